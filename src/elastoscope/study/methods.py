@@ -1,0 +1,102 @@
+"""The reconstruction methods, their priors and their stopping rules."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from elastoscope.study.fields import FilePath
+from elastoscope.study.physics import InnerProduct
+from elastoscope.study.structure import Shape
+from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Count, Number, Section, Whole
+
+_OWN_KEYS = {
+    "resesop": {"directions", "cone_constant"},
+    "resesop_kaczmarz": {"directions", "cone_constant"},
+    "landweber": {"relaxation"},
+    "nesterov": {"relaxation"},
+    "gauss_newton": {"regularisation", "decay", "cg_steps"},
+    "lbfgs": {"memory"},
+}
+STOPPING_KEYS = {"tau", "max_iterations", "stagnation", "heuristic"}
+
+
+def _or_auto(expected: str) -> WrapValidator:
+    """One message, in place of one for each member of the union."""
+
+    def validate(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"expected {expected} or auto, not {value!r}") from None
+
+    return WrapValidator(validate)
+
+
+Auto = Literal["auto"]
+Positive = Annotated[Number, POSITIVE]
+
+
+class Stagnation(Section):
+    """Stop when `window` iterations lower the best residual by less than the fraction `tolerance`."""
+
+    window: Count = 20
+    tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
+
+
+class Method(Section):
+    algorithm: Literal["resesop", "resesop_kaczmarz", "landweber", "nesterov", "gauss_newton", "lbfgs"]
+    directions: Count = 1
+    cone_constant: Annotated[Annotated[Number, Field(ge=0, lt=1)] | Auto, _or_auto("a number in [0, 1)")] = "auto"
+    relaxation: Annotated[Positive | Auto, _or_auto("a positive number")] = "auto"
+    regularisation: Positive = 0.1
+    """gauss_newton: the first Tikhonov weight, as a fraction of the curvature along the first gradient."""
+    decay: Annotated[Number, Field(gt=0, le=1)] = 0.3
+    """gauss_newton: the factor on that weight from one iteration to the next."""
+    cg_steps: Count = 10
+    memory: Count = 30
+    """lbfgs: the number of past steps that shape the Hessian."""
+
+    bounds: tuple[Positive | None, Positive | None] = (None, None)
+    mask: list[Shape] = []
+    """Where damage may be; everywhere by default."""
+    start: FilePath | None = None
+    """The result.h5 of an earlier run."""
+    sparsity: Annotated[Number, NOT_NEGATIVE] = 0.0
+    total_variation: Annotated[Number, NOT_NEGATIVE] = 0.0
+    inner_product: InnerProduct | None = None
+    """In place of unknown.inner_product, for this method."""
+
+    tau: Annotated[Annotated[Number, Field(ge=1)] | Auto, _or_auto("a number of at least 1")] = "auto"
+    max_iterations: Annotated[Whole, NOT_NEGATIVE] = 100
+    stagnation: Stagnation | None = None
+    """By default the test is on, except for exact data. `null` turns it off."""
+    heuristic: bool = False
+    """Stop by the rule of Hanke and Raus, which needs no noise level."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        own = {key for keys in _OWN_KEYS.values() for key in keys} & set(self.model_dump(exclude_defaults=True))
+        if foreign := sorted(own - _OWN_KEYS[self.algorithm]):
+            raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
+        if self.cone_constant != "auto" and self.tau != "auto":
+            least = (1 + self.cone_constant) / (1 - self.cone_constant)
+            if self.tau <= least:
+                raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {least:.4g}")
+        if self.algorithm.startswith("resesop") and self.tau == 1:
+            raise ValueError("tau must exceed (1 + cone_constant)/(1 − cone_constant), so 1 at least")
+        lower, upper = self.bounds
+        if lower and upper and lower >= upper:
+            raise ValueError("bounds must run from a lower to a higher value")
+        if self.mask and ((lower or 0) > 1 or (upper or 1) < 1):
+            raise ValueError("with a mask, bounds must include 1, the value outside it")
+        if any(not (shape.disc or shape.box) for shape in self.mask):
+            raise ValueError("each entry of mask is a disc or a box")
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings that belong to the algorithm itself."""
+        return self.model_dump(include=_OWN_KEYS[self.algorithm])
+
+
+JobSize = Annotated[Count | Auto, _or_auto("a whole number above 0")]

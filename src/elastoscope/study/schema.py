@@ -1,0 +1,102 @@
+"""A whole study."""
+
+import os
+import shlex
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from elastoscope.study.experiments import Experiment
+from elastoscope.study.fields import FilePath, Name
+from elastoscope.study.methods import JobSize, Method
+from elastoscope.study.physics import Physics
+from elastoscope.study.units import NOT_NEGATIVE, Count, Number, Section
+
+_ClusterName = Annotated[str, Field(pattern=r"^[\w.,+-]+$")]
+
+
+class Cluster(Section):
+    """How jobs go to SLURM. Only the SLURM profile reads this block."""
+
+    partition: _ClusterName | None = None
+    account: _ClusterName | None = None
+    launcher: str = "srun --mpi=pmix"
+    """The command that starts MPI ranks inside a job. `-n RANKS` is added."""
+    min_job_minutes: Annotated[Number, NOT_NEGATIVE] = 5.0
+    """A job iterates at least this long, so that waiting in the queue does not dominate."""
+    max_job_minutes: Count = 240
+    """The most wall time that a job asks for."""
+
+    @field_validator("launcher")
+    @classmethod
+    def _is_command(cls, text: str) -> str:
+        if not shlex.split(text):
+            raise ValueError("expected a command, such as srun --mpi=pmix")
+        return text
+
+
+class Published(Section):
+    iterations: Count
+    hours: Annotated[Number, Field(gt=0)] | None = None
+
+
+class Figures(Section):
+    formats: Annotated[list[Literal["pdf", "png", "svg"]], Field(min_length=1)] = ["pdf", "png"]
+    dpi: Annotated[Count, Field(ge=20, le=1200)] = 150
+    threshold: Annotated[Number, Field(gt=0)] = 0.05
+    """The least |α − 1| that the report lists as damage."""
+    published: dict[str, dict[str, Published]] = {}
+    """Figures from elsewhere for the table, by experiment and method."""
+
+
+class Study(Physics):
+    results: FilePath
+    """The folder for all results."""
+    title: str | None = None
+    methods: dict[Name, Method] = {}
+    experiments: Annotated[dict[Name, Experiment], Field(min_length=1)]
+    iterations_per_job: JobSize = "auto"
+    mpi_ranks: Count = 1
+    memory_mb: Count | None = None
+    """The memory that one job may take; locally, the machine's by default."""
+    cluster: Cluster = Cluster()
+    figures: Figures = Figures()
+
+    @field_validator("results")
+    @classmethod
+    def _fit_for_snakemake(cls, folder: str) -> str:
+        if set(folder) & set("{}"):
+            raise ValueError("the folder's name cannot hold { or }")
+        return os.path.normpath(folder)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit_methods(cls, raw: Any) -> Any:
+        """Give each experiment the study's methods with its own overrides on top."""
+        shared, experiments = raw.get("methods", {}), raw.get("experiments")
+        if not (isinstance(shared, dict) and isinstance(experiments, dict)):
+            return raw
+        merged = {}
+        for name, experiment in experiments.items():
+            merged[name] = {} if experiment is None else experiment
+            if isinstance(merged[name], dict) and isinstance(own := merged[name].get("methods", {}), dict):
+                methods = {
+                    key: shared[key] | value if isinstance(shared.get(key), dict) and isinstance(value, dict) else value
+                    for key, value in (shared | own).items()
+                    if value is not None or key not in shared
+                }
+                merged[name] = merged[name] | {"methods": methods}
+        return raw | {"experiments": merged}
+
+    @model_validator(mode="after")
+    def _runs_are_distinct(self) -> Self:
+        if not any(experiment.methods for experiment in self.experiments.values()):
+            raise ValueError("methods: give at least one")
+        for names in [list(self.experiments), *(list(experiment.methods) for experiment in self.experiments.values())]:
+            if len({name.casefold() for name in names}) < len(names):
+                raise ValueError(f"the names {', '.join(names)} differ in letter case alone, as folders may not")
+        return self
+
+    @property
+    def physics(self) -> Physics:
+        return Physics.model_construct(**{key: getattr(self, key) for key in Physics.model_fields})
