@@ -1,0 +1,76 @@
+"""Stopping rules. They read the history alone, so a changed rule applies to the iterates that are already there."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Row = dict[str, Any]
+_TAU_MARGIN = 1.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stop:
+    """End at the first of these rules that holds.
+
+    The discrepancy principle is ‖Rₙ‖ ≤ τδ, where `auto` is τ = 1.02 (1 + c)/(1 − c) with the method's cone constant.
+    `stagnation` is (window, tolerance): so many iterations have lowered the best residual by less than that fraction.
+    `heuristic` is Hanke and Raus's rule: keep the n with the least √(n + 1) ‖Rₙ‖ once max(n, 10) more fail to beat it.
+    """
+
+    tau: float | Literal["auto"] = "auto"
+    max_iterations: int = 100
+    stagnation: tuple[int, float] | None = (20, 1e-4)
+    heuristic: bool = False
+
+    def tau_for(self, cone: float) -> float:
+        return _TAU_MARGIN * (1 + cone) / (1 - cone) if self.tau == "auto" else self.tau
+
+
+@dataclass(frozen=True)
+class Verdict:
+    stopped_by: str
+    last: int
+    kept: int
+
+
+class Referee:
+    """Applies a Stop to the rows of a history, one at a time and at a constant cost."""
+
+    def __init__(self, stop: Stop, delta: float | None) -> None:
+        self._stop, self._delta = stop, delta
+        self._least: list[float] = []
+        self._best = self._best_weighted = (math.inf, 0)
+        self.verdict: Verdict | None = None
+
+    @property
+    def favourites(self) -> set[int]:
+        """The earlier iterates that a later verdict may keep."""
+        return {self._best[1], self._best_weighted[1]}
+
+    def threshold(self, row: Row) -> float | None:
+        return None if self._delta is None else self._stop.tau_for(row["cone"]) * self._delta
+
+    def see(self, row: Row) -> Verdict | None:
+        n, stop = row["iteration"], self._stop
+        if math.isfinite(row["objective"]):
+            self._best = min(self._best, (row["objective"], n))
+            self._best_weighted = min(self._best_weighted, (math.sqrt(n + 1) * row["residual"], n))
+        self._least.append(self._best[0])
+        threshold, chosen = self.threshold(row), self._best_weighted[1]
+        if threshold and row["residual"] <= threshold:
+            self.verdict = Verdict("discrepancy", n, n)
+        elif row["halt"]:
+            self.verdict = Verdict(row["halt"], n, self._best[1])
+        elif stop.heuristic and n >= chosen + max(chosen, 10):
+            self.verdict = Verdict("heuristic", n, chosen)
+        elif self._stagnates(n):
+            self.verdict = Verdict("stagnation", n, self._best[1])
+        elif n >= stop.max_iterations:
+            self.verdict = Verdict("max_iterations", n, n)
+        return self.verdict
+
+    def _stagnates(self, n: int) -> bool:
+        if not self._stop.stagnation:
+            return False
+        window, tolerance = self._stop.stagnation
+        return n >= window and self._least[n] >= (1 - tolerance) * self._least[n - window]
