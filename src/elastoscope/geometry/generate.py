@@ -1,0 +1,131 @@
+"""Plates and stiffened panels."""
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats, Indices, Mesh, compacted, outline_boundaries, signed_volumes
+from elastoscope.study.structure import Panel, Plate
+
+_GMSH_TRIANGLE, _GMSH_HEXAHEDRON = 2, 5
+
+
+def plate_mesh(plate: Plate) -> Mesh:
+    """Hexahedra or, around holes, wedges, in layers."""
+    points, faces = _holed_outline(plate) if plate.holes else _rectangle(plate)
+    layers, half = plate.cells[2], plate.size[2] / 2
+    levels = np.linspace(-half, half, layers + 1)
+    vertices = np.column_stack([np.repeat(points, layers + 1, axis=0), np.tile(levels, len(points))])
+    below = (faces[:, None, :] * (layers + 1) + np.arange(layers)[:, None]).reshape(-1, faces.shape[1])
+    mesh = Mesh(vertices, np.hstack([below, below + 1]), {}, layers=layers)
+    return dataclasses.replace(mesh, boundaries=_named(mesh, half, "holes"))
+
+
+def _named(mesh: Mesh, half_thickness: float, other: str) -> dict[str, Indices]:
+    boundaries = outline_boundaries(mesh, half_thickness, -half_thickness)
+    return {other if name == "other" else name: facets for name, facets in boundaries.items()}
+
+
+def _rectangle(plate: Plate) -> tuple[Floats, Indices]:
+    axes = [
+        np.linspace(-size / 2, size / 2, cells + 1) for size, cells in zip(plate.size[:2], plate.cells, strict=False)
+    ]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    index = np.arange(points.size // 2).reshape(points.shape[:2])
+    faces = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1)
+    return points.reshape(-1, 2), faces.reshape(-1, 4)
+
+
+@contextlib.contextmanager
+def _gmsh() -> Iterator[Any]:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise UserError(
+            f"structure: holes and stiffeners need gmsh, which does not load ({error}). `elastoscope doctor` says more."
+        ) from None
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    try:
+        yield gmsh
+    finally:
+        gmsh.finalize()
+
+
+def _meshed(gmsh: Any, dimension: int, element: int, corners: int) -> tuple[Floats, Indices]:
+    gmsh.model.mesh.generate(dimension)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    nodes = np.zeros((int(tags.max()) + 1, 3))
+    nodes[tags] = coordinates.reshape(-1, 3)
+    cells = gmsh.model.mesh.getElementsByType(element)[1].astype(np.int64).reshape(-1, corners)
+    vertices, index = compacted(nodes, cells)
+    return vertices, index[cells]
+
+
+def _holed_outline(plate: Plate) -> tuple[Floats, Indices]:
+    # gmsh's tolerances are absolute, so it works in cell widths, rounded to give one mesh in any units.
+    width = min(plate.size[0] / plate.cells[0], plate.size[1] / plate.cells[1])
+    x, y = (round(size / width, 9) for size in plate.size[:2])
+    with _gmsh() as gmsh:
+        shapes = gmsh.model.occ
+        outline = shapes.addRectangle(-x / 2, -y / 2, 0, x, y)
+        circles = np.round(
+            np.array([[*hole.centre[:2], 0, hole.radius, hole.radius] for hole in plate.holes]) / width, 9
+        )
+        shapes.cut([(2, outline)], [(2, shapes.addDisk(*circle)) for circle in circles])
+        shapes.synchronize()
+        for option, value in {"MeshSizeMax": 1, "MeshSizeFromCurvature": 12}.items():
+            gmsh.option.setNumber(f"Mesh.{option}", value)
+        vertices, faces = _meshed(gmsh, 2, _GMSH_TRIANGLE, 3)
+    clockwise = np.linalg.det(vertices[faces[:, 1:], :2] - vertices[faces[:, :1], :2]) < 0
+    faces[clockwise] = faces[clockwise, ::-1]
+    return vertices[:, :2] * width, faces
+
+
+def panel_mesh(panel: Panel) -> Mesh:
+    """Hexahedra: the cross-section is cut into rectangles and swept along x."""
+    length, width, thickness = (size / panel.cell_size for size in panel.size)
+    blades = {
+        ((blade.y - blade.width / 2) / panel.cell_size, (blade.y + blade.width / 2) / panel.cell_size): blade.height
+        for blade in panel.stiffeners
+    }
+    cuts = sorted([-width / 2, width / 2, *itertools.chain(*blades)])
+    rectangles = [(*span, -thickness / 2, thickness / 2) for span in itertools.pairwise(cuts)]
+    rectangles += [
+        (*span, -thickness / 2 - height / panel.cell_size, -thickness / 2) for span, height in blades.items()
+    ]
+
+    def cells_along(span: float) -> int:
+        return max(1, int(np.ceil(span - 1e-6)))
+
+    with _gmsh() as gmsh:
+        shapes = gmsh.model.geo
+        sections = []
+        for left, right, low, high in rectangles:
+            tags = [
+                shapes.addPoint(-length / 2, y, z) for y, z in ((left, low), (right, low), (right, high), (left, high))
+            ]
+            lines = [shapes.addLine(tags[side], tags[(side + 1) % 4]) for side in range(4)]
+            for line, span in zip(lines, [right - left, high - low] * 2, strict=True):
+                shapes.mesh.setTransfiniteCurve(line, cells_along(span) + 1)
+            sections.append((2, shapes.addPlaneSurface([shapes.addCurveLoop(lines)])))
+            shapes.mesh.setTransfiniteSurface(sections[-1][1])
+            shapes.mesh.setRecombine(*sections[-1])
+        shapes.removeAllDuplicates()
+        shapes.extrude(sections, length, 0, 0, numElements=[cells_along(length)], recombine=True)
+        shapes.synchronize()
+        vertices, cells = _meshed(gmsh, 3, _GMSH_HEXAHEDRON, 8)
+    flipped = signed_volumes(vertices, cells[:, [0, 1, 3, 4]]) < 0
+    cells[flipped] = np.roll(cells[flipped], 4, axis=1)
+    mesh = Mesh(vertices * panel.cell_size, cells, {})
+    skin = mesh.centroids[:, 2] > -panel.size[2] / 2
+    return dataclasses.replace(
+        mesh,
+        boundaries=_named(mesh, panel.size[2] / 2, "stiffeners"),
+        regions={"skin": np.flatnonzero(skin), "stiffeners": np.flatnonzero(~skin)},
+    )

@@ -1,0 +1,86 @@
+"""Say what a measurement file holds, and gather what its picture shows."""
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.scans import import_scan
+from elastoscope.storage.data_file import DataFile
+from elastoscope.storage.lab import arrays
+from elastoscope.study.scan import Scan
+from elastoscope.study.units import Units
+
+
+@dataclass
+class Inspection:
+    """In SI, apart from what `unknown` lists: there the file's own numbers or plain indices stand."""
+
+    quantity: str
+    points: Floats
+    times: Floats
+    snapshot_steps: np.ndarray
+    snapshots: Floats
+    rms: Floats
+    power: Floats
+    dropouts: int
+    sources: int
+    unknown: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.asarray(np.fft.rfftfreq(len(self.times), np.diff(self.times).mean()), dtype=float)
+
+
+def list_contents(path: Path, scratch: Path) -> dict[str, tuple[int, ...]]:
+    if not (path.is_file() and arrays.holds_arrays(path)):
+        return {}
+    return {name: entry.shape for name, entry in arrays.list_arrays(path, scratch).items()}
+
+
+def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
+    path, si = Path(scan.files[0]), Units()
+    contents = list_contents(path, scratch)
+    if {"points", "times"} <= set(contents) and any(len(shape) == 4 for shape in contents.values()):
+        return _summary(DataFile(path, si.model_dump()))
+    unknown: dict[str, Any] = {}
+    clocks = [name for name in contents if name.casefold() in ("time", "times", "t")]
+    if clocks and not (scan.time or scan.sample_rate):
+        scan = scan.model_copy(update={"time": unknown.setdefault("time", clocks[0])})
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        converted = Path(folder, "scan.h5")
+        import_scan(scan, si, converted, lambda _, option, stand_in: unknown.setdefault(option, stand_in))
+        found = _summary(DataFile(converted, si.model_dump()))
+    found.unknown = unknown
+    return found
+
+
+def _summary(file: DataFile) -> Inspection:
+    """Of the first source's strongest component."""
+    count, shape = len(file.times), (len(file.points), len(file.directions))
+    rms, power, dropouts = np.empty(shape), np.zeros((count // 2 + 1, shape[1])), 0
+    for chunk in point_chunks(count * shape[1], shape[0]):
+        values = file.read(0, points=chunk)
+        known = np.isfinite(values)
+        values = np.where(known, values, 0.0)
+        dropouts += int((~known).sum())
+        rms[chunk] = np.sqrt((values**2).sum(axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan))
+        power += (np.abs(np.fft.rfft(values, axis=0)) ** 2).sum(axis=1)
+    component = int(power.sum(axis=0).argmax())
+    steps = (np.array([0.25, 0.45, 0.65, 0.85]) * (count - 1)).round().astype(int)
+    snapshots = np.array([file.read(0, int(step))[:, component] for step in steps])
+    return Inspection(
+        file.quantity,
+        file.points,
+        file.times,
+        steps,
+        snapshots,
+        rms[:, component],
+        power[:, component],
+        dropouts,
+        file.sources,
+    )

@@ -1,0 +1,76 @@
+"""From a measurement's clock to the model's."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from elastoscope.geometry.mesh import Floats
+
+# A Kaiser-windowed sinc of this half-width, in steps of the slower clock, is flat to 0.1 % up to three quarters of its
+# Nyquist frequency and damps by 60 dB from five quarters.
+_HALF_WIDTH = 8
+_KAISER = 6.0
+# A resampled value is masked once dropouts make up this share of its weights.
+_MASKED_SHARE = 0.25
+
+
+def covered(times: Floats, targets: Floats) -> np.ndarray:
+    slack = 1e-3 * min(np.diff(times).min(), np.diff(targets).min())
+    return (targets >= times[0] - slack) & (targets <= times[-1] + slack)
+
+
+def resampling_matrix(times: Floats, targets: Floats) -> Any:
+    """A sparse (target, time) matrix, with anti-aliasing. Rows outside the clock are empty."""
+    step, count = (times[-1] - times[0]) / (len(times) - 1), len(times)
+    even = np.linspace(times[0], times[-1], count)
+    to_even = sparse.eye_array(count, format="csr")
+    # Less than this is the rounding of printed times.
+    if np.abs(times - even).max() > 0.3 * step:
+        to_even = _interpolation(np.interp(even, times, np.arange(count)), count)
+
+    inside = covered(times, targets)
+    places = np.clip((targets - times[0]) / step, 0, count - 1)
+    stretch = max(1.0, (targets[1] - targets[0]) / step)
+    if stretch < 1.001 and np.abs(places - places.round())[inside].max(initial=0) < 1e-3:
+        return sparse.diags_array(inside * 1.0) @ _interpolation(places.round(), count) @ to_even
+
+    reach = min(int(np.ceil(_HALF_WIDTH * stretch)), count - 1)
+    columns = places.round().astype(int)[:, None] + np.arange(-reach, reach + 1)
+    offsets = columns - places[:, None]
+    weights = np.sinc(offsets / stretch) * special.i0(_KAISER * np.sqrt(np.maximum(0, 1 - (offsets / reach) ** 2)))
+    weights *= inside[:, None] / weights.sum(axis=1, keepdims=True)
+    # Beyond its ends the record is continued by point reflection, which keeps its value and slope.
+    ends = np.clip(columns, 0, count - 1)
+    rows = np.broadcast_to(np.arange(len(targets))[:, None], columns.shape).ravel()
+
+    def scattered(values: Floats, where: np.ndarray) -> Any:
+        return sparse.csr_array((values.ravel(), (rows, where.ravel())), shape=(len(targets), count))
+
+    return (scattered(2 * weights, ends) - scattered(weights, 2 * ends - columns)) @ to_even
+
+
+def _interpolation(places: Floats, count: int) -> Any:
+    below = np.minimum(places.astype(int), count - 2)
+    rows, share = np.arange(len(places)), places - below
+    entries = (np.concatenate([1 - share, share]), (np.tile(rows, 2), np.concatenate([below, below + 1])))
+    matrix = sparse.csr_array(entries, shape=(len(places), count))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def bridged(traces: Floats) -> Floats:
+    """Traces (time, trace) with straight lines across their dropouts; zeros where there is nothing else."""
+    missing, samples = ~np.isfinite(traces), np.arange(len(traces))
+    filled = np.where(missing, 0.0, traces)
+    for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+        known = ~missing[:, column]
+        filled[:, column] = np.interp(samples, samples[known], traces[known, column])
+    return filled
+
+
+def resampled(matrix: Any, filled: Floats, missing: np.ndarray) -> Floats:
+    """NaN where too much of a value would rest on dropouts, or on nothing."""
+    weights = abs(matrix)
+    masked = weights @ missing.astype(float) >= _MASKED_SHARE * weights.sum(axis=1)[:, None]
+    return np.where(masked, np.nan, matrix @ filled)

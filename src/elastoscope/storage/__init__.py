@@ -1,0 +1,1 @@
+"""Our HDF5 files, atomic writes, and readers and writers of other formats."""

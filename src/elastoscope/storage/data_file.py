@@ -1,0 +1,104 @@
+"""Wave data in our own form: data.h5, and what `data:` and `baseline:` read."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.storage import hdf5
+
+_QUANTITIES = ("displacement", "velocity")
+
+
+@contextlib.contextmanager
+def creating_data(
+    path: Path, settings: hdf5.Settings, quantity: str, points: Floats, times: Floats, directions: Floats, sources: int
+) -> Iterator[Any]:
+    """Yield the dataset (source, time, point, component) to fill."""
+    with hdf5.creating(path, settings) as file:
+        hdf5.write_arrays(file, {"points": points, "times": times, "directions": directions})
+        yield file.create_dataset(quantity, (sources, len(times), len(points), len(directions)), float)
+
+
+def check_clock(times: Floats, where: object) -> None:
+    if len(times) < 2 or not np.isfinite(times).all():
+        raise UserError(f"{where}: the clock needs at least two times, all of them numbers")
+    if len(back := np.flatnonzero(np.diff(times) <= 0)):
+        n = back[0]
+        raise UserError(
+            f"{where}: the clock runs backwards or stands still: sample {n + 2} is at {times[n + 1]:g}, after "
+            f"{times[n]:g}"
+        )
+
+
+class DataFile:
+    """A checked file. Everything comes out in the given units."""
+
+    def __init__(self, path: Path, units: Mapping[str, float], label: object = None) -> None:
+        self.label = label or path
+        self._file = file = hdf5.open_file(path, "points", "times")
+        if len(quantities := [name for name in _QUANTITIES if name in file]) != 1:
+            raise UserError(
+                f"{path}: it needs one dataset 'displacement' or 'velocity'; `elastoscope import` converts other files"
+            )
+        self.quantity = quantities[0]
+        self._values = file[self.quantity]
+        for name in ("points", "times", self.quantity):
+            if getattr(file[name], "dtype", np.dtype(object)).kind not in "fiu":
+                raise UserError(f"{path}: {name!r} must be an array of real numbers")
+        own = hdf5.stored_units(file, units)
+        length, time = own["length"] / units["length"], own["time"] / units["time"]
+        self._scale = length / time if self.quantity == "velocity" else length
+        self.points: Floats = file["points"][()].astype(float) * length
+        self.times: Floats = file["times"][()].astype(float).ravel() * time
+        self.directions: Floats = file["directions"][()] if "directions" in file else np.eye(3)
+        if (
+            self.points.ndim != 2
+            or self.points.shape[1] != 3
+            or not self.points.size
+            or not np.isfinite(self.points).all()
+        ):
+            raise UserError(f"{path}: 'points' must be finite and of the shape (P, 3), not {self.points.shape}")
+        expected = (len(self.times), len(self.points), len(self.directions))
+        if self._values.shape[1:] != expected:
+            raise UserError(
+                f"{path}: {self.quantity!r} has the shape {self._values.shape}, not (source, {str(expected)[1:]}"
+            )
+        check_clock(self.times, path)
+        self.sources: int = self._values.shape[0]
+        self.attributes = dict(file.attrs)
+        self.integral = self.attributes.get("norm") == "integral"
+        self._norm_scale = self._scale * np.sqrt(time * length ** self.attributes.get("norm_dimension", 3))
+
+    @property
+    def deltas(self) -> Floats | None:
+        """Each source's noise level, if the file knows the total."""
+        delta = float(self.attributes.get("delta", np.nan))
+        deltas = np.asarray(self.attributes.get("deltas", []))
+        if not (len(deltas) == self.sources and np.isclose(np.linalg.norm(deltas), delta, rtol=1e-9, atol=0)):
+            deltas = np.full(self.sources, delta / np.sqrt(self.sources))
+        return deltas * self._norm_scale if delta >= 0 else None
+
+    def read(self, source: int, times: int | slice = slice(None), points: slice = slice(None)) -> Floats:
+        try:
+            values = self._values[source, times, points].astype(float, copy=False)
+        except OSError:
+            raise UserError(f"{self.label}: the file is damaged: {self.quantity!r} cannot be read") from None
+        return np.asarray(values * self._scale)
+
+    def indices_of(self, points: Floats) -> np.ndarray:
+        """The file's nearest point to each of these."""
+        return np.asarray(KDTree(self.points).query(points)[1])
+
+
+def describe_noise(values: Any, deltas: Floats | None, dimension: int) -> None:
+    """Record δ, and the dimension of what the norm integrates over: 0 for a sum over points."""
+    values.file.attrs.update(norm="integral" if dimension else "sum", norm_dimension=dimension)
+    values.file.attrs["delta"] = np.nan if deltas is None else np.linalg.norm(deltas)
+    if deltas is not None:
+        values.file.attrs["deltas"] = deltas

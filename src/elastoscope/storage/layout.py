@@ -1,0 +1,76 @@
+"""Where each file lies in a results folder.
+
+Jobs that may go to a cluster name experiments and runs by key, so no text of a user's passes through its scripts.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+
+def key_of(*names: str) -> str:
+    return hashlib.sha256("/".join(names).encode()).hexdigest()[:10]
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def private(self) -> Path:
+        """The workflow's own files. All of them can be made again."""
+        return self.root / ".workflow"
+
+    @property
+    def lock(self) -> Path:
+        return self.root / ".lock"
+
+    @property
+    def plan(self) -> Path:
+        return self.private / "plan.json"
+
+    @property
+    def jobs(self) -> Path:
+        """What the jobs of one invocation hand each other."""
+        return self.private / "jobs"
+
+    @property
+    def mesh(self) -> Path:
+        return self.root / "mesh.h5"
+
+    @property
+    def figures(self) -> Path:
+        return self.root / "figures"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def damages(self) -> Path:
+        return self.root / "damages.csv"
+
+    def settings(self, name: str) -> Path:
+        return self.private / "settings" / f"{name}.json"
+
+    def log(self, rule: str, *names: str) -> Path:
+        return self.root / "logs" / f"{'.'.join((rule, *names))}.log"
+
+    def stage(self, key: str, name: str) -> Path:
+        """A file on the way to an experiment's data or a run's result."""
+        return self.private / key / name
+
+    def probe(self, run: str, iteration: int | str, shots: int | str) -> Path:
+        return self.jobs / f"{run}.{iteration}.{shots}.h5"
+
+    def updated(self, run: str, iteration: int | str) -> Path:
+        return self.jobs / f"{run}.{iteration}.updated"
+
+    def data(self, experiment: str) -> Path:
+        return self.root / experiment / "data.h5"
+
+    def run(self, experiment: str, method: str) -> Path:
+        return self.root / experiment / method
+
+    def iterates(self, experiment: str, method: str, fingerprint: str) -> Path:
+        return self.run(experiment, method) / "iterates" / fingerprint
