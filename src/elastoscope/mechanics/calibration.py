@@ -1,0 +1,79 @@
+"""Fit the intact material's constants and the sources' waveforms to a baseline."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.measurements.norm import DataNorm
+from elastoscope.measurements.source_fit import fit_waveform
+from elastoscope.mechanics.body import Body
+from elastoscope.mechanics.observation import Observation
+from elastoscope.mechanics.operator import make_stepper
+from elastoscope.mechanics.tape import Shot
+from elastoscope.study.calibrated import calibrated, constant_at
+from elastoscope.study.experiments import Calibrate
+from elastoscope.study.physics import Physics
+
+# Each constant may move by this factor. A model that is further off is out of phase with the data.
+_RANGE = 1.5
+
+
+def calibrate(physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, baseline: Floats) -> dict[str, Any]:
+    """`baseline` is (source, step, point, component). For any constants the best waveforms follow by least squares."""
+    norm, time = DataNorm(physics), physics.time
+    measured = baseline.reshape(*baseline.shape[:2], -1)
+    size = np.linalg.norm([norm.filtered(traces) for traces in measured])
+    given = np.array([constant_at(physics.material, key) for key in wanted.material])
+    count = min(time.steps - 1, max(1, round((wanted.source_duration or 0) / time.step)))
+    knots = ((np.arange(count + 2) + time.theta) * time.step).tolist()
+    if wanted.source_duration:
+        physics = physics.model_copy(update={"solver": physics.solver.model_copy(update={"small_strain": True})})
+
+    @functools.lru_cache(maxsize=len(given) + 2)
+    def fit(logarithms: tuple[float, ...]) -> tuple[Floats, dict[str, Any]]:
+        found: dict[str, Any] = {
+            "material": dict(zip(wanted.material, (given * np.exp(logarithms)).tolist(), strict=True))
+        }
+        if not wanted.source_duration:
+            traces = _traces(calibrated(physics, found), mesh, points)
+        else:
+            hats = [list(zip(knots, [0.0, 1.0, 0.0], strict=False))] * len(physics.sources)
+            responses = _traces(calibrated(physics, found | {"signals": hats}), mesh, points)
+            factors, traces = zip(
+                *(fit_waveform(*pair, count, norm) for pair in zip(responses, measured, strict=True)), strict=True
+            )
+            found["signals"] = [list(zip(knots, [0.0, *values.tolist(), 0.0], strict=True)) for values in factors]
+        misfit = np.ravel([norm.filtered(np.subtract(*pair)) for pair in zip(traces, measured, strict=True)]) / size
+        return misfit, found | {"relative_misfit": float(np.linalg.norm(misfit))}
+
+    best = np.zeros(len(given))
+    if len(given):
+        # Shifted by 1, since SciPy's differences and its first trust region are relative to the point.
+        limits = (1 - np.log(_RANGE), 1 + np.log(_RANGE))
+        best = (
+            least_squares(
+                lambda shifted: fit(tuple(shifted - 1))[0],
+                best + 1,
+                bounds=limits,
+                diff_step=1e-4,
+                xtol=1e-5,
+                ftol=1e-5,
+                max_nfev=20,
+            ).x
+            - 1
+        )
+    at_limit = [key for key, value in zip(wanted.material, best, strict=True) if abs(value) > 0.99 * np.log(_RANGE)]
+    return fit(tuple(best))[1] | {"at_limit": at_limit}
+
+
+def _traces(physics: Physics, mesh: Mesh, points: Floats) -> Any:
+    """The intact structure's traces as (source, step, trace), whole on every rank."""
+    body = Body(physics, mesh)
+    stepper, observation = make_stepper(body), Observation(body, points, integral=False)
+    stepper.set_coefficients(np.ones((len(mesh.vertices), len(physics.sought))))
+    shots = [Shot(stepper, observation, number) for number in range(len(physics.sources))]
+    traces = np.array([[observation.whole(observation.sample(state)) for state in shot.states()] for shot in shots])
+    return traces.reshape(*traces.shape[:2], -1)

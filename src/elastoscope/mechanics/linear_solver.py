@@ -1,0 +1,115 @@
+"""Solve with a time step's matrix, directly or iteratively."""
+
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.backend import PETSc, fd
+from elastoscope.mechanics.body import Body
+
+
+class _ColumnBlocks:
+    """The matrix's blocks through the thickness, where its stiffest couplings are.
+
+    PETSc inverts such blocks in the AIJ format only, while the whole matrix multiplies twice as fast as BAIJ.
+    """
+
+    def __init__(self, whole: Any, sizes: np.ndarray) -> None:
+        self._whole = whole
+        self._rows = np.split(np.arange(*whole.getOwnershipRange(), dtype=PETSc.IntType), np.cumsum(sizes))[:-1]
+        widths = np.repeat(sizes, sizes)
+        self.matrix = PETSc.Mat().createAIJ(whole.getSizes(), nnz=(widths, np.zeros_like(widths)), comm=whole.comm)
+        self.matrix.setVariableBlockSizes(sizes)
+
+    def refresh(self) -> None:
+        for rows in self._rows:
+            self.matrix.setValues(rows, rows, self._whole.getValues(rows, rows))
+        self.matrix.assemble()
+
+
+class LinearSolver:
+    def __init__(self, body: Body, kind: str, inertia: float, drag: float, at_rest: bool = True) -> None:
+        self.exact = kind == "direct"
+        self.iterations = self.solves = 0
+        self._assembler = body.system(inertia, drag, "baij" if kind == "columns" else "aij", at_rest)
+        self._matrix = self._assembler.allocate()
+        matrix = self._matrix.petscmat
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._solution, self._right = matrix.createVecs()
+        layered = not self.exact and body.domain.geometry.layers
+        self._columns = _ColumnBlocks(matrix, _column_sizes(body)) if layered and kind == "columns" else None
+        if kind == "multigrid":
+            matrix.setNearNullSpace(_rigid_motions(body))
+            if layered:
+                matrix.setVariableBlockSizes(_column_sizes(body))
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOperators(matrix, self._columns.matrix if self._columns else matrix)
+        self._ksp.setOptionsPrefix(f"elastoscope_{kind}_{'rest' if at_rest else 'strained'}_")
+        options = PETSc.Options(self._ksp.getOptionsPrefix())
+        for name, value in _options(body, kind, at_rest).items():
+            options[name] = value
+        self._ksp.setFromOptions()
+
+    def refresh(self) -> None:
+        """Assemble the matrix anew. It is factorised at the next solve."""
+        self._assembler.assemble(tensor=self._matrix)
+        if self._columns:
+            self._columns.refresh()
+
+    def solve(self, right: Floats, tolerance: float, guess: Floats | None = None) -> Floats:
+        """NaN where the solver fails. A direct solver needs neither the tolerance nor the guess."""
+        self._right.array_w[:] = right.ravel()
+        if not self.exact:
+            self._ksp.setTolerances(rtol=tolerance, atol=0, max_it=5000)
+            self._ksp.setInitialGuessNonzero(guess is not None)
+            if guess is not None:
+                self._solution.array_w[:] = guess.ravel()
+        self._ksp.solve(self._right, self._solution)
+        self.iterations += self._ksp.getIterationNumber()
+        self.solves += 1
+        if self._ksp.getConvergedReason() < 0:
+            return np.full(right.shape, np.nan)
+        return np.array(self._solution.array_r).reshape(right.shape)
+
+
+def _options(body: Body, kind: str, at_rest: bool) -> dict[str, Any]:
+    if kind == "direct":
+        # A strained tangent need not be positive definite, which MUMPS allows and CHOLMOD does not.
+        cholmod = at_rest and body.domain.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
+        return {
+            "ksp_type": "preonly",
+            "pc_type": "cholesky",
+            "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
+            "mat_mumps_icntl_14": 100,
+        }
+    blocks = "vpbjacobi" if body.domain.geometry.layers else "pbjacobi"
+    krylov = (
+        {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        if at_rest
+        else {"ksp_type": "gmres", "ksp_norm_type": "preconditioned"}
+    )
+    if kind == "columns":
+        return krylov | {"pc_type": blocks}
+    return krylov | {
+        "pc_type": "gamg",
+        "pc_gamg_reuse_interpolation": False,
+        "mg_levels_ksp_max_it": 2,
+        "mg_levels_pc_type": "pbjacobi",
+        "mg_fine_pc_type": blocks,
+    }
+
+
+def _column_sizes(body: Body) -> np.ndarray:
+    """The unknowns above one vertex, edge or face of the base mesh are numbered consecutively."""
+    section = body.scalar_space.dm.getLocalSection()
+    spans = sorted((section.getOffset(point), section.getDof(point)) for point in range(*section.getChart()))
+    return np.array([3 * size for offset, size in spans if size and offset < len(body.free)], dtype=PETSc.IntType)
+
+
+def _rigid_motions(body: Body) -> Any:
+    with fd.Function(
+        body.space, val=np.resize(body.nodes, (body.space.dof_dset.total_size, 3))
+    ).dat.vec_ro as positions:
+        return PETSc.NullSpace().createRigidBody(positions)

@@ -1,0 +1,70 @@
+"""The environment that Firedrake and MPI need. It must be set before either is imported."""
+
+import hashlib
+import importlib.util
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from elastoscope.errors import UserError
+
+HOW_TO_GET_FIREDRAKE = (
+    "Firedrake is not installed in this Python. Either clone the elastoscope repository and use its ./run, which "
+    "builds "
+    "it, or install this package into an environment that has Firedrake (https://www.firedrakeproject.org/install)."
+)
+
+
+def require_firedrake() -> None:
+    if not importlib.util.find_spec("firedrake"):
+        raise UserError(HOW_TO_GET_FIREDRAKE)
+
+
+def _processor() -> str:
+    """Kernels are compiled for the processor at hand, so unlike nodes get caches of their own."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().split("\n\n")[0].splitlines() if cpuinfo.exists() else []
+    traits = [line for line in lines if line.startswith(("model name", "flags", "Features", "CPU part"))]
+    return f"{platform.machine()}-{hashlib.sha256(str(traits).encode()).hexdigest()[:8]}"
+
+
+def kernel_cache() -> Path:
+    if chosen := os.environ.get("ELASTOSCOPE_KERNEL_CACHE"):
+        return Path(chosen) / _processor()
+    if "SLURM_JOB_ID" in os.environ:
+        # Cold caches on shared file systems have hung jobs, so a node compiles for itself.
+        local = Path(tempfile.gettempdir()) / f"elastoscope-kernels-{os.getuid()}"
+        local.mkdir(mode=0o700, exist_ok=True)
+        if local.lstat().st_uid != os.getuid():
+            raise UserError(f"{local} belongs to another user; set ELASTOSCOPE_KERNEL_CACHE to a folder of your own")
+        return local / _processor()
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "elastoscope"
+    return Path(os.environ.get("ELASTOSCOPE_CACHE") or home) / "kernels" / _processor()
+
+
+def mpi_environment() -> dict[str, str]:
+    """Open MPI's settings, for versions 4 and 5, where the user has made none."""
+    settings = {
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+        # Snakemake counts the cores. Jobs side by side would otherwise all be bound to the first ones.
+        "OMPI_MCA_hwloc_base_binding_policy": "none",
+        "PRTE_MCA_hwloc_default_binding_policy": "none",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    if os.getuid() == 0:
+        settings |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return {name: os.environ.get(name, value) for name, value in settings.items()}
+
+
+def configure() -> None:
+    require_firedrake()
+    os.environ.update(mpi_environment())
+    os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(kernel_cache()))
+    os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
+    if not any(name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK")):
+        # A single rank needs no daemon and no search for a network, which take a third of a second.
+        for name, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
+            os.environ.setdefault(f"OMPI_MCA_{name}", value)

@@ -1,0 +1,97 @@
+"""Choose the linear solver, and estimate memory and time from a study's size. Needs no Firedrake.
+
+The constants are fitted to benchmarks/performance.py; docs/performance.md says how well.
+"""
+
+import math
+from dataclasses import dataclass
+
+from elastoscope.geometry.mesh import Mesh
+from elastoscope.mechanics.resolution import wave_speeds
+from elastoscope.study.physics import Physics
+
+_LARGEST_FACTOR = 1.5e8
+_COLUMNS_UP_TO_COURANT = 6.0
+_VECTORS_PER_TAPED_STEP = 5
+
+
+@dataclass(frozen=True)
+class Size:
+    unknowns: int
+    couplings: float
+    """Matrix entries in a row."""
+    depth: float
+    """Unknowns in one line through the thickness."""
+
+    @property
+    def entries(self) -> float:
+        return self.unknowns * self.couplings
+
+    @property
+    def factor_entries(self) -> float:
+        """Nested dissection of a sheet: of the order of n log n blocks for n columns."""
+        columns = self.unknowns / self.depth
+        return self.entries / 2 + 2.3 * self.depth**2 * columns * math.log2(max(columns / 4, 2))
+
+
+def problem_size(physics: Physics, mesh: Mesh | None = None) -> Size:
+    """Plates and panels need no mesh, so one that is far too large is refused before it is built."""
+    structure = physics.structure
+    p, q = structure.degree.plane, structure.degree.thickness
+    couplings = 3.0 * (p + 2) ** 2 * (q + 2)
+    if plate := structure.plate:
+        x, y, z = plate.cells
+        return Size(3 * (p * x + 1) * (p * y + 1) * (q * z + 1), couplings, 3 * (q * z + 1))
+    if panel := structure.stiffened_panel:
+        x, y, z = (p * math.ceil(size / panel.cell_size) + 1 for size in panel.size)
+        y += sum(p * math.ceil(blade.height / panel.cell_size) for blade in panel.stiffeners)
+        return Size(3 * x * y * z, couplings, 3 * z)
+    assert mesh
+    layers = max(1.0, 2 * len(mesh.vertices) / len(set(mesh.exterior.ravel().tolist())) - 1)
+    nodes = len(mesh.vertices) * p**3 * (p * layers + 1) / (p * layers + p)
+    return Size(int(3 * nodes), couplings * (1 if mesh.cells.shape[1] == 8 else 0.55), 3 * (p * layers + 1))
+
+
+def courant_number(physics: Physics, mesh: Mesh) -> float:
+    """How many nodes the fastest wave passes in the plane during θ times a step."""
+    spacing = mesh.cell_size / physics.structure.degree.plane
+    return wave_speeds(physics, mesh)[0] * physics.time.theta * physics.time.step / spacing
+
+
+def solver_kind(physics: Physics, mesh: Mesh) -> str:
+    """The same for any number of ranks."""
+    if physics.solver.linear != "auto":
+        return physics.solver.linear
+    size, courant = problem_size(physics, mesh), courant_number(physics, mesh)
+    # In units of one matrix entry in one iteration of conjugate gradients; a nonlinear step takes three direct solves.
+    direct = 4 * size.factor_entries * (1 if physics.solver.small_strain else 3)
+    iterations = (12 + 17 * courant) * (1 if mesh.layers else 8) * math.log10(physics.solver.tolerance) / -8
+    if size.factor_entries < _LARGEST_FACTOR and direct < iterations * size.entries:
+        return "direct"
+    return "columns" if mesh.layers and courant <= _COLUMNS_UP_TO_COURANT else "multigrid"
+
+
+def tape_megabytes(unknowns: int, steps: int) -> float:
+    return 8e-6 * _VECTORS_PER_TAPED_STEP * unknowns * (steps + 1)
+
+
+def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int) -> int:
+    matrices = {
+        "direct": 26 * size.entries + 12 * size.factor_entries,
+        "columns": 14 * size.entries,
+        "multigrid": 40 * size.entries,
+    }
+    viscous = 10 * size.entries * bool(physics.material.damping.stiffness)
+    tape = min(
+        tape_megabytes(size.unknowns, physics.time.steps) * len(physics.sources), 1.5 * physics.solver.tape_memory_mb
+    )
+    return math.ceil(
+        ranks * (400 + 1e-4 * size.unknowns) + 1e-6 * (matrices[kind] + viscous + 800 * size.unknowns) + tape
+    )
+
+
+def gradient_seconds(physics: Physics, size: Size, ranks: int) -> float:
+    """One shot's misfit and gradient."""
+    per_entry = 1.2e-8 if physics.solver.small_strain else 4e-8
+    recomputed = 2 if tape_megabytes(size.unknowns, physics.time.steps) > physics.solver.tape_memory_mb else 1
+    return (0.004 + per_entry * size.entries / ranks**0.8) * (physics.time.steps + 4) * recomputed
