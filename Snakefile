@@ -1,0 +1,47 @@
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+from elastoscope.storage.layout import key_of
+from elastoscope.workflow.session import Session
+
+min_version("9.0")
+
+# There is no `configfile:`, which would merge the paper's study into a user's.
+session = Session(workflow, Path(workflow.basedir, "config", "config.yaml"))
+layout, resources = session.layout, session.resources
+
+
+# Jobs run in the environment that started Snakemake. This records the Firedrake release that it matches.
+container: "docker://firedrakeproject/firedrake:2026.10.0"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/inversion.smk"
+include: "workflow/rules/presentation.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        report=layout.report,
+        figures=list(session.figures()),
+        results=session.run_files("result.h5", "history.csv", "summary.json"),
+        exports=session.run_files("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5"),
+        data=[session.data_of(key) for key in session.plan["experiments"]],
+
+
+onstart:
+    session.display.start()
+
+
+onsuccess:
+    session.display.conclude()
+
+
+onerror:
+    session.display.regret()

@@ -1,0 +1,5 @@
+import sys
+
+from elastoscope.cli import main
+
+sys.exit(main())

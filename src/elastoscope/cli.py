@@ -1,0 +1,140 @@
+"""The command line. A command's module is imported only when it runs, so the light ones start fast."""
+
+import argparse
+import importlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from elastoscope import __version__
+from elastoscope.errors import UserError
+
+# For each rule, its module in elastoscope.steps and its options beside --results.
+_STEPS: dict[str, tuple[str, dict[str, type]]] = {
+    "mesh": ("simulation", {}),
+    "simulate": ("simulation", {"experiment": str, "role": str, "shot": int}),
+    "convert": ("preparation", {"experiment": str, "role": str}),
+    "prepare": ("preparation", {"experiment": str, "role": str}),
+    "calibrate": ("simulation", {"experiment": str}),
+    "data": ("data", {"experiment": str}),
+    "start": ("start", {"run": str}),
+    "gradient": ("gradient", {"run": str, "iteration": int, "shots": str, "minutes": float}),
+    "update": ("runs", {"run": str, "iteration": int}),
+    "result": ("result", {"run": str}),
+    "sensitivity": ("replay", {"experiment": str}),
+    "replay": ("replay", {"run": str}),
+    "export": ("export", {"run": str}),
+    "figures": ("presentation", {}),
+    "report": ("presentation", {}),
+}
+_SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
+    "array": ("NAME", "the measured array, where the file holds several"),
+    "axes": (
+        "AXES",
+        "the array's axes in order, of t, p (points), x, y and c (3 components): tp, xyt; for scan lines ytx or xty",
+    ),
+    "quantity": ("QUANTITY", "displacement or velocity"),
+    "unit": ("UNIT", "what a value of 1 stands for: mm/s, '2.5 nm'"),
+    "direction": (("X", "Y", "Z"), "the measured direction: 0 0 1"),
+    "time": ("WHERE", "the times: NAME, FILE or FILE:NAME of an array, or the heading or number of a column"),
+    "time-unit": ("UNIT", "the unit of the times: us"),
+    "sample-rate": ("RATE", "for a file without times: '2.56 MHz'"),
+    "trigger": ("TIME", "the time on the file's clock that is t = 0 in the model (default 0)"),
+    "points": (
+        "WHERE",
+        "the positions: NAME, FILE or FILE:NAME of an array, or a table with the columns name, x, y, z",
+    ),
+    "length-unit": ("UNIT", "the unit of the positions: mm"),
+    "spacing": (("DX", "DY"), "a grid's steps: '2 mm' '2 mm'"),
+    "origin": (
+        ("X", "Y"),
+        "where a grid's first point, or the zero of the positions, lies in the model: '-50 mm' '-50 mm'",
+    ),
+    "z": ("Z", "the height of the measured surface in the model: '1 mm'"),
+    "decimal": ("MARK", "the decimal mark of text, . or , where it is in doubt"),
+}
+
+
+def _add_scan_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what the file does not say (bare numbers are in SI)")
+    for name, (shown, meaning) in _SCAN_OPTIONS.items():
+        group.add_argument(
+            f"--{name}", metavar=shown, nargs=len(shown) if isinstance(shown, tuple) else None, help=meaning
+        )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="elastoscope",
+        description="Find damage in an elastic structure from measured waves.",
+        epilog="To begin: elastoscope init study.yaml; elastoscope run study.yaml",
+    )
+    parser.add_argument("--version", action="version", version=f"elastoscope {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, function: str, meaning: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}.")
+        added.set_defaults(function=function)
+        return added
+
+    init = command("init", "commands.studies:init_command", "write a commented study from an example")
+    init.add_argument(
+        "study", nargs="?", type=Path, default=Path("study.yaml"), help="the file to write (default study.yaml)"
+    )
+    init.add_argument("--example", default="quickstart", help="the example to start from (default quickstart)")
+    init.add_argument("--list", dest="list_examples", action="store_true", help="list the examples")
+    check = command("check", "commands.studies:check_command", "validate a study; print its size, resolution and cost")
+    check.add_argument("study", type=Path)
+    run = command("run", "workflow.launch:launch", "run a study, or carry on where it was interrupted")
+    run.add_argument("study", type=Path)
+    run.add_argument(
+        "arguments", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 4, -n or --profile slurm"
+    )
+    status = command("status", "workflow.status:status_command", "show where each run stands, also while it runs")
+    status.add_argument(
+        "target", nargs="?", type=Path, help="a study or its results folder (default: all below ./results)"
+    )
+    inspect = command(
+        "inspect", "commands.measurements:inspect_command", "say what a measurement file holds, and draw it"
+    )
+    inspect.add_argument("file", help="HDF5, MATLAB, NumPy, UFF 58, a table, or a folder of scan lines")
+    inspect.add_argument("-o", "--output", type=Path, help="the picture (default FILE.inspect.png in this folder)")
+    _add_scan_options(inspect)
+    convert = command(
+        "import", "commands.measurements:import_command", "convert a lab's files for a study's data or baseline"
+    )
+    convert.add_argument("files", nargs="+", help="one file, or folder of scan lines, for each source")
+    convert.add_argument("-o", "--output", type=Path, required=True, help="the HDF5 file to write")
+    convert.add_argument("--force", action="store_true", help="replace the output if it exists")
+    _add_scan_options(convert)
+    command("doctor", "commands.doctor:doctor_command", "check Firedrake, MPI, HDF5, the kernel cache and SLURM")
+    command("schema", "commands.studies:schema_command", "print the JSON Schema of a study, for editors")
+
+    steps = commands.add_parser("step", help="one rule of the workflow (internal)").add_subparsers(required=True)
+    for name, (module, options) in _STEPS.items():
+        step = steps.add_parser(name)
+        step.set_defaults(function=f"steps.{module}:{name}_step")
+        for option, kind in {"results": Path, **options}.items():
+            step.add_argument(f"--{option}", type=kind, required=True)
+        if name == "update":
+            step.add_argument("probes", nargs="+", type=Path)
+    return parser
+
+
+def main(words: list[str] | None = None) -> int:
+    arguments = vars(_parser().parse_args(words))
+    module, function = arguments.pop("function").split(":")
+    try:
+        getattr(importlib.import_module(f"elastoscope.{module}"), function)(**arguments)
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("error: out of memory; give the job more, or lower solver.tape_memory_mb", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,127 @@
+"""`elastoscope doctor`: check what a run needs, and say how to mend it."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+
+from elastoscope.errors import UserError
+from elastoscope.mechanics.runtime import kernel_cache, mpi_environment, require_firedrake
+
+_BACKEND = "from elastoscope.mechanics.backend import MPI, fd\n"
+_ASSEMBLE = f"""{_BACKEND}from importlib.metadata import version
+assert abs(fd.assemble(1 * fd.dx(fd.UnitCubeMesh(2, 2, 2))) - 1) < 1e-12
+if MPI.COMM_WORLD.rank == 0:
+    print(version("firedrake"), "assembles on", MPI.COMM_WORLD.size, "rank(s)")"""
+_HDF5 = """import h5py, tempfile
+with tempfile.NamedTemporaryFile(dir=".") as scratch, h5py.File(scratch.name, "w", locking=False) as file:
+    file["a"] = [1]
+print("h5py", h5py.__version__, "with HDF5", h5py.version.hdf5_version, "writes in this folder")"""
+
+
+class _Absent(Exception):  # noqa: N818
+    """An optional part is not there, which is no fault."""
+
+
+def _output(command: list[str], remedy: str, seconds: int = 300) -> str:
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=seconds, env=os.environ | mpi_environment(), check=False
+        )
+    except subprocess.TimeoutExpired:
+        raise UserError(f"{command[0]} gave no answer in {seconds} s. {remedy}") from None
+    except OSError as error:
+        raise UserError(f"cannot start {command[0]}: {error.strerror}. {remedy}") from None
+    if done.returncode:
+        last = [line for line in done.stderr.splitlines() if line.strip("- ")][-1:] or ["it failed"]
+        raise UserError(f"{last[0].strip()}. {remedy}")
+    return (done.stdout + done.stderr * (command[0] == "srun")).strip()
+
+
+def _firedrake() -> str:
+    require_firedrake()
+    return _output(
+        [sys.executable, "-c", _ASSEMBLE],
+        f"Check that mpicc is on the PATH, and remove {kernel_cache()} if it is damaged.",
+    )
+
+
+def _mpi() -> str:
+    require_firedrake()
+    remedy = "Put the mpiexec of the MPI that Firedrake was built with first on the PATH."
+    if "2 rank" not in (text := _output(["mpiexec", "-n", "2", sys.executable, "-c", _ASSEMBLE], remedy)):
+        raise UserError(f"mpiexec started two separate programs. {remedy}")
+    return text
+
+
+def _hdf5() -> str:
+    return _output([sys.executable, "-c", _HDF5], "Work in a folder that you can write, and check that h5py imports.")
+
+
+def _kernel_cache() -> str:
+    folder, remedy = kernel_cache(), "Set ELASTOSCOPE_KERNEL_CACHE to a folder on a local disk with room."
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise UserError(f"cannot write to {folder}: {error.strerror}. {remedy}") from None
+    if (free := shutil.disk_usage(folder).free) < 10**8:
+        raise UserError(f"{folder} has less than 100 MB free. {remedy}")
+    return f"{folder}, {free / 1e9:.0f} GB free"
+
+
+def _gmsh() -> str:
+    try:
+        return _output([sys.executable, "-c", "import gmsh; print(gmsh.__version__)"], "")
+    except UserError as error:
+        raise _Absent(
+            f"{error}Holes and stiffeners need it: pip install gmsh; apt-get install libglu1-mesa libxcursor1 "
+            "libxft2 libxinerama1"
+        ) from None
+
+
+def _slurm() -> str:
+    if not shutil.which("sbatch"):
+        raise _Absent("sbatch is not on the PATH. Only --profile workflow/profiles/slurm needs it.")
+    if not (os.environ.get("SLURM_CONF") or os.environ.get("SLURM_CONF_SERVER") or _slurm_is_configured()):
+        raise _Absent("sbatch is there, but no slurm.conf. To use a cluster, run this on its login node.")
+    partitions = _output(["sinfo", "-h", "-o", "%R"], "Run this on a login node, and check `scontrol ping`.", 20)
+    if "pmix" not in _output(["srun", "--mpi=list"], "Check SLURM's installation.", 20):
+        raise UserError(
+            "srun has no pmix. Set cluster.launcher in the study to what your site recommends, such as mpiexec."
+        )
+    return f"partitions {', '.join(partitions.split())}; srun has pmix"
+
+
+def _slurm_is_configured() -> bool:
+    """Without a configuration, SLURM's commands ask the network for one and take long to give up."""
+    program = os.path.realpath(shutil.which("sbatch") or "")
+    usual = ("/etc/slurm/slurm.conf", "/etc/slurm-llnl/slurm.conf", "/run/slurm/conf/slurm.conf")
+    return not program.startswith("/usr/bin/") or any(map(os.path.exists, usual))
+
+
+_CHECKS: dict[str, Callable[[], str]] = {
+    "kernel cache": _kernel_cache,
+    "Firedrake": _firedrake,
+    "MPI": _mpi,
+    "HDF5": _hdf5,
+    "gmsh": _gmsh,
+    "SLURM": _slurm,
+}
+
+
+def doctor_command() -> None:
+    failed = []
+    for name, check in _CHECKS.items():
+        try:
+            verdict, text = "ok", check()
+        except _Absent as absence:
+            verdict, text = "absent", str(absence)
+        except UserError as error:
+            verdict, text = "FAILED", str(error)
+            failed.append(name)
+        print(f"{verdict:<8}{name:<14}{text}", flush=True)
+    if failed:
+        raise UserError(f"mend {', '.join(failed)} as said above")

@@ -1,0 +1,75 @@
+"""`elastoscope import` and `elastoscope inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from elastoscope.errors import UserError
+from elastoscope.measurements.inspection import inspect_scan, list_contents
+from elastoscope.measurements.scans import import_scan
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.load import explain
+from elastoscope.study.scan import Scan
+from elastoscope.study.units import Units
+
+
+def _scan(files: list[str], options: dict[str, Any]) -> Scan:
+    """Bare numbers on the command line are in SI."""
+    try:
+        return Scan.model_validate(
+            {"files": files} | {key: value for key, value in options.items() if value is not None}
+        )
+    except ValidationError as error:
+        raise UserError(explain(error, Scan)) from None
+
+
+def _describe(quantity: str, sources: int, points: np.ndarray, times: np.ndarray, dropouts: int) -> str:
+    spans = ", ".join(
+        f"{axis} {low:.5g} to {high:.5g}"
+        for axis, low, high in zip("xyz", points.min(axis=0), points.max(axis=0), strict=True)
+    )
+    return (
+        f"{quantity} of {sources} source(s) at {len(points):,} points ({spans})\n"
+        f"{len(times):,} samples from {times[0]:.5g} to {times[-1]:.5g}, at a rate of {1 / np.diff(times).mean():.5g}\n"
+        f"{dropouts:,} dropouts"
+    )
+
+
+def import_command(files: list[str], output: Path, force: bool, **options: Any) -> None:
+    if output.exists() and not force:
+        raise UserError(f"{output}: it exists; --force replaces it")
+    dropouts = import_scan(_scan(files, options), Units(), output)
+    file = DataFile(output, Units().model_dump())
+    print(f"{output}, in SI:\n{_describe(file.quantity, file.sources, file.points, file.times, dropouts)}")
+
+
+def inspect_command(file: str, output: Path | None, **options: Any) -> None:
+    from elastoscope.plots.inspection import inspection_figure
+    from elastoscope.plots.style import save
+
+    scan, path = _scan([file], options), Path(file)
+    output = output or Path(f"{path.resolve().stem}.inspect.png")
+    if output.suffix not in (".png", ".pdf", ".svg") or not output.parent.is_dir():
+        raise UserError(f"{output}: expected a .png, .pdf or .svg file in a folder that exists")
+    for name, shape in list_contents(path, output.parent).items():
+        print(f"array {name} {shape}")
+    found = inspect_scan(scan, output.parent)
+    quantity = "values" if "quantity" in found.unknown else found.quantity
+    print(_describe(quantity, found.sources, found.points, found.times, found.dropouts))
+    print(f"strongest frequency: {found.frequencies[1:][found.power[1:].argmax()]:.5g}")
+    if found.unknown:
+        print(
+            "The file does not say, and an import needs: "
+            f"{', '.join('--' + key.replace('_', '-') for key in found.unknown)}"
+        )
+        assumed = [f"--{key} {found.unknown[key]}" for key in ("axes", "time") if key in found.unknown]
+        print(
+            "The figures above and the picture use "
+            f"{', '.join([*assumed, 'and indices or bare numbers for the rest'])}."
+        )
+    else:
+        print("These figures are in SI.")
+    save(inspection_figure(found, path.name), output, 110)
+    print(f"picture: {output}")

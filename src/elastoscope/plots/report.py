@@ -1,0 +1,160 @@
+"""report.html, which needs no other file, and damages.csv."""
+
+import json
+import platform
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import numpy as np
+import yaml
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from elastoscope import __version__
+from elastoscope.plots.curves import residuals_figure, traces_figure
+from elastoscope.plots.damage_maps import reconstruction_figure, sensitivity_figure
+from elastoscope.plots.figures import table_text
+from elastoscope.plots.film import embedded, film
+from elastoscope.plots.maps import TopView, alpha_colours
+from elastoscope.plots.scales import prefixed, quantity_text
+from elastoscope.plots.stored import StoredRun, StoredStudy
+from elastoscope.plots.style import literal
+from elastoscope.storage import hdf5
+from elastoscope.storage.atomic import read_json, write_bytes
+from elastoscope.storage.layout import key_of
+from elastoscope.storage.tables import write_csv
+
+_COLUMNS = ["experiment", "method", "energy", "x", "y", "z", "extent_x", "extent_y", "unit", "peak_alpha"]
+_PACKAGES = ("firedrake", "pyadjoint-ad", "petsc4py", "snakemake", "numpy", "scipy", "h5py")
+_FILM_PIXELS = 120
+
+
+def _damages(study: StoredStudy, run: StoredRun) -> list[dict[str, Any]]:
+    rows = []
+    for found in study.findings(run.arrays["alpha"]):
+        lengths = (np.concatenate([found.position, found.extent]) * study.to_length).round(6) + 0.0
+        values = [
+            run.experiment,
+            run.method,
+            study.physics.sought[found.energy],
+            *lengths.tolist(),
+            study.length_name,
+            found.peak,
+        ]
+        rows.append(dict(zip(_COLUMNS, values, strict=True)))
+    return rows
+
+
+def _iteration_films(study: StoredStudy, run: StoredRun) -> list[dict[str, Any]]:
+    snapshots, view = run.arrays["snapshots"], TopView(study, study.grid.points, _FILM_PIXELS)
+    captions = [f"iteration {n}, residual {run.history['residual'][n]:.3e}" for n in snapshots["iterations"]]
+    colours, energies = alpha_colours(snapshots["alpha"]), study.physics.sought
+    return [
+        film(
+            view, (view.image(alpha[row], 1) for alpha in snapshots["alpha"]), captions, colours, f"α, {literal(name)}"
+        )
+        for row, name in enumerate(energies)
+    ]
+
+
+def _wave_parts(study: StoredStudy, run: StoredRun) -> dict[str, Any]:
+    with hdf5.open_file(run.folder / "wave.h5") as file:
+        times, traces = file["frame_times"][()], hdf5.read_arrays(file["traces"])
+        frames = np.array([file[f"frames/0/{frame}"] for frame in range(len(times))], dtype=float)
+    mesh, units = study.mesh, study.physics.units
+    shown = np.unique(mesh.boundaries.get("top", mesh.exterior))
+    axis = int((frames[:, shown] ** 2).sum(axis=(0, 1)).argmax())
+    values = frames[:, shown, axis] * units.length
+    reach = float(np.quantile(np.abs(values), 0.998)) or 1.0
+    scale, unit = prefixed(reach, "m")
+    view, colours = (
+        TopView(study, mesh.vertices[shown], _FILM_PIXELS),
+        ScalarMappable(Normalize(-reach * scale, reach * scale), "PuOr_r"),
+    )
+    captions = [f"t = {quantity_text(time * units.time, 's')}" for time in times]
+    label = f"displacement along {'xyz'[axis]} ({unit})"
+    return {
+        "wave": film(view, (view.image(frame * scale, 0) for frame in values), captions, colours, label),
+        "traces": embedded(traces_figure(study, traces)),
+    }
+
+
+def _data_notes(study: StoredStudy, name: str) -> list[str]:
+    settings = study.experiment_settings(name)
+    with hdf5.open_file(study.layout.data(name)) as file:
+        attributes, points = dict(file.attrs), len(file["points"])
+    notes = [f"The data {'were read from files' if 'data' in settings else 'are simulated'}, at {points:,} points."]
+    if "baseline" in settings:
+        notes.append("The baseline was subtracted, and the model's own intact wave added.")
+    if attributes.get("dropouts"):
+        notes.append(f"{attributes['dropouts']:,} samples were dropouts.")
+    if np.isnan(attributes["delta"]):
+        notes.append("Their noise level is unknown.")
+    if calibration := json.loads(attributes.get("calibration", "{}")):
+        fitted = [f"{key} = {value:.5g}" for key, value in calibration["material"].items()] + ["the waveforms"] * (
+            "signals" in calibration
+        )
+        notes.append(
+            f"Calibration on the baseline fitted {', '.join(fitted)}, leaving {calibration['relative_misfit']:.1%} "
+            "of it unexplained."
+        )
+        notes += [
+            f"Warning: {key} reached the limit of its range; check its starting value."
+            for key in calibration["at_limit"]
+        ]
+    return notes
+
+
+def _versions() -> dict[str, str]:
+    installed = {
+        item.name.casefold().replace("_", "-"): item.version
+        for item in reversed(list(metadata.distributions()))
+        if item.name
+    }
+    return {"elastoscope": __version__, "Python": platform.python_version()} | {
+        name: installed[name] for name in _PACKAGES if name in installed
+    }
+
+
+def write_report(study: StoredStudy) -> None:
+    experiments: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "notes": _data_notes(study, name),
+            "map": embedded(reconstruction_figure(study, name)),
+            "damages": [row for run in runs for row in _damages(study, run)],
+            "sensitivity": embedded(
+                sensitivity_figure(study, hdf5.load(study.layout.stage(key_of(name), "sensitivity.h5"))["sensitivity"])
+            ),
+            "residuals": embedded(residuals_figure(study, name)),
+            "runs": [
+                {"method": run.method, "ending": run.ending, "iterations": _iteration_films(study, run)}
+                | _wave_parts(study, run)
+                for run in runs
+            ],
+        }
+        for name, runs in study.runs.items()
+    ]
+    write_csv(study.layout.damages, _COLUMNS, [row for experiment in experiments for row in experiment["damages"]])
+    template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
+    page = (
+        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        .from_string(template)
+        .render(
+            title=study.options["title"] or study.layout.root.resolve().name,
+            threshold=study.options["threshold"],
+            unit=study.length_name,
+            experiments=experiments,
+            table=table_text(study),
+            settings=yaml.safe_dump(
+                read_json(study.layout.root / "study.json"),
+                sort_keys=False,
+                default_flow_style=None,
+                allow_unicode=True,
+                width=110,
+            ),
+            versions=_versions(),
+        )
+    )
+    write_bytes(study.layout.report, page.encode())

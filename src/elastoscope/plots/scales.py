@@ -1,0 +1,16 @@
+"""SI prefixes that make numbers readable."""
+
+import math
+
+_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+
+
+def prefixed(typical: float, unit: str) -> tuple[float, str]:
+    """The factor from SI to a unit in which the typical value lies between 1 and 1000, and that unit."""
+    power = min(12, max(-15, 3 * math.floor(math.log10(typical) / 3))) if 0 < typical < math.inf else 0
+    return 10.0**-power, _PREFIXES[power] + unit
+
+
+def quantity_text(value: float, unit: str) -> str:
+    factor, name = prefixed(abs(value), unit)
+    return f"{value * factor:.3g} {name}"

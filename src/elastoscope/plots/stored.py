@@ -1,0 +1,74 @@
+"""A results folder, read for drawing."""
+
+import csv
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.findings import Finding, find_damages
+from elastoscope.geometry.mesh import Floats
+from elastoscope.plots.scales import prefixed
+from elastoscope.storage import hdf5
+from elastoscope.storage.atomic import read_json
+from elastoscope.storage.layout import Layout, key_of
+from elastoscope.storage.mesh_file import read_discretisation
+from elastoscope.study.physics import Physics
+
+
+@dataclass
+class StoredRun:
+    experiment: str
+    method: str
+    folder: Path
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return read_json(self.folder / "summary.json")
+
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        return hdf5.load(self.folder / "result.h5", "points", "alpha")
+
+    @cached_property
+    def history(self) -> dict[str, Floats]:
+        with (self.folder / "history.csv").open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+        return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0] if name != "note"}
+
+    @property
+    def ending(self) -> str:
+        summary = self.summary
+        kept = "" if summary["kept_iteration"] == summary["iterations"] else f", kept {summary['kept_iteration']}"
+        return f"{summary['iterations']} iterations ({summary['stopped_by'].replace('_', ' ')}{kept})"
+
+
+class StoredStudy:
+    def __init__(self, results: Path) -> None:
+        self.layout = layout = Layout(results)
+        self.options = read_json(layout.settings("figures"))
+        self.physics = Physics.model_validate(read_json(layout.settings("mesh"))["physics"])
+        discretisation = read_discretisation(layout.mesh)
+        self.mesh, self.grid = discretisation.mesh, discretisation.grid
+        self.runs = {
+            name: [StoredRun(name, method, layout.run(name, method)) for method in methods]
+            for name, methods in self.options["runs"].items()
+        }
+        metres = self.physics.units.length
+        factor, self.length_name = prefixed(float(np.ptp(self.mesh.vertices, axis=0).max()) * metres / 3, "m")
+        self.to_length = factor * metres
+
+    @property
+    def all_runs(self) -> list[StoredRun]:
+        return [run for runs in self.runs.values() for run in runs]
+
+    def experiment_settings(self, name: str) -> dict[str, Any]:
+        return read_json(self.layout.settings(key_of(name)))["experiment"]
+
+    def truth(self, experiment: str) -> Floats | None:
+        return self.runs[experiment][0].arrays.get("true_alpha")
+
+    def findings(self, alpha: Floats) -> list[Finding]:
+        return find_damages(self.grid, alpha, self.options["threshold"])

@@ -1,0 +1,63 @@
+"""The heavy half of an iteration, and batches of whole ones."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from elastoscope.inversion.iteration import probe
+from elastoscope.mechanics.body import Body
+from elastoscope.mechanics.observation import Observation
+from elastoscope.mechanics.operator import WaveOperator
+from elastoscope.steps.history import History
+from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
+from elastoscope.steps.runs import Run, save_probe
+
+
+def wave_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
+    body = Body(inputs.calibrated_physics, inputs.discretisation.mesh)
+    observation = Observation(body, inputs.data.points, inputs.data.integral)
+    return WaveOperator(body, inputs.discretisation.grid, observation, inputs.data.read, inputs.layout.jobs, shots)
+
+
+@on_all_ranks
+def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: float) -> None:
+    """Iterate from the first missing iterate, and leave the last probe to the update job.
+
+    The job ends when its batch is full, the run stops, or another iteration might not fit into `minutes`.
+    """
+    started = time.monotonic()
+    # The allowance is for the start of Snakemake, Python and Firedrake before this function.
+    deadline = started + 0.95 * 60 * minutes - min(30, 15 * minutes)
+    inputs = Inputs.of(results, run)
+    reconstruction, history = Run(inputs.layout, run), History(inputs.layout, inputs.plan["runs"][run])
+    operator = wave_operator(inputs, None if shots == "all" else [int(shots)])
+    batch, output = inputs.plan["batch"], inputs.layout.probe(run, iteration, shots)
+
+    def next_missing() -> int | None:
+        """Only the leader looks, so the ranks agree whatever their file system shows them."""
+        if LEADER:
+            history.catch_up()
+        return WORLD.bcast(None if history.verdict else len(history.rows))
+
+    # The workflow has verified the iterates before this job's first.
+    history.catch_up(verify=False, until=iteration)
+    n, found, state, done, longest = next_missing(), None, None, 0, 0.0
+    while n is not None:
+        began = time.monotonic()
+        if state is None or state["n"] != n:
+            state = WORLD.bcast(reconstruction.state(n) if LEADER else None)
+        with np.errstate(all="ignore"):
+            found = probe(reconstruction.method, reconstruction.problem, state, operator)
+            done, now = done + 1, time.monotonic()
+            longest = max(longest, now - began)
+            full = done >= batch["iterations"] and now - started >= batch["seconds"]
+            if WORLD.bcast(shots != "all" or full or now + 2 * longest > deadline):
+                break
+            iterate = reconstruction.update(state, found) if LEADER else None
+        if iterate:
+            reconstruction.save(iterate)
+        state, n, found = WORLD.bcast(iterate and iterate.next_state), next_missing(), None
+    if LEADER:
+        save_probe(output, reconstruction, n, found)

@@ -1,0 +1,183 @@
+"""Everything about a study that can be checked before a job starts, beyond its keys."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.build import build_mesh
+from elastoscope.geometry.damages import true_alpha
+from elastoscope.geometry.grid import Grid, build_grid
+from elastoscope.geometry.layup import plies_follow_cells
+from elastoscope.geometry.mesh import Mesh
+from elastoscope.measurements.selection import check_baseline, component_map, select_points
+from elastoscope.mechanics.moduli import cell_tensors
+from elastoscope.mechanics.resolution import Resolution, resolution
+from elastoscope.mechanics.sizing import Size, gradient_seconds, memory_megabytes, problem_size, solver_kind
+from elastoscope.steps.start import earlier_result, mask_of
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.calibrated import constant_at
+from elastoscope.study.experiments import Experiment
+from elastoscope.study.load import suggestion
+from elastoscope.study.physics import Physics
+from elastoscope.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Cost:
+    size: Size
+    solver: str
+    megabytes: int
+    seconds: float
+    """For one shot's gradient."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    cells: int
+    coefficients: int
+    resolution: Resolution
+    inversion: Cost
+    simulation: dict[str, Cost]
+    """For each experiment, the model that makes its data."""
+
+
+def machine_megabytes() -> int:
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
+    return min(total, int(text) if text.isdigit() else total) // 10**6
+
+
+def survey(study: Study, megabytes: int | None) -> Survey:
+    """`megabytes` is what a job may take; None on a cluster that has not said."""
+    physics = study.physics
+    mesh, cost = _checked_model(physics, study.mpi_ranks, megabytes, "structure")
+    _check_names(physics, mesh, physics.unknown.regions, "unknown.regions", regions=True)
+    grid = build_grid(mesh, physics.unknown)
+    simulation = {}
+    for name, experiment in study.experiments.items():
+        key, simulation[name] = f"experiments.{name}", cost
+        true_alpha(experiment.damages, grid, physics.sought, f"{key}.damages")
+        if synthetic := experiment.synthetic:
+            if physics.structure.mesh and max(synthetic.refine, synthetic.refine_thickness) > 1:
+                raise UserError(
+                    f"{key}.synthetic: a mesh from a file cannot be refined; give a finer mesh or a higher degree"
+                )
+            simulation[name] = _checked_model(
+                synthetic.refined(physics), study.mpi_ranks, megabytes, f"{key}.synthetic"
+            )[1]
+        _check_measurement(physics, mesh, experiment)
+        _check_methods(physics, grid, experiment, key)
+    return Survey(len(mesh.cells), len(grid.points) * len(physics.sought), resolution(physics, mesh), cost, simulation)
+
+
+def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str) -> tuple[Mesh, Cost]:
+    def refuse_beyond(limit: int | None, size: Size, kind: str) -> int:
+        needed = memory_megabytes(physics, size, kind, ranks)
+        if limit and needed > limit:
+            raise UserError(
+                f"{key}: {size.unknowns:,} unknowns on {ranks} rank(s) need about {needed:,} MB of memory, and a job "
+                "has "
+                f"{limit:,} MB. Use fewer cells, a lower solver.tape_memory_mb, or more memory (memory_mb)."
+            )
+        return needed
+
+    if not physics.structure.mesh:
+        # Even for a cluster, the mesh itself is built on this machine, in a twentieth of what a gradient takes.
+        refuse_beyond(megabytes or 20 * machine_megabytes(), problem_size(physics), "columns")
+    mesh = build_mesh(physics)
+    _check_structure(physics, mesh, ranks)
+    _check_material(physics, mesh)
+    _check_instruments(physics, mesh)
+    size, kind = problem_size(physics, mesh), solver_kind(physics, mesh)
+    return mesh, Cost(size, kind, refuse_beyond(megabytes, size, kind), gradient_seconds(physics, size, ranks))
+
+
+def _check_names(physics: Physics, mesh: Mesh, names: Iterable[str], key: str, regions: bool = False) -> None:
+    known, kind = (mesh.regions, "region") if regions else (mesh.boundaries, "boundary")
+    for name in names:
+        if name not in known:
+            owner = physics.structure.mesh.file if physics.structure.mesh else "the structure"
+            raise UserError(f"{key}: {owner} has no {kind} {name!r}{suggestion(name, sorted(known))}")
+
+
+def _check_structure(physics: Physics, mesh: Mesh, ranks: int) -> None:
+    structure = physics.structure
+    _check_names(physics, mesh, structure.clamped, "structure.clamped")
+    _check_names(physics, mesh, structure.sliding, "structure.sliding")
+    if structure.absorbing:
+        _check_names(physics, mesh, structure.absorbing.boundaries, "structure.absorbing.boundaries")
+    if ranks > (pieces := len(mesh.cells) // (mesh.layers or 1)):
+        raise UserError(f"mpi_ranks: the mesh can be shared among {pieces} ranks at most")
+
+
+def _check_material(physics: Physics, mesh: Mesh) -> None:
+    material = physics.material
+    _check_names(physics, mesh, material.region_densities, "material.region_densities", regions=True)
+    for name, energy in material.dictionary().items():
+        key = f"material.energies.{name}" if material.energies else "material"
+        _check_names(physics, mesh, energy.regions, f"{key}.regions", regions=True)
+        if not plies_follow_cells(mesh, energy):
+            raise UserError(
+                f"{key}.plies: each cell must lie in one ply; use a multiple of {len(energy.plies)} cells through "
+                "the thickness"
+            )
+    values = np.linalg.eigvalsh(cell_tensors(mesh, material)[1].sum(axis=1))
+    if not np.all(values[:, 0] > 1e-8 * values[:, -1]):
+        raise UserError("material: impossible material: in some cells the energies do not resist every deformation")
+
+
+def _check_instruments(physics: Physics, mesh: Mesh) -> None:
+    lower, upper = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    extent = ", ".join(f"{axis} from {low:g} to {high:g}" for axis, low, high in zip("xyz", lower, upper, strict=True))
+    time = physics.time
+    for index, source in enumerate(physics.sources):
+        key = f"sources[{index}]"
+        if source.kind != "body":
+            _check_names(physics, mesh, [source.surface], f"{key}.surface")
+            points = mesh.on_surface(source.surface, source.position)[None]
+        elif len(source.position) == 3:
+            points = np.array([source.position])
+        else:
+            nearest = np.argsort(np.linalg.norm(mesh.centroids[:, :2] - source.position, axis=1))[:20]
+            points = np.array([[*source.position, z] for z in mesh.centroids[nearest, 2]])
+        if not mesh.contains(points).any():
+            raise UserError(f"{key}.position: {source.position} lies outside the structure, which has {extent}")
+        if not source.signal.at(time.times[:-1] + time.theta * time.step).any():
+            raise UserError(f"{key}.signal: it is zero at every time step; check its length, its delay and time.step")
+    if physics.observe.surface:
+        _check_names(physics, mesh, [physics.observe.surface], "observe.surface")
+    if physics.observe.points and len(off := np.flatnonzero(~mesh.contains(np.array(physics.observe.points)))):
+        raise UserError(f"observe.points[{off[0]}]: it lies outside the structure, which has {extent}")
+
+
+def _check_measurement(physics: Physics, mesh: Mesh, experiment: Experiment) -> None:
+    """Files in our form only; a lab's are checked as they are converted."""
+    units = physics.units.model_dump()
+    origins = (experiment.data, experiment.baseline)
+    data, baseline = (DataFile(Path(origin.file), units) if origin and origin.file else None for origin in origins)
+    if data and baseline:
+        check_baseline(data, baseline, mesh)
+    for file in filter(None, (data, baseline)):
+        component_map(file, physics)
+    if data:
+        select_points(data, physics, experiment.prepare, mesh, None if physics.observe.surface else mesh.vertices)
+    for key in experiment.calibrate.material if experiment.calibrate else ():
+        constant_at(physics.material, key)
+
+
+def _check_methods(physics: Physics, grid: Grid, experiment: Experiment, key: str) -> None:
+    for name, method in experiment.methods.items():
+        if not mask_of(method, grid).any():
+            raise UserError(f"{key}.methods.{name}.mask: it covers no point of the unknown's grid")
+        if method.start:
+            earlier_result(Path(method.start), grid, physics)
+        smooth = (method.inner_product or physics.unknown.inner_product) == "h1"
+        if method.algorithm == "lbfgs" and smooth and (any(method.bounds) or method.sparsity):
+            raise UserError(
+                f"{key}.methods.{name}: lbfgs takes bounds and sparsity with the inner product l2 or euclidean only"
+            )

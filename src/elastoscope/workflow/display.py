@@ -1,0 +1,106 @@
+"""What the terminal shows while Snakemake works. Its own chatter goes to its log file alone."""
+
+import logging
+import re
+import threading
+from pathlib import Path
+from typing import Any
+
+from elastoscope.steps.history import History
+from elastoscope.storage.layout import Layout
+from elastoscope.workflow.status import progress_line, status_table
+
+_STAGES = {
+    "mesh": "building the mesh",
+    "simulate": "simulating waves",
+    "convert": "importing measurements",
+    "prepare": "preparing measurements",
+    "calibrate": "calibrating on the baseline",
+    "sensitivity": "mapping the sensitivity",
+    "figures": "drawing the figures",
+    "report": "writing the report",
+}
+_SAID_BETTER = ("RuleException", "CalledProcessError", "Exiting because", "At least one job did not", "Shutting down")
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+class Display(logging.Filter):
+    def __init__(self, layout: Layout, plan: dict[str, Any]) -> None:
+        super().__init__()
+        self._layout, self._plan = layout, plan
+        self._announced: set[str] = set()
+        self._ended = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+
+    def quieten(self, logger: logging.Logger) -> None:
+        for handler in logger.handlers:
+            if handler.name == "DefaultStreamHandler":
+                handler.addFilter(self)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event, text = str(getattr(record, "event", "")), str(record.msg)
+        if event == "job_info" and (stage := _STAGES.get(getattr(record, "rule_name", ""))):
+            self._once(stage)
+        elif event == "job_error":
+            self._explain(record)
+            return False
+        elif text.startswith("Nothing to be done"):
+            say("Nothing to be done: all results are up to date.")
+            self.conclude()
+        elif "submitted with SLURM jobid" in text or "Trying to restart" in text:
+            return True
+        return record.levelno >= logging.WARNING and not any(part in text for part in _SAID_BETTER)
+
+    def _once(self, text: str) -> None:
+        if text not in self._announced:
+            self._announced.add(text)
+            say(text)
+
+    def _explain(self, record: logging.LogRecord) -> None:
+        """The step's own message if it left one, or else the end of its log."""
+        logs = [Path(re.sub(r" \(.*\)$", "", str(name))) for name in getattr(record, "log", [])]
+        lines = [line for log in logs[:1] if log.is_file() for line in log.read_text(errors="replace").splitlines()]
+        messages = [line for line in lines if line.startswith("error: ")]
+        cause = (
+            messages[:1] or lines[-15:] or [getattr(record, "rule_msg", None) or "it was killed, or left no message"]
+        )
+        say(
+            "\n".join(
+                [f"The {getattr(record, 'rule_name', '')} step failed (log: {', '.join(map(str, logs))})", *cause]
+            )
+        )
+
+    def start(self) -> None:
+        self._watcher.start()
+
+    def _watch(self) -> None:
+        """Follow the iterates, since the jobs that write them may be on other machines."""
+        histories = [History(self._layout, entry).catch_up(verify=False) for entry in self._plan["runs"].values()]
+        for history in histories:
+            if history.rows and not history.verdict:
+                say(f"{history.experiment}/{history.method}  continues after iteration {len(history.rows) - 1}")
+        ended = False
+        while not ended:
+            ended = self._ended.wait(0.5)
+            for history in histories:
+                if len(history.rows) < len(history.catch_up(verify=False).rows):
+                    say(progress_line(history))
+
+    def stop(self) -> None:
+        self._ended.set()
+        if self._watcher.is_alive():
+            self._watcher.join()
+
+    def conclude(self) -> None:
+        self.stop()
+        layout = self._layout
+        places = {"Report": layout.report, "Figures": layout.figures, "Results": layout.root}
+        say(f"\n{status_table(layout, self._plan)}\n")
+        say("\n".join(f"{name + ':':<9}{path}" for name, path in places.items() if path.exists()))
+
+    def regret(self) -> None:
+        self.stop()
+        say("The run ended early. Every finished iteration is kept, and the same command carries on from there.")

@@ -1,0 +1,22 @@
+wildcard_constraints:
+    experiment="[0-9a-f]{10}",
+    run="[0-9a-f]{10}",
+    name=r"[^/.][^/]*",
+    method="[^/]+",
+    role="data|baseline|damaged|reference",
+    shot=r"\d+",
+    shots=r"all|\d+",
+    iteration=r"\d+",
+
+
+def step(rule, parallel=False):
+    """The words that start a step on the results folder."""
+    return [*resources.command(rule, parallel), f"--results={layout.root}"]
+
+
+def named_key(wildcards):
+    return key_of(*wildcards)
+
+
+def all_iterations(wildcards):
+    return session.await_run(named_key(wildcards), checkpoints.update.get)

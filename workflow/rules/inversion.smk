@@ -1,0 +1,78 @@
+rule start:
+    """Write the first iterate, the inner product, the prior and δ."""
+    input:
+        settings=layout.settings("{run}"),
+        mesh=layout.mesh,
+        data=lambda wildcards: session.data_of(wildcards.run),
+    output:
+        layout.stage("{run}", "problem.h5"),
+    log:
+        layout.log("start", "{run}"),
+    localrule: True
+    params:
+        step=step("start"),
+    shell:
+        "{params.step:q} --run {wildcards.run} >{log:q} 2>&1"
+
+
+# The iterates are no declared outputs: Snakemake deletes those of a job that fails or is run again.
+rule gradient:
+    """Run the wave forwards and pyadjoint backwards, for one iteration or a batch."""
+    input:
+        problem=layout.stage("{run}", "problem.h5"),
+        mesh=layout.mesh,
+        data=lambda wildcards: session.data_of(wildcards.run),
+    output:
+        layout.probe("{run}", "{iteration}", "{shots}"),
+    log:
+        layout.log("gradient", "{run}", "{iteration}", "{shots}"),
+    threads: resources.threads("gradient")
+    resources:
+        **resources.of("gradient"),
+    params:
+        step=step("gradient", parallel=True),
+    shell:
+        "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} --shots {wildcards.shots}"
+        " --minutes {resources.runtime} >{log:q} 2>&1"
+
+
+checkpoint update:
+    """Take the method's step and store the iterate."""
+    input:
+        problem=layout.stage("{run}", "problem.h5"),
+        probes=lambda wildcards: session.probes(wildcards.run, int(wildcards.iteration)),
+    output:
+        layout.updated("{run}", "{iteration}"),
+    log:
+        layout.log("update", "{run}", "{iteration}"),
+    priority: 1
+    localrule: True
+    params:
+        step=step("update"),
+    shell:
+        "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} {input.probes:q} >{log:q} 2>&1"
+
+
+rule result:
+    """Wait until a stopping rule holds, then write the result, its history and its summary."""
+    input:
+        problem=lambda wildcards: layout.stage(named_key(wildcards), "problem.h5"),
+        stop=lambda wildcards: layout.settings(f"{named_key(wildcards)}.stop"),
+        iterations=all_iterations,
+    output:
+        result=layout.run("{name}", "{method}") / "result.h5",
+        history=layout.run("{name}", "{method}") / "history.csv",
+        summary=report(
+            layout.run("{name}", "{method}") / "summary.json",
+            caption="../report/summary.rst",
+            category="Runs",
+            labels={"experiment": "{name}", "method": "{method}"},
+        ),
+    log:
+        layout.log("result", "{name}", "{method}"),
+    localrule: True
+    params:
+        step=step("result"),
+        key=named_key,
+    shell:
+        "{params.step:q} --run {params.key} >{log:q} 2>&1"

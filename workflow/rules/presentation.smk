@@ -1,0 +1,100 @@
+rule sensitivity:
+    """Estimate how strongly the data see each coefficient."""
+    input:
+        mesh=layout.mesh,
+        data=lambda wildcards: session.data_of(wildcards.experiment),
+    output:
+        layout.stage("{experiment}", "sensitivity.h5"),
+    log:
+        layout.log("sensitivity", "{experiment}"),
+    threads: resources.threads("sensitivity")
+    resources:
+        **resources.of("sensitivity"),
+    params:
+        step=step("sensitivity", parallel=True),
+    shell:
+        "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
+
+
+rule replay:
+    """Simulate the wave in the reconstructed structure."""
+    input:
+        mesh=layout.mesh,
+        data=lambda wildcards: session.data_of(wildcards.run),
+        result=lambda wildcards: session.result_of(wildcards.run),
+    output:
+        layout.stage("{run}", "wave.h5"),
+    log:
+        layout.log("replay", "{run}"),
+    threads: resources.threads("replay")
+    resources:
+        **resources.of("replay"),
+    params:
+        step=step("replay", parallel=True),
+    shell:
+        "{params.step:q} --run {wildcards.run} >{log:q} 2>&1"
+
+
+rule export:
+    """Write α, the implied moduli and the wave for ParaView."""
+    input:
+        result=layout.run("{name}", "{method}") / "result.h5",
+        wave=lambda wildcards: layout.stage(named_key(wildcards), "wave.h5"),
+    output:
+        alpha=layout.run("{name}", "{method}") / "alpha.vtu",
+        moduli=layout.run("{name}", "{method}") / "moduli.h5",
+        wave=layout.run("{name}", "{method}") / "wave.h5",
+        series=layout.run("{name}", "{method}") / "wave.xdmf",
+    log:
+        layout.log("export", "{name}", "{method}"),
+    localrule: True
+    params:
+        step=step("export"),
+        key=named_key,
+    shell:
+        "{params.step:q} --run {params.key} >{log:q} 2>&1"
+
+
+rule figures:
+    """Draw the figures and the table."""
+    input:
+        settings=layout.settings("figures"),
+        mesh=layout.mesh,
+        results=session.run_files("result.h5", "history.csv", "summary.json"),
+    output:
+        figures=[
+            report(
+                path,
+                caption=f"../report/{caption}.rst",
+                category="Figures",
+                labels={"figure": Path(path).name},
+            )
+            for path, caption in session.figures().items()
+        ],
+        table=layout.figures / "table.csv",
+    log:
+        layout.log("figures"),
+    localrule: True
+    params:
+        step=step("figures"),
+    shell:
+        "{params.step:q} >{log:q} 2>&1"
+
+
+rule report:
+    """Write report.html and the table of damages."""
+    input:
+        settings=layout.settings("figures"),
+        mesh=layout.mesh,
+        results=session.run_files("result.h5", "history.csv", "summary.json", "wave.h5"),
+        sensitivities=[layout.stage(key, "sensitivity.h5") for key in session.plan["experiments"]],
+    output:
+        page=layout.report,
+        damages=report(layout.damages, caption="../report/damages.rst", category="Runs", labels={"table": "damages"}),
+    log:
+        layout.log("report"),
+    localrule: True
+    params:
+        step=step("report"),
+    shell:
+        "{params.step:q} >{log:q} 2>&1"
