@@ -10,7 +10,7 @@ structure:
   degree: {plane: 2, thickness: 1}
   clamped: [edges]
 material: {model: neo_hookean, density: 2700 kg/m^3, youngs_modulus: 70, poissons_ratio: 0.33}
-time: {step: 0.8, steps: 40}
+time: {step: 0.55, steps: 58}
 solver: {small_strain: true}  # ultrasound strains are far too small for the nonlinearity to show
 
 sources:  # each is a shot of its own
@@ -29,5 +29,5 @@ methods:
 experiments:
   patch:
     damages:
-      - {disc: {centre: [15, 15], radius: 9}, value: 0.5}
+      - {disc: {centre: [15, 15], radius: 12}, value: 0.5}
     noise: {level: 0.01, seed: 1}

@@ -16,7 +16,3 @@ def step(rule, parallel=False):
 
 def named_key(wildcards):
     return key_of(*wildcards)
-
-
-def all_iterations(wildcards):
-    return session.await_run(named_key(wildcards), checkpoints.update.get)

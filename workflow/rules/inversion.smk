@@ -4,6 +4,7 @@ rule start:
         settings=layout.settings("{run}"),
         mesh=layout.mesh,
         data=lambda wildcards: session.data_of(wildcards.run),
+        weights=lambda wildcards: session.start_inputs(wildcards.run),
     output:
         layout.stage("{run}", "problem.h5"),
     log:
@@ -53,12 +54,22 @@ checkpoint update:
         "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} {input.probes:q} >{log:q} 2>&1"
 
 
+# A rule of its own, since Snakemake overlooks the other inputs of a job that waits for a checkpoint.
+rule iterate:
+    """Ask for one iteration after another until a stopping rule holds."""
+    input:
+        iterations=lambda wildcards: session.await_run(wildcards.run, checkpoints.update.get),
+    output:
+        touch(layout.stopped("{run}")),
+    localrule: True
+
+
 rule result:
-    """Wait until a stopping rule holds, then write the result, its history and its summary."""
+    """Write the result, its history and its summary."""
     input:
         problem=lambda wildcards: layout.stage(named_key(wildcards), "problem.h5"),
         stop=lambda wildcards: layout.settings(f"{named_key(wildcards)}.stop"),
-        iterations=all_iterations,
+        stopped=lambda wildcards: layout.stopped(named_key(wildcards)),
     output:
         result=layout.run("{name}", "{method}") / "result.h5",
         history=layout.run("{name}", "{method}") / "history.csv",

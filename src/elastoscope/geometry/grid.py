@@ -28,6 +28,14 @@ class Grid:
         """From (energy, point) to (vertex, energy)."""
         return np.asarray(1 + self.prolongation @ (alpha - 1).T)
 
+    def smoothed(self, values: Floats) -> Floats:
+        """Values (energy, point), each twice replaced by its mean with its neighbours."""
+        count = len(self.points)
+        links = sparse.coo_array((np.ones(len(self.neighbours)), self.neighbours.T), shape=(count, count))
+        near = links + links.T + sparse.eye_array(count)
+        mean = sparse.diags_array(1 / near.sum(axis=1)) @ near
+        return np.asarray(mean @ (mean @ values.T)).T
+
 
 def plane_layers(mesh: Mesh, unknown: Unknown) -> tuple[Floats, list[int]]:
     """The heights of the node planes, and which of them carry unknowns."""

@@ -93,8 +93,8 @@ def update(method: Method, problem: Problem, state: State, found: Probe) -> Iter
         "objective": float(following.pop("objective", evaluation.residual)),
         "cone": method.cone(state),
         "corrected": problem.corrected(state["x"]),
-        "solves": int(state["solves"]) + found.solves,
-        "seconds": float(state["seconds"]) + found.seconds + time.perf_counter() - started,
+        "solves": int(state["solves"] + found.solves),
+        "seconds": float(state["seconds"] + found.seconds) + time.perf_counter() - started,
         "note": following.pop("note", ""),
         "halt": following.pop("halt", ""),
     }

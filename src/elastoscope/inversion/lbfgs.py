@@ -36,26 +36,31 @@ class _Variables:
         self.start, *bounds = (item / self._scale for item in (origin, problem.lower, problem.upper))
         self.bounds = (bounds[0], bounds[1])
         if problem.sparsity:
-            # x is split into its positive and its negative part.
-            self.start = _parts(self.start, self.start)
-            self.bounds = (_parts(*bounds), _parts(*bounds[::-1]))
+            # x is split into its positive and its negative part. One that cannot occur would spoil the Hessian.
+            self._possible = _parts(*bounds[::-1]) > 0
+            self.start = _parts(self.start, self.start)[self._possible]
+            self.bounds = (_parts(*bounds)[self._possible], _parts(*bounds[::-1])[self._possible])
 
     def point(self, y: Array) -> Array:
         space = self._problem.space
         if not space.diagonal:
             return self._origin + self._length * space.riesz(space.root.T @ y)
-        return self._scale * (np.subtract(*np.split(y, 2)) if self._problem.sparsity else y)
+        if not self._problem.sparsity:
+            return self._scale * y
+        parts = np.zeros(len(self._possible))
+        parts[self._possible] = y
+        return self._scale * np.subtract(*np.split(parts, 2))
 
     def pull_back(self, gradient: Array) -> Array:
         space = self._problem.space
         if not space.diagonal:
             return self._length * (space.root @ space.riesz(gradient))
         scaled = self._scale * gradient
-        return np.concatenate([scaled, -scaled]) if self._problem.sparsity else scaled
+        return np.concatenate([scaled, -scaled])[self._possible] if self._problem.sparsity else scaled
 
     @property
     def l1_slope(self) -> Array:
-        return np.tile(self._scale * self._problem.space.weights, 2)
+        return np.tile(self._scale * self._problem.space.weights, 2)[self._possible]
 
 
 def _parts(positive: Array, negative: Array) -> Array:

@@ -106,7 +106,7 @@ def solve(
     operator = _CallableOperator(forward, adjoint, derivative, y, len(deltas))
     state = first_state(method, problem)
     cone = method.cone(state)
-    if isinstance(method, Resesop) and stop.tau_for(cone) <= (1 + cone) / (1 - cone):
+    if isinstance(method, Resesop) and (stop.tau_for(cone) or np.inf) <= (1 + cone) / (1 - cone):
         raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {(1 + cone) / (1 - cone):.4g}")
 
     referee = Referee(stop, None if delta is None else problem.delta)

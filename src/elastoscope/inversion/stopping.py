@@ -12,17 +12,18 @@ _TAU_MARGIN = 1.02
 class Stop:
     """End at the first of these rules that holds.
 
-    The discrepancy principle is ‖Rₙ‖ ≤ τδ, where `auto` is τ = 1.02 (1 + c)/(1 − c) with the method's cone constant.
+    The discrepancy principle is ‖Rₙ‖ ≤ τδ. `auto` is τ = 1.02 (1 + c)/(1 − c) with the method's cone constant,
+    and None turns the principle off.
     `stagnation` is (window, tolerance): so many iterations have lowered the best residual by less than that fraction.
     `heuristic` is Hanke and Raus's rule: keep the n with the least √(n + 1) ‖Rₙ‖ once max(n, 10) more fail to beat it.
     """
 
-    tau: float | Literal["auto"] = "auto"
+    tau: float | Literal["auto"] | None = "auto"
     max_iterations: int = 100
     stagnation: tuple[int, float] | None = (20, 1e-4)
     heuristic: bool = False
 
-    def tau_for(self, cone: float) -> float:
+    def tau_for(self, cone: float) -> float | None:
         return _TAU_MARGIN * (1 + cone) / (1 - cone) if self.tau == "auto" else self.tau
 
 
@@ -48,7 +49,8 @@ class Referee:
         return {self._best[1], self._best_weighted[1]}
 
     def threshold(self, row: Row) -> float | None:
-        return None if self._delta is None else self._stop.tau_for(row["cone"]) * self._delta
+        tau = self._stop.tau_for(row["cone"])
+        return None if tau is None or self._delta is None else tau * self._delta
 
     def see(self, row: Row) -> Verdict | None:
         n, stop = row["iteration"], self._stop

@@ -74,9 +74,6 @@ def select_points(
         chosen = chosen[covers(Shape(box=prepare.crop), file.points[chosen])]
         if not len(chosen):
             raise UserError(f"{file.label}: none of its points lies in prepare.crop")
-    if prepare and prepare.spacing:
-        cubes = np.floor((file.points[chosen] - file.points[chosen].min(axis=0)) / prepare.spacing + 1e-6)
-        chosen = chosen[np.sort(np.unique(cubes, axis=0, return_index=True)[1])]
     if len(outside := chosen[~mesh.contains(file.points[chosen])]):
         raise UserError(
             f"{file.label}: {len(outside)} of its points lie off the structure, the first at "
@@ -87,6 +84,9 @@ def select_points(
         chosen = chosen[_near_surface(file.points[chosen], mesh, observe.surface)]
         if not len(chosen):
             raise UserError(f"{file.label}: none of its points lies on the surface {observe.surface!r}; check their z")
+    if prepare and prepare.spacing:
+        cubes = np.floor((file.points[chosen] - file.points[chosen].min(axis=0)) / prepare.spacing + 1e-6)
+        chosen = chosen[np.sort(np.unique(cubes, axis=0, return_index=True)[1])]
     return Selection(chosen, file.points[chosen], False)
 
 

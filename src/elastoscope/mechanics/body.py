@@ -12,7 +12,6 @@ from elastoscope.mechanics.algebra import Assembler, Matrix, assembled
 from elastoscope.mechanics.backend import fd, get_assembler
 from elastoscope.mechanics.domain import Domain
 from elastoscope.mechanics.energies import Law
-from elastoscope.mechanics.resolution import absorbing_rate
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Degree
 
@@ -89,7 +88,7 @@ class Body:
     @cached_property
     def _friction(self) -> Any:
         """The factor of the damping that goes with the mass, or None."""
-        rate, layer = self.physics.material.damping.mass, self.physics.structure.absorbing
+        rate, layer = self.physics.material.damping.mass, self.physics.with_absorbing_rate().structure.absorbing
         if not layer:
             return self.density * fd.Constant(rate) if rate else None
         geometry = self.domain.geometry
@@ -98,7 +97,7 @@ class Body:
         depth = fd.Function(self.domain.space(Degree()))
         depth.dat.data_wo[:] = 1 - distance / layer.width
         ramp = fd.max_value(depth, 0) ** 3
-        return self.density * (fd.Constant(rate) + fd.Constant(absorbing_rate(self.physics)) * ramp)
+        return self.density * (fd.Constant(rate) + fd.Constant(layer.rate) * ramp)
 
     @cached_property
     def _viscous_form(self) -> Any:

@@ -15,22 +15,6 @@ _POINTS_PER_WAVELENGTH = {1: 16, 2: 6}
 _POINTS_AT_HIGHER_DEGREES = 5
 
 
-def signal_frequency(physics: Physics, share: float) -> float:
-    """The frequency below which the given share of a signal's energy lies, for the source where it is highest."""
-    step = physics.time.step / 8
-    times = step * np.arange(8 * min(physics.time.steps, 20_000), dtype=np.float64)
-    count = max(4 * len(times), 4096)
-    frequencies = np.fft.rfftfreq(count, step)
-    energies = [np.cumsum(np.abs(np.fft.rfft(source.signal.at(times), count)) ** 2) for source in physics.sources]
-    return max(float(frequencies[1:][np.searchsorted(energy[1:], share * energy[-1])]) for energy in energies)
-
-
-def absorbing_rate(physics: Physics) -> float:
-    """Twice the signals' angular frequency, unless the study says otherwise."""
-    assert physics.structure.absorbing
-    return physics.structure.absorbing.rate or 4 * np.pi * signal_frequency(physics, 0.5)
-
-
 def wave_speeds(physics: Physics, mesh: Mesh) -> tuple[float, float, float]:
     """The fastest bulk wave, the slowest shear wave and the slowest plate wave of the intact material."""
     kinds, tensors = cell_tensors(mesh, physics.material)
@@ -52,7 +36,7 @@ class Resolution:
 
 def resolution(physics: Physics, mesh: Mesh) -> Resolution:
     """At the frequency below which 90 % of the signal's energy lies, for the shortest wave that the sources excite."""
-    frequency, structure = signal_frequency(physics, 0.9), physics.structure
+    frequency, structure = physics.signal_frequency(0.9), physics.structure
     if physics.observe.band:
         frequency = min(frequency, physics.observe.band[1])
     _, speed, plate_speed = wave_speeds(physics, mesh)

@@ -1,5 +1,7 @@
 """The values of a field at given points, as a matrix."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +13,18 @@ from elastoscope.mechanics.body import Body
 
 # In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
 _REACH = 0.5
+
+
+def _basis_values(element: Any, places: Floats) -> Floats:
+    """As (point, basis function). FIAT has no product of three intervals, so products are multiplied out here."""
+    element = getattr(element, "product", element)
+    if not hasattr(element, "factors"):
+        return np.asarray(element.fiat_equivalent.tabulate(0, places)[(0,) * places.shape[1]].T)
+    values = np.ones((len(places), 1))
+    for factor in element.factors:
+        own, places = np.hsplit(places, [factor.cell.get_spatial_dimension()])
+        values = (values[:, :, None] * _basis_values(factor, own)[:, None, :]).reshape(len(values), -1)
+    return values
 
 
 def sampling_matrix(body: Body, points: Floats) -> tuple[Matrix, Indices]:
@@ -34,7 +48,7 @@ def sampling_matrix(body: Body, points: Floats) -> tuple[Matrix, Indices]:
         nodes = numbering.values_with_halo[cells[mine]]
     values = np.empty(nodes.shape)
     if len(mine):
-        values[:] = space.finat_element.fiat_equivalent.tabulate(0, places[mine])[0, 0, 0].T
+        values[:] = _basis_values(space.finat_element, places[mine])
     values[np.abs(values) < 1e-13] = 0
     columns = space.dof_dset.lgmap.indices[nodes]
     rows = np.repeat(np.arange(len(mine)), nodes.shape[1])

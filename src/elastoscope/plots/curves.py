@@ -27,7 +27,11 @@ def _curves(axes: Axes, runs: list[StoredRun], across: str, up: str) -> None:
 
 
 def _thresholds(axes: Axes, runs: list[StoredRun]) -> None:
-    levels = {run.summary["tau"]: run.summary["tau"] * run.summary["delta"] for run in runs if run.summary["delta"]}
+    levels = {
+        run.summary["tau"]: run.summary["tau"] * run.summary["delta"]
+        for run in runs
+        if run.summary["delta"] and run.summary["tau"]
+    }
     for (tau, level), dashes in zip(
         sorted(levels.items(), reverse=True), ["--", ":", "-."] * len(levels), strict=False
     ):

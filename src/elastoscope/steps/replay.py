@@ -23,9 +23,15 @@ def sensitivity_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     grid, physics = inputs.discretisation.grid, inputs.physics
     intact = np.ones((len(physics.sought), len(grid.points)))
-    values = wave_operator(inputs).sensitivity(intact.ravel(), max(2, _PROBES // len(physics.sources)))
+    shots = len(physics.sources)
+    probes = max(2, _PROBES // shots)
+    densities = wave_operator(inputs).sensitivity(intact.ravel(), probes).reshape(intact.shape) / grid.volumes
     if LEADER:
-        arrays = {"points": grid.points, "sensitivity": values.reshape(intact.shape) / grid.volumes}
+        arrays = {
+            "points": grid.points,
+            "sensitivity": np.sqrt(grid.smoothed(densities**2)),
+            "solves": shots * (1 + probes),
+        }
         hdf5.save(inputs.stage("sensitivity.h5"), inputs.settings, arrays)
 
 

@@ -37,10 +37,13 @@ class Run:
         self.problem = Problem(arrays["start"], arrays["deltas"], Space(**arrays["space"]), prior, FLOOR)
         self._delta = self.problem.delta if arrays["delta_known"] else None
         self._energies = int(arrays["energies"])
+        self._solves_before = {"solves": arrays["solves"]}
 
     def state(self, n: int) -> State:
         """The state that iteration n starts from."""
-        return self.store.read(n - 1, "next_state") if n else first_state(self.method, self.problem)
+        return (
+            self.store.read(n - 1, "next_state") if n else first_state(self.method, self.problem) | self._solves_before
+        )
 
     def update(self, state: State, found: Probe) -> Iterate:
         iterate = update(self.method, self.problem, state, found)

@@ -12,8 +12,12 @@ from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
+from elastoscope.storage.layout import key_of
 from elastoscope.study.methods import Method
 from elastoscope.study.physics import Physics
+
+# Without a least weight, the places that the data hardly see would take up the noise.
+_LEAST_WEIGHT = 0.01
 
 
 def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
@@ -62,12 +66,17 @@ def start_step(results: Path, run: str) -> None:
     prior = dict(zip(("lower", "upper"), method.bounds, strict=True)) | method.model_dump(
         include={"sparsity", "total_variation"}
     )
-    arrays = {
+    arrays: dict[str, Any] = {
         "start": start.ravel(),
+        "solves": 0,
         "energies": energies,
         "deltas": np.zeros(len(physics.sources)) if deltas is None else deltas,
         "delta_known": deltas is not None,
         "space": space_arrays(grid, physics, method.inner_product or physics.unknown.inner_product),
         "prior": prior | {"mask": np.tile(mask_of(method, grid), energies)},
     }
+    if method.inner_product == "sensitivity":
+        seen = hdf5.load(inputs.layout.stage(key_of(inputs.settings["names"][0]), "sensitivity.h5"))
+        arrays["space"]["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
+        arrays["solves"] = seen["solves"]
     hdf5.save(inputs.stage("problem.h5"), inputs.settings, arrays)

@@ -66,6 +66,9 @@ class Layout:
     def updated(self, run: str, iteration: int | str) -> Path:
         return self.jobs / f"{run}.{iteration}.updated"
 
+    def stopped(self, run: str) -> Path:
+        return self.jobs / f"{run}.stopped"
+
     def data(self, experiment: str) -> Path:
         return self.root / experiment / "data.h5"
 

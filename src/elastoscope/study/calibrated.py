@@ -47,5 +47,5 @@ def calibrated(physics: Physics, found: Mapping[str, Any]) -> Physics:
             source.model_copy(update={"signal": signal})
             for source, signal in zip(physics.sources, signals, strict=True)
         ]
-        physics = physics.model_copy(update={"sources": sources})
+        physics = physics.with_absorbing_rate().model_copy(update={"sources": sources})
     return physics

@@ -60,7 +60,7 @@ class Synthetic(Section):
     mesh: MeshFile | None = None
 
     def refined(self, physics: Physics) -> Physics:
-        structure, time = physics.structure, physics.time
+        structure, time = physics.with_absorbing_rate().structure, physics.time
         changes: dict[str, Any] = {"degree": self.degree or structure.degree}
         if self.mesh:
             changes |= {"mesh": self.mesh, "plate": None, "stiffened_panel": None}

@@ -63,10 +63,11 @@ class Method(Section):
     """The result.h5 of an earlier run."""
     sparsity: Annotated[Number, NOT_NEGATIVE] = 0.0
     total_variation: Annotated[Number, NOT_NEGATIVE] = 0.0
-    inner_product: InnerProduct | None = None
-    """In place of unknown.inner_product, for this method."""
+    inner_product: Literal[InnerProduct, "sensitivity"] | None = None
+    """In place of unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
 
-    tau: Annotated[Annotated[Number, Field(ge=1)] | Auto, _or_auto("a number of at least 1")] = "auto"
+    tau: Annotated[Annotated[Number, Field(ge=1)] | Auto, _or_auto("a number of at least 1")] | None = "auto"
+    """`null` turns the discrepancy principle off."""
     max_iterations: Annotated[Whole, NOT_NEGATIVE] = 100
     stagnation: Stagnation | None = None
     """By default the test is on, except for exact data. `null` turns it off."""
@@ -78,9 +79,9 @@ class Method(Section):
         own = {key for keys in _OWN_KEYS.values() for key in keys} & set(self.model_dump(exclude_defaults=True))
         if foreign := sorted(own - _OWN_KEYS[self.algorithm]):
             raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
-        if self.cone_constant != "auto" and self.tau != "auto":
+        if self.cone_constant != "auto" and isinstance(self.tau, float):
             least = (1 + self.cone_constant) / (1 - self.cone_constant)
-            if self.tau <= least:
+            if self.tau <= least * (1 + 1e-12):
                 raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {least:.4g}")
         if self.algorithm.startswith("resesop") and self.tau == 1:
             raise ValueError("tau must exceed (1 + cone_constant)/(1 − cone_constant), so 1 at least")

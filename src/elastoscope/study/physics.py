@@ -116,6 +116,23 @@ class Physics(Section):
         times, slack = self.time.times, 1e-6 * self.time.step
         return (times > 0) & (times >= first - slack) & (times <= last + slack)
 
+    def signal_frequency(self, share: float) -> float:
+        """The frequency below which the given share of a signal's energy lies, for the source where it is highest."""
+        step = self.time.step / 8
+        times = step * np.arange(8 * min(self.time.steps, 20_000), dtype=np.float64)
+        count = max(4 * len(times), 4096)
+        frequencies = np.fft.rfftfreq(count, step)
+        energies = [np.cumsum(np.abs(np.fft.rfft(source.signal.at(times), count)) ** 2) for source in self.sources]
+        return max(float(frequencies[1:][np.searchsorted(energy[1:], share * energy[-1])]) for energy in energies)
+
+    def with_absorbing_rate(self) -> Self:
+        """The default rate, three times the signals' angular frequency, written out to outlast those signals."""
+        layer = self.structure.absorbing
+        if not layer or layer.rate:
+            return self
+        layer = layer.model_copy(update={"rate": 6 * np.pi * self.signal_frequency(0.5)})
+        return self.model_copy(update={"structure": self.structure.model_copy(update={"absorbing": layer})})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = list(self.material.dictionary())

@@ -127,6 +127,10 @@ class Session:
             key, [f"{name}.imported.h5" for name in self.plan["experiments"][key]["imported"] if name in ("data", role)]
         )
 
+    def start_inputs(self, run: str) -> list[str]:
+        weighted = read_json(self.layout.settings(run))["method"].get("inner_product") == "sensitivity"
+        return self.stages(key_of(self.plan["runs"][run]["experiment"]), ["sensitivity.h5"] * weighted)
+
     def probes(self, run: str, iteration: int) -> list[str]:
         """One job for each shot, unless the job is a batch or its method needs all shots at once."""
         history, batch = self._histories[run], self.plan["batch"]

@@ -17,7 +17,8 @@ def _number(value: float | None, form: str = ".3e") -> str:
 
 def progress_line(history: History) -> str:
     row = history.rows[-1]
-    goal = f"τδ {row['threshold']:.3e}" if row["threshold"] else "δ unknown" if row["delta"] is None else "δ = 0"
+    noise = "δ unknown" if row["delta"] is None else f"δ {row['delta']:.3e}"
+    goal = f"τδ {row['threshold']:.3e}" if row["threshold"] else noise
     line = (
         f"{history.experiment}/{history.method}  iteration {row['iteration']:>3}  residual {row['residual']:.3e}  "
         f"{goal}"

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+from elastoscope.measurements.norm import DataNorm
+from elastoscope.mechanics.sweeps import CheckpointedSweep, TapedSweep
+from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
+from test_energies import CUSTOM, MATERIALS
+from tutorial import Tutorial
+
+STRONG = [SOURCE | {"amplitude": 10, "direction": [1, 2, 0.1]}]
+EXACT = {"tolerance": 1e-11}
+PLATE = tiny()["structure"]
+SPLIT = ALUMINIUM | {"energies": {"shear": {"model": "neo_hookean_shear"}, "volume": {"model": "neo_hookean_volume"}}}
+CASES = {
+    **{model: {"material": {"model": model} | MATERIALS[model]} for model in MATERIALS if "neo_hookean_" not in model},
+    "shear and volume": {"material": SPLIT, "unknown": {"over": "thickness"}},
+    "plies": {"material": {"model": "orthotropic", "plies": [0, 60]} | MATERIALS["orthotropic"]},
+    "custom": {"material": CUSTOM | {"density": 2.7}},
+    "surface": {"observe": {"surface": "top", "components": ["x", "z"]}},
+    "beam velocity": {"observe": {"quantity": "velocity", "direction": [1, 1, 2]}},
+    "sensors": {"observe": {"points": [[0.3, 1.2, 0.1], [-2.1, 0.4, -0.03]]}},
+    "window and band": {"observe": {"window": [0.5, 1.25], "band": [0.3, 1.2]}},
+    "planes": {"unknown": {"planes": [-0.1, 0], "spacing": 2}},
+    "volume": {"unknown": {"over": "volume"}, "time": {"step": 0.2, "steps": 5, "theta": 0.7}},
+    "constant": {"unknown": {"over": "constant"}},
+    "two shots": {
+        "sources": [
+            SOURCE | {"kind": "surface", "signal": {"shape": "ricker", "frequency": 2}},
+            {
+                "kind": "piezo",
+                "position": [1, 1],
+                "radius": 1,
+                "signal": {"shape": "chirp", "frequencies": [0.5, 1], "duration": 1},
+            },
+        ]
+    },
+    "damped": {
+        "material": {"model": "neo_hookean", "damping": {"mass": 0.5, "stiffness": 0.02}} | ALUMINIUM,
+        "structure": PLATE | {"absorbing": {"width": 2}},
+    },
+    "explicit": {
+        "time": {"step": 0.25, "steps": 3, "scheme": "explicit"},
+        "solver": {"small_strain": True},
+        "structure": PLATE | {"absorbing": {"width": 2}},
+    },
+    "multigrid": {"solver": EXACT | {"linear": "multigrid"}},
+    "columns": {"solver": EXACT | {"linear": "columns"}},
+}
+
+
+def damaged_model(tmp_path, **changes):
+    model = Model(physics_of(tiny(**{"sources": STRONG, "solver": EXACT} | changes)), tmp_path)
+    model.data = model.simulate(model.random_alpha(0))
+    return model
+
+
+def taylor_orders(model):
+    # Below 1.1 the explicit scheme keeps its number of substeps.
+    x, h = 0.8 * model.random_alpha(1), model.random_alpha(2) - 1
+    residuals, gradients = model.operator.evaluate(x)
+    sizes = 0.02 / 2 ** np.arange(3)
+    misfits = [np.sum(model.operator.evaluate(x + size * h)[0] ** 2) / 2 for size in sizes]
+    remainders = np.abs(misfits - np.sum(residuals**2) / 2 - sizes * (gradients.sum(axis=0) @ h))
+    return np.log2(remainders[:-1] / remainders[1:])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_taylor_remainder_is_of_second_order(case, tmp_path):
+    model = damaged_model(tmp_path, **CASES[case])
+    if "band" in case:
+        model.data[0, 3, 20:40] = np.nan
+    assert taylor_orders(model) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("case", ["neo_hookean", "window and band", "damped", "explicit", "sensors"])
+def test_adjoint_identity(case, tmp_path):
+    """⟨F′*F′g, h⟩ = ⟨F′g, F′h⟩, where the right side comes from differences of forward runs alone."""
+    model = damaged_model(tmp_path, **CASES[case])
+    x, g, h = 0.8 * model.random_alpha(1), model.random_alpha(2) - 1, model.random_alpha(3) - 0.9
+    norm = DataNorm(model.physics)
+    left, right = (
+        norm.filtered((model.simulate(x + 1e-4 * d) - model.simulate(x - 1e-4 * d))[0] / 2e-4) for d in (g, h)
+    )
+    product = sum(np.vdot(a, b if model.gram is None else model.gram @ b) for a, b in zip(left, right, strict=True))
+    assert model.operator.normal(x, g) @ h == pytest.approx(0.25 * product, rel=1e-6)
+
+
+@pytest.mark.parametrize(("amplitude", "theta"), [(1, 0.5), (150, 0.6)])
+def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):
+    source = SOURCE | {"amplitude": amplitude, "position": [0.4, -0.7], "half_width": 1.3, "direction": [1, 2, 0]}
+    model = damaged_model(tmp_path, sources=[source], time={"step": 0.25, "steps": 4, "theta": theta}, solver={})
+    tutorial, x = Tutorial(model.physics, model.points), model.random_alpha(1)
+    field = model.grid.field(x[None])[:, 0]
+    assert relative(model.simulate(x)[0], tutorial.simulate(field)) < 1e-6
+    residual, gradient = tutorial.evaluate(field, model.data[0])
+    residuals, gradients = model.operator.evaluate(x)
+    assert residuals[0] == pytest.approx(residual, rel=1e-6)
+    assert relative(gradients[0], model.grid.prolongation.T @ gradient) < 1e-6
+    assert (model.operator.stepper.newton_steps > 0) == (amplitude > 1)
+
+
+@pytest.mark.parametrize(("megabytes", "where"), [(1e-3, "memory"), (0.04, "memory"), (0.1, "memory"), (1e-3, "disk")])
+def test_each_checkpoint_schedule_equals_the_plain_tape(megabytes, where, tmp_path):
+    changes = {"time": {"step": 0.25, "steps": 11}, "observe": {"band": [0, 1]}}
+    plain = damaged_model(tmp_path, **changes)
+    thrifty = damaged_model(tmp_path, **changes, solver=EXACT | {"tape_memory_mb": megabytes, "checkpoints": where})
+    x, h = plain.random_alpha(1), plain.random_alpha(2)
+    assert relative(thrifty.operator.evaluate(x)[1], plain.operator.evaluate(x)[1]) < 1e-12
+    for _ in range(2):
+        assert relative(thrifty.operator.normal(x, h), plain.operator.normal(x, h)) < 1e-12
+    assert isinstance(thrifty.operator._sweeps[0], CheckpointedSweep) and isinstance(
+        plain.operator._sweeps[0], TapedSweep
+    )
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_cone_ratio_and_the_sensitivity_match_their_definitions(tmp_path):
+    model = damaged_model(tmp_path, unknown={"over": "thickness", "spacing": 6}, observe=CASES["sensors"]["observe"])
+    x, other = model.ones, model.random_alpha(1)
+    columns = np.array(
+        [(model.simulate(x + 1e-5 * e) - model.simulate(x - 1e-5 * e)).ravel() / 2e-5 for e in np.eye(4)]
+    )
+    change = (model.simulate(x) - model.simulate(other)).ravel()
+    assert model.operator.cone_ratio(x, other) == pytest.approx(relative((x - other) @ columns, change), rel=1e-5)
+    assert model.operator.sensitivity(x, 100) == pytest.approx(0.5 * np.linalg.norm(columns, axis=1), rel=0.25)

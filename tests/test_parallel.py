@@ -1,0 +1,146 @@
+"""Ranks, shots and clusters all give the result of one process."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import h5py
+import numpy as np
+import pytest
+
+import slurm_cluster
+from elastoscope.mechanics.runtime import mpi_environment
+from elastoscope.workflow.overview import checked_study
+from elastoscope.workflow.plan import Plan
+from elastoscope.workflow.resources import Resources, resource_plan
+from studies import ALUMINIUM, ROOT, SOURCE, relative, tiny
+from test_derivatives import SPLIT
+from test_meshes import HOLED, gmsh_file
+from workflows import (
+    ENVIRONMENT,
+    RESULT,
+    alpha,
+    elastoscope,
+    iterates,
+    run_study,
+    start_study,
+    summary,
+    with_method,
+    write_study,
+)
+
+
+def on_ranks(ranks, *arguments, **options):
+    command = ["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, env=ENVIRONMENT | mpi_environment(), capture_output=True, text=True, timeout=600, **options
+    )
+
+
+def test_ranks_and_parallel_shots_give_the_same_noise_and_result(tmp_path):
+    methods = {"m": {"algorithm": "resesop_kaczmarz", "cone_constant": 0.2, "max_iterations": 3}}
+    study = tiny(sources=[SOURCE, SOURCE | {"position": [1, 1], "direction": [1, 0, 0]}], methods=methods)
+    one, many = tmp_path / "one", tmp_path / "many"
+    one.mkdir(), many.mkdir()
+    run_study(one, study, RESULT)
+    run_study(many, with_method(study, max_iterations=1) | {"mpi_ranks": 3}, RESULT)
+    jobs = run_study(many, with_method(study, max_iterations=2) | {"iterations_per_job": 1}, "-p", RESULT).stdout
+    assert "--shots 0" in jobs and "--shots 1" in jobs
+    assert "threads: 2" in run_study(many, study | {"mpi_ranks": 2}, "-p", "--cores", "2", RESULT).stdout
+    assert relative(alpha(many) - 1, alpha(one) - 1) < 1e-6 and summary(many)["solves"] == summary(one)["solves"] == 16
+    with h5py.File(one / "out/e/data.h5") as first, h5py.File(many / "out/e/data.h5") as second:
+        assert relative(second["displacement"][()], first["displacement"][()]) < 1e-7
+
+
+def test_every_part_of_the_model_works_on_two_ranks(tmp_path):
+    piezo = {"kind": "piezo", "position": [0, 0], "radius": 0.8, "signal": SOURCE["signal"]}
+    sensors = {"points": [[0.5, 0.5, 0.1], [-1, 0, 0.1], [0, 0, 0.05]], "quantity": "velocity", "band": [0, 1]}
+    linear = {"small_strain": True, "linear": "direct"}
+    studies = [
+        tiny(
+            material=SPLIT,
+            sources=[piezo],
+            observe=sensors,
+            unknown={"over": "thickness", "spacing": 2},
+            solver={"linear": "multigrid"},
+        ),
+        tiny(structure=HOLED | {"degree": 2, "clamped": ["holes"]}, observe={"surface": "top"}, solver=linear),
+        tiny(
+            structure={"mesh": {"file": str(gmsh_file(tmp_path / "a.msh"))}, "degree": 2, "clamped": ["wall"]},
+            material={"model": "neo_hookean", "region_densities": {"left": 5.0}} | ALUMINIUM,
+            sources=[piezo],
+            observe=sensors,
+            unknown={"over": "volume", "regions": ["right"]},
+            solver=linear | {"tape_memory_mb": 0.1, "checkpoints": "disk"},
+        ),
+        tiny(
+            structure=tiny()["structure"] | {"absorbing": {"width": 2}, "sliding": {"bottom": "z"}},
+            time={"step": 0.25, "steps": 3, "scheme": "explicit"},
+            solver=linear,
+        ),
+    ]
+    files = []
+    for index, study in enumerate(studies):
+        (tmp_path / str(index)).mkdir()
+        files.append(write_study(tmp_path / str(index), study))
+    for ranks in (1, 2):
+        done = on_ranks(ranks, ROOT / "tests/on_ranks.py", tmp_path / f"{ranks}.npz", *files)
+        assert done.returncode == 0, done.stderr
+    serial, parallel = np.load(tmp_path / "1.npz"), np.load(tmp_path / "2.npz")
+    assert len(serial) == 8 and max(relative(parallel[name], serial[name]) for name in serial) < 1e-6
+
+
+def test_a_failure_on_one_rank_ends_the_others():
+    program = (
+        "from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks\n"
+        "on_all_ranks(lambda: WORLD.barrier() if LEADER else 1 / 0)()"
+    )
+    done = on_ranks(2, "-c", program)
+    assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
+
+
+def test_a_cluster_job_asks_for_more_when_it_is_larger_or_retried(tmp_path):
+    def asked(cells, attempt):
+        study, found = checked_study(
+            write_study(
+                tmp_path, tiny(structure={"plate": {"size": [6, 6, 0.2], "cells": cells}}, experiments={"e": {}})
+            )
+        )
+        plan = Plan(study, True, resource_plan(study, found, True)).content
+        assert plan["batch"]["seconds"] == 300
+        return np.array([wish(SimpleNamespace(), attempt) for wish in Resources(plan).of("gradient").values()])
+
+    assert np.all(asked([6, 6, 2], 1) < asked([6, 6, 2], 2)) and np.all(asked([6, 6, 2], 1) < asked([150, 150, 2], 1))
+
+
+@pytest.mark.skipif(
+    bool(slurm_cluster.MISSING), reason=f"SLURM is not installed: no {', '.join(slurm_cluster.MISSING)}"
+)
+def test_slurm_with_two_ranks_survives_a_cancelled_job(tmp_path):
+    methods = {"m": {"algorithm": "landweber", "max_iterations": 60}}
+    study = tiny(methods=methods, mpi_ranks=2, cluster={"partition": "waves", "account": "lab"})
+    local, remote = tmp_path / "local", tmp_path / "on cluster"
+    local.mkdir(), remote.mkdir()
+    run_study(local, study | {"mpi_ranks": 1}, RESULT)
+    with slurm_cluster.cluster() as variables:
+        assert "partitions main, waves" in elastoscope(tmp_path, "doctor", environment=variables).stdout
+        options = ["--profile", "workflow/profiles/slurm", "--seconds-between-status-checks", "1"]
+        process = start_study(remote, study, *options, RESULT, environment=variables)
+        try:
+            deadline = time.monotonic() + 600
+            while len(iterates(remote)) < 3:
+                assert process.poll() is None and time.monotonic() < deadline, (remote / "run.log").read_text()
+                time.sleep(0.02)
+            job = slurm_cluster.ask(variables, "squeue", "-h", "-o", "%i").strip()
+            slurm_cluster.ask(variables, "scancel", job)
+            kept = iterates(remote)
+            assert process.wait(600) == 0, (remote / "run.log").read_text()
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+        jobs = slurm_cluster.ask(variables, "squeue", "-h", "--states=all", "-o", "%T %C %P %a").splitlines()
+    assert "CANCELLED 2 waves lab" in jobs and jobs.count("COMPLETED 2 waves lab") == 2
+    assert kept.items() < iterates(remote).items() and relative(alpha(remote) - 1, alpha(local) - 1) < 1e-6

@@ -1,0 +1,85 @@
+"""Run the command line as a user does, and read what it wrote."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+
+import h5py
+import yaml
+
+from studies import tiny
+
+# As it is before any test starts MPI in this process, which would mislead the children.
+ENVIRONMENT = dict(os.environ)
+ELASTOSCOPE = [sys.executable, "-m", "elastoscope"]
+RESULT = "out/e/m/result.h5"
+
+
+def elastoscope(folder, *arguments, status=0, environment=None):
+    done = subprocess.run(
+        [*ELASTOSCOPE, *map(str, arguments)],
+        cwd=folder,
+        env=ENVIRONMENT | (environment or {}),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    assert (done.returncode == 0) == (status == 0), done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done
+
+
+def write_study(folder, study):
+    (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    return folder / "study.yaml"
+
+
+def run_study(folder, study, *arguments, **options):
+    write_study(folder, study)
+    return elastoscope(folder, "run", "study.yaml", *arguments, **options)
+
+
+def start_study(folder, study, *arguments, environment=None):
+    """In a process group of its own, with its output in run.log."""
+    write_study(folder, study)
+    with (folder / "run.log").open("w") as log:
+        return subprocess.Popen(
+            [*ELASTOSCOPE, "run", "study.yaml", *arguments],
+            cwd=folder,
+            env=ENVIRONMENT | (environment or {}),
+            stdout=log,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+
+
+def with_method(study, **settings):
+    return study | {"methods": study["methods"] | {"m": study["methods"]["m"] | settings}}
+
+
+def small_study():
+    study = tiny(iterations_per_job=1, title="<script>document.title='run'</script> & co")
+    study["methods"]["R&D $(x) 'é'"] = {"algorithm": "landweber", "tau": 1.6, "max_iterations": 2}
+    return study
+
+
+def alpha(folder, run="e/m"):
+    with h5py.File(folder / "out" / run / "result.h5") as file:
+        return file["alpha"][()]
+
+
+def summary(folder, run="e/m"):
+    return json.loads((folder / "out" / run / "summary.json").read_text())
+
+
+def rows(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def iterates(folder):
+    """Each iterate's file with the time at which it was written."""
+    return {path: path.stat().st_mtime_ns for path in sorted(folder.glob("out/*/*/iterates/*/[0-9]*.h5"))}
