@@ -7,7 +7,7 @@ import pyuff
 from scipy.io import savemat
 
 from elastoscope.cli import main
-from elastoscope.measurements import scans
+from elastoscope.measurements import interpretation
 from elastoscope.storage.lab import matlab
 
 X, Y, TIMES = np.arange(4) * 2e-3, np.arange(11) * 3e-3, np.arange(9) * 5e-7
@@ -25,7 +25,7 @@ MATLAB = f"scan.mat --axes xyt --time time --time-unit s {GRID}"
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(scans, "_BLOCK_VALUES", 100)
+    monkeypatch.setattr(interpretation, "_BLOCK_VALUES", 100)
 
 
 def guided_waves(folder):

@@ -90,10 +90,13 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "arguments", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 4, -n or --profile slurm"
     )
-    status = command("status", "workflow.status:status_command", "show where each run stands, also while it runs")
-    status.add_argument(
-        "target", nargs="?", type=Path, help="a study or its results folder (default: all below ./results)"
-    )
+    for reader in (
+        command("status", "workflow.status:status_command", "show where each run stands, also while it runs"),
+        command("plot", "commands.plotting:plot_command", "draw a finished study's figures and report again"),
+    ):
+        reader.add_argument(
+            "target", nargs="?", type=Path, help="a study or its results folder (default: all below ./results)"
+        )
     inspect = command(
         "inspect", "commands.measurements:inspect_command", "say what a measurement file holds, and draw it"
     )

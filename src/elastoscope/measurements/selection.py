@@ -77,8 +77,7 @@ def select_points(
     if len(outside := chosen[~mesh.contains(file.points[chosen])]):
         raise UserError(
             f"{file.label}: {len(outside)} of its points lie off the structure, the first at "
-            f"{_text(file.points[outside[0]])}; "
-            "check their unit and origin, or cut them off with prepare.crop"
+            f"{_text(file.points[outside[0]])}; check their unit and origin, or cut them off with prepare.crop"
         )
     if observe.surface:
         chosen = chosen[_near_surface(file.points[chosen], mesh, observe.surface)]

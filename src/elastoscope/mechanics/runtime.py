@@ -11,8 +11,7 @@ from elastoscope.errors import UserError
 
 HOW_TO_GET_FIREDRAKE = (
     "Firedrake is not installed in this Python. Either clone the elastoscope repository and use its ./run, which "
-    "builds "
-    "it, or install this package into an environment that has Firedrake (https://www.firedrakeproject.org/install)."
+    "builds it, or install this package beside Firedrake (https://www.firedrakeproject.org/install)."
 )
 
 
@@ -64,7 +63,11 @@ def configure() -> None:
     os.environ.update(mpi_environment())
     os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(kernel_cache()))
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
-    if not any(name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK")):
+    launched = any(name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK"))
+    if not launched and os.environ.get("SLURM_STEP_NUM_TASKS", "1") == "1":
+        # Inside a step of srun, Open MPI would look for a process manager that a job of one task was not given.
+        for name in [name for name in os.environ if name.startswith("SLURM_") and name != "SLURM_CONF"]:
+            del os.environ[name]
         # A single rank needs no daemon and no search for a network, which take a third of a second.
         for name, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
             os.environ.setdefault(f"OMPI_MCA_{name}", value)

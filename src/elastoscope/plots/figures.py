@@ -72,13 +72,10 @@ def table_figure(study: StoredStudy) -> Figure:
 def write_figures(study: StoredStudy) -> None:
     folder = study.layout.figures
     for stem, (kind, experiment) in figure_names(study.runs).items():
-        figure = (
-            _OF_EXPERIMENT[kind](study, experiment)
-            if experiment
-            else table_figure(study)
-            if kind == "table"
-            else cone_figure()
-        )
+        if experiment:
+            figure = _OF_EXPERIMENT[kind](study, experiment)
+        else:
+            figure = table_figure(study) if kind == "table" else cone_figure()
         for suffix in study.options["formats"]:
             save(figure, folder / f"{stem}.{suffix}", study.options["dpi"])
     rows = table_rows(study)

@@ -9,8 +9,7 @@ from pydantic import AfterValidator, Field
 
 from elastoscope.study.units import Coordinate, Number, Section
 
-_RESERVED = {"figures", "logs", "mesh.h5", "data.h5", "truth.h5", "calibration.json", "sensitivity.h5"}
-_RESERVED |= {"report.html", "damages.csv", "study.json"}
+_RESERVED = {"figures", "logs", "mesh.h5", "data.h5", "report.html", "damages.csv", "study.json"}
 
 
 def _folder_name(name: str) -> str:

@@ -81,8 +81,7 @@ def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str
         if limit and needed > limit:
             raise UserError(
                 f"{key}: {size.unknowns:,} unknowns on {ranks} rank(s) need about {needed:,} MB of memory, and a job "
-                "has "
-                f"{limit:,} MB. Use fewer cells, a lower solver.tape_memory_mb, or more memory (memory_mb)."
+                f"has {limit:,} MB. Use fewer cells, a lower solver.tape_memory_mb, or more memory (memory_mb)."
             )
         return needed
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from elastoscope.errors import UserError
-from elastoscope.measurements.scans import read_signal_table
+from elastoscope.measurements.signal_table import read_signal_table
 from elastoscope.plots.scales import quantity_text
 from elastoscope.study.load import load_study
 from elastoscope.study.schema import Study
@@ -39,8 +39,8 @@ def describe(study: Study, found: Survey) -> str:
     lines = [
         f"Size: {found.cells:,} cells, {cost.size.unknowns:,} displacement unknowns, {study.time.steps} steps, "
         f"{len(study.sources)} source(s), {found.coefficients:,} coefficients",
-        f"Resolution at {frequency} (wavelength {wavelength}): {resolution.points_per_wavelength:.1f} points per "
-        "wavelength, "
+        f"Resolution at {frequency} (wavelength {wavelength}): "
+        f"{resolution.points_per_wavelength:.1f} points per wavelength, "
         f"{resolution.steps_per_period:.1f} steps per period",
         *(f"warning: {warning}" for warning in resolution.warnings),
     ]
@@ -49,8 +49,8 @@ def describe(study: Study, found: Survey) -> str:
         method.max_iterations + 1 for experiment in study.experiments.values() for method in experiment.methods.values()
     )
     lines.append(
-        f"Expected cost: about {gradient:.2g} s a gradient and {cost.megabytes:,} MB a job (linear solver: "
-        f"{cost.solver}); "
+        f"Expected cost: about {gradient:.2g} s a gradient and {cost.megabytes:,} MB a job "
+        f"(linear solver: {cost.solver}); "
         f"{gradient * iterations / 60:,.1f} minutes of gradients if every run reaches max_iterations"
     )
     return "\n".join(lines)

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from elastoscope.errors import UserError
-from elastoscope.measurements.scans import files_of
+from elastoscope.measurements.recordings import files_of
 from elastoscope.steps.history import History
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import PARTIAL, write_json
@@ -162,8 +162,7 @@ class Plan:
             if not history.store.folder.exists() and (older := sorted(history.store.folder.parent.glob("*/"))):
                 notices.append(
                     f"{history.experiment}/{history.method}: the physics, data or method changed, so it starts anew. "
-                    "The old "
-                    f"iterates stay in {older[0].parent}; the old settings bring their result back."
+                    f"The old iterates stay in {older[0].parent}; the old settings bring their result back."
                 )
         write_json(layout.plan, self.content, keep_if_same=True)
         return notices

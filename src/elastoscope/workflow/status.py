@@ -19,10 +19,8 @@ def progress_line(history: History) -> str:
     row = history.rows[-1]
     noise = "δ unknown" if row["delta"] is None else f"δ {row['delta']:.3e}"
     goal = f"τδ {row['threshold']:.3e}" if row["threshold"] else noise
-    line = (
-        f"{history.experiment}/{history.method}  iteration {row['iteration']:>3}  residual {row['residual']:.3e}  "
-        f"{goal}"
-    )
+    name = f"{history.experiment}/{history.method}"
+    line = f"{name}  iteration {row['iteration']:>3}  residual {row['residual']:.3e}  {goal}"
     return f"{line}  stopped by {_ending(history)}" if history.verdict else line
 
 
