@@ -46,7 +46,10 @@ class Bent:
         return found
 
 
-@given(generators, st.floats(0, 0.6), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans())
+# Firedrake's kernels, once another test has loaded one, flush subnormal numbers to zero.
+@given(
+    generators, st.floats(0, 0.6, allow_subnormal=False), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans()
+)
 def test_resesop_descends_and_its_stripes_hold_the_solution(random, cone, level, directions, bounded):
     operator = Bent(random, cone, level)
     prior = Prior(lower=operator.truth.min(), upper=operator.truth.max()) if bounded else None

@@ -37,12 +37,12 @@ def manufactured_error(cells, degree, steps, theta, shape):
     return np.sqrt(fd.assemble(fd.inner(error, error) * fd.dx(degree=7)))
 
 
-@pytest.mark.parametrize(("degree", "cells", "order"), [(1, 8, 2), (2, 2, 3)])
+@pytest.mark.parametrize(("degree", "cells", "order"), [(1, 4, 2), (2, 2, 3)])
 def test_order_in_space(degree, cells, order):
     def shape(x, y, z):
         return 0.2 * fd.as_vector([fd.sin(2 * x + y), fd.cos(2 * z) * y, fd.sin(x - 2 * y + z)])
 
-    coarse, fine = (manufactured_error(n, degree, 20 * degree**2, 0.5, shape) for n in (cells, 2 * cells))
+    coarse, fine = (manufactured_error(n, degree, 80, 0.5, shape) for n in (cells, 2 * cells))
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.25)
 
 
