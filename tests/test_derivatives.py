@@ -99,6 +99,13 @@ def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):
     assert (model.operator.stepper.newton_steps > 0) == (amplitude > 1)
 
 
+@pytest.mark.parametrize("kind", ["columns", "multigrid"])
+def test_an_iterative_solver_agrees_with_the_direct_one_at_the_default_tolerance(kind, tmp_path):
+    direct, iterative = (damaged_model(tmp_path, solver={"linear": linear}) for linear in ("direct", kind))
+    assert relative(iterative.data, direct.data) < 1e-7
+    assert relative(iterative.operator.evaluate(direct.ones)[1], direct.operator.evaluate(direct.ones)[1]) < 1e-6
+
+
 @pytest.mark.parametrize(("megabytes", "where"), [(1e-3, "memory"), (0.04, "memory"), (0.1, "memory"), (1e-3, "disk")])
 def test_each_checkpoint_schedule_equals_the_plain_tape(megabytes, where, tmp_path):
     changes = {"time": {"step": 0.25, "steps": 11}, "observe": {"band": [0, 1]}}

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -53,6 +54,8 @@ def start_study(folder, study, *arguments, environment=None):
             stdout=log,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            # As on a terminal. Tests that were started in the background would hand down an ignored Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
 

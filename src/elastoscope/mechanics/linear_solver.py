@@ -32,6 +32,7 @@ class LinearSolver:
     def __init__(self, body: Body, kind: str, inertia: float, drag: float, at_rest: bool = True) -> None:
         self.exact = kind == "direct"
         self.iterations = self.solves = 0
+        self._free = body.free
         self._assembler = body.system(inertia, drag, "baij" if kind == "columns" else "aij", at_rest)
         self._matrix = self._assembler.allocate()
         matrix = self._matrix.petscmat
@@ -71,7 +72,8 @@ class LinearSolver:
         self.solves += 1
         if self._ksp.getConvergedReason() < 0:
             return np.full(right.shape, np.nan)
-        return np.array(self._solution.array_r).reshape(right.shape)
+        # Multigrid leaves small values on the held unknowns, which no later correction would see.
+        return np.asarray(self._free * self._solution.array_r.reshape(right.shape))
 
 
 def _options(body: Body, kind: str, at_rest: bool) -> dict[str, Any]:

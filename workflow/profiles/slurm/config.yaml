@@ -12,4 +12,5 @@ scheduler: greedy
 nolock: true
 rerun-incomplete: true
 rerun-triggers: [mtime]
+max-checksum-file-size: 0
 keep-going: true
