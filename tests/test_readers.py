@@ -169,10 +169,19 @@ def with_unit_row(text):
             "utf-8",
         ),
         (with_unit_row, "utf-8"),
+        (lambda text: text.replace("\n", "\n" + ",".join("-" * (1 + text.split("\n")[0].count(","))) + "\n", 1), "utf-8"),
+        (lambda text: text.translate(str.maketrans("(0)", "（０）")), "utf-8"),
     ],
 )
 def test_text_as_people_save_it(change, encoding, tmp_path):
     assert imported(table(tmp_path, change, encoding)) == pytest.approx(TRACES)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_universal_file_that_an_editor_saved(encoding, tmp_path):
+    options = universal(tmp_path)
+    (tmp_path / "scan.uff").write_text((tmp_path / "scan.uff").read_text(), encoding=encoding)
+    assert imported(options) == pytest.approx(TRACES)
 
 
 def test_dropouts_are_kept_as_gaps_and_counted(tmp_path, capsys):
@@ -190,6 +199,8 @@ def test_dropouts_are_kept_as_gaps_and_counted(tmp_path, capsys):
         ("\n1.5,", "\n1.5,1,", ["traces.csv, line 5", "ragged"]),
         ("\n0.0,", "\n0.0,1,", ["traces.csv, line 2", "ragged"]),
         (f",{TRACES[5, 0]},", ",oops,", ["traces.csv, line 2", "'oops' is not a number"]),
+        ("\n0.0,", "\n#DIV/0!,", ["traces.csv, line 2", "not a number"]),
+        ("\nS0,0.0,", "\nS0,left,", ["positions.csv, line 2", "not a number"]),
         ("\nS7,", "\nS77,", ["positions.csv", "'s7'"]),
         ("time (µs)", "time", ["traces.csv", "--time-unit"]),
     ],

@@ -4,6 +4,7 @@ import collections
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -62,7 +63,8 @@ class TextFile:
         with self.path.open(encoding=self._encoding, errors="replace") as file:
             for number, line in enumerate(file, 1):
                 if line.strip(" \t\n\x1a\ufeff\u00a0"):
-                    yield number, line.rstrip("\n\x1a")
+                    # One spelling for accents, and for the wide digits and brackets of East Asian keyboards.
+                    yield number, unicodedata.normalize("NFKC", line.rstrip("\n\x1a"))
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and trimmed cells, without empty rows."""

@@ -15,10 +15,22 @@ from elastoscope.storage.lab.text import TextFile, is_data, is_numeric
 
 Unit = tuple[str, float] | None
 _TIME_HEADINGS = ("time", "t", "zeit", "temps", "timestamp")
+# A spreadsheet's error, or a decimal number with something before it.
+_SPOILT_NUMBER = re.compile(r"#[A-Z/0]+[!?]|\D+\d+[.,]\d+")
 
 
 def _plain(name: str) -> str:
     return " ".join(name.casefold().lstrip("#% ").split())
+
+
+def _name_and_unit(cell: str) -> tuple[str, Unit]:
+    match = re.fullmatch(r"(.*?)\s*[\[(]([^\[(]*)[\])]", cell)
+    return (_plain(match[1]), known_unit(match[2])) if match else (_plain(cell), None)
+
+
+def _names_time_or_place(cells: list[str]) -> bool:
+    names = {_name_and_unit(cell)[0] for cell in cells}
+    return bool(names & set(_TIME_HEADINGS)) or {"x", "y"} <= names
 
 
 def _headings(rows: list[list[str]], width: int) -> tuple[list[str] | None, list[Unit]]:
@@ -27,19 +39,15 @@ def _headings(rows: list[list[str]], width: int) -> tuple[list[str] | None, list
     units: list[Unit] = [None] * width
     if (
         len(rows) > 1
-        and any(map(known_unit, rows[-1]))
+        and (any(map(known_unit, rows[-1])) or _names_time_or_place(rows[-2]) > _names_time_or_place(rows[-1]))
         and all(rows[-2][1:])
         and all(len(cell) < 9 for cell in rows[-1])
     ):
         units = [known_unit(cell) for cell in rows.pop()]
     if not rows or not all(rows[-1][1:]):
         return None, units
-    names = []
-    for index, cell in enumerate(rows[-1]):
-        if match := re.fullmatch(r"(.*?)\s*[\[(]([^\[(]*)[\])]", cell):
-            cell, units[index] = match[1], known_unit(match[2]) or units[index]
-        names.append(_plain(cell))
-    return names, units
+    names, bracketed = zip(*map(_name_and_unit, rows[-1]), strict=True)
+    return list(names), [own or below for own, below in zip(bracketed, units, strict=True)]
 
 
 def _split(text: TextFile) -> tuple[list[list[str]], int]:
@@ -49,7 +57,8 @@ def _split(text: TextFile) -> tuple[list[list[str]], int]:
         if is_data(cells) and (len(cells) > 1 or text.width == 1):
             return above, line
         # A row that is mostly numbers is data with a slip in it, and must not pass for a heading.
-        if is_numeric(cells[0]) and len(cells) == text.width > 1:
+        spoilt = _SPOILT_NUMBER.fullmatch(cells[0]) and is_data(cells[1:])
+        if (is_numeric(cells[0]) or spoilt) and len(cells) == text.width > 1:
             text.numbers(line, cells)
         above.append(cells)
     raise UserError(f"{text.path}: it holds no rows of numbers")
@@ -108,7 +117,10 @@ def read_positions(path: Path, sensors: list[str] | None, decimal: str | None) -
     """Columns x, y and perhaps z, with the sensors' names in another. Without names, the rows follow the sensors."""
     text = TextFile(path, decimal)
     rows = list(text.rows())
-    start = next((index for index, (_, cells) in enumerate(rows) if sum(map(is_numeric, cells)) >= 2), len(rows))
+    start, headed = 0, False
+    # Below the headings, a row with a slip in one coordinate must not pass for a further heading.
+    while start < len(rows) and sum(map(is_numeric, rows[start][1])) < 2 - headed:
+        start, headed = start + 1, headed or _names_time_or_place(rows[start][1])
     names, units = _headings([cells for _, cells in rows[:start]], text.width)
     body = [(line, text.fitted(line, cells)) for line, cells in rows[start:]]
     if names and {"x", "y"} <= set(names):

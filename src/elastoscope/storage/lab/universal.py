@@ -5,10 +5,11 @@ import io
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from elastoscope.encoding import marked_encoding
 from elastoscope.errors import UserError
 from elastoscope.storage.lab.recording import RawArray, Recording, StoredArray, known_unit, spool
 
@@ -18,11 +19,24 @@ _TIME_RESPONSE = 1
 _BATCH_BYTES = 2**24
 
 
+def _opened(path: Path, scratch: Path) -> IO[bytes]:
+    """The file, or a plain copy if an editor has saved it with a byte-order mark or as UTF-16."""
+    with path.open("rb") as file:
+        encoding = marked_encoding(file.read(200))
+    if not encoding:
+        return path.open("rb")
+    plain = spool(scratch)
+    with path.open(encoding=encoding, errors="replace") as text:
+        plain.writelines(line.encode() for line in text)
+    plain.seek(0)
+    return plain
+
+
 def _datasets(path: Path, scratch: Path) -> Iterator[dict[str, Any]]:
     """pyuff holds a file in memory whole, so it gets a few datasets at a time."""
     import pyuff
 
-    with path.open("rb") as file, tempfile.TemporaryDirectory(dir=scratch) as folder:
+    with _opened(path, scratch) as file, tempfile.TemporaryDirectory(dir=scratch) as folder:
         piece = Path(folder, "piece.uff")
         while content := _next_batch(path, file):
             piece.write_bytes(content)
@@ -35,7 +49,7 @@ def _datasets(path: Path, scratch: Path) -> Iterator[dict[str, Any]]:
             yield from [found] if isinstance(found, dict) else found
 
 
-def _next_batch(path: Path, file: Any) -> bytes:
+def _next_batch(path: Path, file: IO[bytes]) -> bytes:
     lines, size, inside = [], 0, False
     while (inside or size < _BATCH_BYTES) and (line := file.readline()):
         if line.strip() == b"-1":
