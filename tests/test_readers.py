@@ -169,7 +169,10 @@ def with_unit_row(text):
             "utf-8",
         ),
         (with_unit_row, "utf-8"),
-        (lambda text: text.replace("\n", "\n" + ",".join("-" * (1 + text.split("\n")[0].count(","))) + "\n", 1), "utf-8"),
+        (
+            lambda text: text.replace("\n", "\n" + ",".join("-" * (1 + text.split("\n")[0].count(","))) + "\n", 1),
+            "utf-8",
+        ),
         (lambda text: text.translate(str.maketrans("(0)", "（０）")), "utf-8"),
     ],
 )
