@@ -34,7 +34,7 @@ def film(
         frames.append(_address(buffer))
     figure = new_figure(4.8, 3.9)
     axes = figure.subplots()
-    view.draw(axes, np.ma.masked_all(images[0].shape), colours)
+    view.draw(axes, np.full(images[0].shape, np.nan), colours)
     figure.colorbar(colours, ax=axes, label=label)
     backdrop = embedded(figure)
     box = axes.get_position()
