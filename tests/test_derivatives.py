@@ -54,6 +54,10 @@ def damaged_model(tmp_path, **changes):
     return model
 
 
+def plate_of(cells):
+    return PLATE | {"plate": PLATE["plate"] | {"cells": [cells, cells, 2]}}
+
+
 def taylor_orders(model):
     # Below 1.1 the explicit scheme keeps its number of substeps.
     x, h = 0.8 * model.random_alpha(1), model.random_alpha(2) - 1
@@ -99,11 +103,23 @@ def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):
     assert (model.operator.stepper.newton_steps > 0) == (amplitude > 1)
 
 
-@pytest.mark.parametrize("kind", ["columns", "multigrid"])
-def test_an_iterative_solver_agrees_with_the_direct_one_at_the_default_tolerance(kind, tmp_path):
-    direct, iterative = (damaged_model(tmp_path, solver={"linear": linear}) for linear in ("direct", kind))
+@pytest.mark.parametrize(("kind", "cells"), [("columns", 6), ("columns", 15), ("multigrid", 6)])
+def test_an_iterative_solver_agrees_with_the_direct_one_at_the_default_tolerance(kind, cells, tmp_path):
+    direct, iterative = (
+        damaged_model(tmp_path, structure=plate_of(cells), solver={"linear": linear}) for linear in ("direct", kind)
+    )
     assert relative(iterative.data, direct.data) < 1e-7
     assert relative(iterative.operator.evaluate(direct.ones)[1], direct.operator.evaluate(direct.ones)[1]) < 1e-6
+
+
+def test_the_coarse_level_more_than_halves_the_iterations_on_a_fine_plate(tmp_path, monkeypatch):
+    def iterations():
+        model = damaged_model(tmp_path, structure=plate_of(48), solver={"linear": "columns"})
+        return model.operator.stepper.solver.iterations
+
+    with_it = iterations()
+    monkeypatch.setattr("elastoscope.mechanics.linear_solver.needs_coarse_level", lambda *_: False)
+    assert with_it < iterations() / 2
 
 
 @pytest.mark.parametrize(("megabytes", "where"), [(1e-3, "memory"), (0.04, "memory"), (0.1, "memory"), (1e-3, "disk")])

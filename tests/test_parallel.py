@@ -67,7 +67,11 @@ def test_every_part_of_the_model_works_on_two_ranks(tmp_path):
             unknown={"over": "thickness", "spacing": 2},
             solver={"linear": "multigrid"},
         ),
-        tiny(structure=HOLED | {"degree": 2, "clamped": ["holes"]}, observe={"surface": "top"}, solver=linear),
+        tiny(
+            structure=HOLED | {"degree": 2, "clamped": ["holes"]},
+            observe={"surface": "top"},
+            solver=linear | {"linear": "columns"},
+        ),
         tiny(
             structure={"mesh": {"file": str(gmsh_file(tmp_path / "a.msh"))}, "degree": 2, "clamped": ["wall"]},
             material={"model": "neo_hookean", "region_densities": {"left": 5.0}} | ALUMINIUM,

@@ -7,25 +7,8 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.backend import PETSc, fd
 from elastoscope.mechanics.body import Body
-
-
-class _ColumnBlocks:
-    """The matrix's blocks through the thickness, where its stiffest couplings are.
-
-    PETSc inverts such blocks in the AIJ format only, while the whole matrix multiplies twice as fast as BAIJ.
-    """
-
-    def __init__(self, whole: Any, sizes: np.ndarray) -> None:
-        self._whole = whole
-        self._rows = np.split(np.arange(*whole.getOwnershipRange(), dtype=PETSc.IntType), np.cumsum(sizes))[:-1]
-        widths = np.repeat(sizes, sizes)
-        self.matrix = PETSc.Mat().createAIJ(whole.getSizes(), nnz=(widths, np.zeros_like(widths)), comm=whole.comm)
-        self.matrix.setVariableBlockSizes(sizes)
-
-    def refresh(self) -> None:
-        for rows in self._rows:
-            self.matrix.setValues(rows, rows, self._whole.getValues(rows, rows))
-        self.matrix.assemble()
+from elastoscope.mechanics.columns import Columns, cholesky_package, column_sizes
+from elastoscope.mechanics.sizing import needs_coarse_level
 
 
 class LinearSolver:
@@ -39,19 +22,26 @@ class LinearSolver:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right = matrix.createVecs()
-        layered = not self.exact and body.domain.geometry.layers
-        self._columns = _ColumnBlocks(matrix, _column_sizes(body)) if layered and kind == "columns" else None
+        layered = body.domain.geometry.layers
         if kind == "multigrid":
             matrix.setNearNullSpace(_rigid_motions(body))
             if layered:
-                matrix.setVariableBlockSizes(_column_sizes(body))
+                matrix.setVariableBlockSizes(column_sizes(body))
         self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOperators(matrix, self._columns.matrix if self._columns else matrix)
+        self._ksp.setOperators(matrix)
         self._ksp.setOptionsPrefix(f"elastoscope_{kind}_{'rest' if at_rest else 'strained'}_")
         options = PETSc.Options(self._ksp.getOptionsPrefix())
         for name, value in _options(body, kind, at_rest).items():
             options[name] = value
         self._ksp.setFromOptions()
+        self._columns = Columns(body, matrix) if layered and kind == "columns" else None
+        if self._columns:
+            self._ksp.pc.setType("python")
+            self._ksp.pc.setPythonContext(self._columns)
+            if at_rest and needs_coarse_level(body.physics, body.domain.geometry):
+                # α is still 1 here, so a resumed run has the same preconditioner as an unbroken one.
+                self._assembler.assemble(tensor=self._matrix)
+                self._columns.add_coarse_level()
 
     def refresh(self) -> None:
         """Assemble the matrix anew. It is factorised at the next solve."""
@@ -79,11 +69,10 @@ class LinearSolver:
 def _options(body: Body, kind: str, at_rest: bool) -> dict[str, Any]:
     if kind == "direct":
         # A strained tangent need not be positive definite, which MUMPS allows and CHOLMOD does not.
-        cholmod = at_rest and body.domain.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")
         return {
             "ksp_type": "preonly",
             "pc_type": "cholesky",
-            "pc_factor_mat_solver_type": "cholmod" if cholmod else "mumps",
+            "pc_factor_mat_solver_type": cholesky_package(body.domain.comm) if at_rest else "mumps",
             "mat_mumps_icntl_14": 100,
         }
     blocks = "vpbjacobi" if body.domain.geometry.layers else "pbjacobi"
@@ -101,13 +90,6 @@ def _options(body: Body, kind: str, at_rest: bool) -> dict[str, Any]:
         "mg_levels_pc_type": "pbjacobi",
         "mg_fine_pc_type": blocks,
     }
-
-
-def _column_sizes(body: Body) -> np.ndarray:
-    """The unknowns above one vertex, edge or face of the base mesh are numbered consecutively."""
-    section = body.scalar_space.dm.getLocalSection()
-    spans = sorted((section.getOffset(point), section.getDof(point)) for point in range(*section.getChart()))
-    return np.array([3 * size for offset, size in spans if size and offset < len(body.free)], dtype=PETSc.IntType)
 
 
 def _rigid_motions(body: Body) -> Any:

@@ -1,17 +1,22 @@
 """Choose the linear solver, and estimate memory and time from a study's size. Needs no Firedrake.
 
-The constants are fitted to benchmarks/performance.py; docs/performance.md says how well.
+The constants are fitted to benchmarks/scaling.py; docs/performance.md says how well.
 """
 
 import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.resolution import wave_speeds
 from elastoscope.study.physics import Physics
 
 _LARGEST_FACTOR = 1.5e8
-_COLUMNS_UP_TO_COURANT = 6.0
+_COARSE_LEVEL_FROM_COURANT = 1.3
+# The coarse level is constant through the thickness, and is factorised.
+_THICKEST_PLATE_IN_NODES = 6.0
+_MOST_COLUMNS_OVER_A_COARSE_LEVEL = 2e6
 _VECTORS_PER_TAPED_STEP = 5
 
 
@@ -58,6 +63,11 @@ def courant_number(physics: Physics, mesh: Mesh) -> float:
     return wave_speeds(physics, mesh)[0] * physics.time.theta * physics.time.step / spacing
 
 
+def needs_coarse_level(physics: Physics, mesh: Mesh) -> bool:
+    """Column blocks alone take more iterations the more nodes a wave passes in a step."""
+    return courant_number(physics, mesh) > _COARSE_LEVEL_FROM_COURANT
+
+
 def solver_kind(physics: Physics, mesh: Mesh) -> str:
     """The same for any number of ranks."""
     if physics.solver.linear != "auto":
@@ -65,10 +75,14 @@ def solver_kind(physics: Physics, mesh: Mesh) -> str:
     size, courant = problem_size(physics, mesh), courant_number(physics, mesh)
     # In units of one matrix entry in one iteration of conjugate gradients; a nonlinear step takes three direct solves.
     direct = 4 * size.factor_entries * (1 if physics.solver.small_strain else 3)
-    iterations = (12 + 17 * courant) * (1 if mesh.layers else 8) * math.log10(physics.solver.tolerance) / -8
+    iterations = 12 + 17 * min(courant, _COARSE_LEVEL_FROM_COURANT) if mesh.layers else 8 * (12 + 17 * courant)
+    iterations *= math.log10(physics.solver.tolerance) / -8
     if size.factor_entries < _LARGEST_FACTOR and direct < iterations * size.entries:
         return "direct"
-    return "columns" if mesh.layers and courant <= _COLUMNS_UP_TO_COURANT else "multigrid"
+    thickness = np.ptp(mesh.vertices[:, 2]) * physics.structure.degree.plane / mesh.cell_size
+    thin = min(thickness, courant) <= _THICKEST_PLATE_IN_NODES
+    fits = size.unknowns / size.depth <= _MOST_COLUMNS_OVER_A_COARSE_LEVEL or not needs_coarse_level(physics, mesh)
+    return "columns" if mesh.layers and thin and fits else "multigrid"
 
 
 def tape_megabytes(unknowns: int, steps: int) -> float:
