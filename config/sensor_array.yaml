@@ -37,7 +37,7 @@ methods:
   kaczmarz:  # one stripe for each source
     algorithm: resesop_kaczmarz
     directions: 2
-    cone_constant: 0.05
+    cone_constant: 0.25  # δ counts the noise alone; wider stripes leave room for the coarser mesh's error
     bounds: [0.05, 1]
     mask: [{disc: {centre: [0, 0], radius: 0.05}}]
     max_iterations: 15

@@ -14,6 +14,8 @@ from studies import tiny
 
 # As it is before any test starts MPI in this process, which would mislead the children.
 ENVIRONMENT = dict(os.environ)
+# Other tests share the cores, and a rank that spins while it waits would starve the one that it waits for.
+ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
 ELASTOSCOPE = [sys.executable, "-m", "elastoscope"]
 RESULT = "out/e/m/result.h5"
 

@@ -1,6 +1,6 @@
 """Choose the linear solver, and estimate memory and time from a study's size. Needs no Firedrake.
 
-The constants are fitted to benchmarks/scaling.py; docs/performance.md says how well.
+The constants are fitted to benchmarks/scaling.py, which prints each estimate beside its measurement.
 """
 
 import math
@@ -89,10 +89,10 @@ def tape_megabytes(unknowns: int, steps: int) -> float:
     return 8e-6 * _VECTORS_PER_TAPED_STEP * unknowns * (steps + 1)
 
 
-def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int) -> int:
+def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int, coarse_level: bool) -> int:
     matrices = {
         "direct": 26 * size.entries + 12 * size.factor_entries,
-        "columns": 14 * size.entries,
+        "columns": (26 if coarse_level else 14) * size.entries,
         "multigrid": 40 * size.entries,
     }
     viscous = 10 * size.entries * bool(physics.material.damping.stiffness)
@@ -104,8 +104,8 @@ def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int) -> int
     )
 
 
-def gradient_seconds(physics: Physics, size: Size, ranks: int) -> float:
+def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> float:
     """One shot's misfit and gradient."""
-    per_entry = 1.2e-8 if physics.solver.small_strain else 4e-8
+    per_entry = (1.2e-8 if physics.solver.small_strain else 5e-8) * (5 if kind == "multigrid" else 1)
     recomputed = 2 if tape_megabytes(size.unknowns, physics.time.steps) > physics.solver.tape_memory_mb else 1
     return (0.004 + per_entry * size.entries / ranks**0.8) * (physics.time.steps + 4) * recomputed

@@ -16,7 +16,14 @@ from elastoscope.geometry.mesh import Mesh
 from elastoscope.measurements.selection import check_baseline, component_map, select_points
 from elastoscope.mechanics.moduli import cell_tensors
 from elastoscope.mechanics.resolution import Resolution, resolution
-from elastoscope.mechanics.sizing import Size, gradient_seconds, memory_megabytes, problem_size, solver_kind
+from elastoscope.mechanics.sizing import (
+    Size,
+    gradient_seconds,
+    memory_megabytes,
+    needs_coarse_level,
+    problem_size,
+    solver_kind,
+)
 from elastoscope.steps.start import earlier_result, mask_of
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.calibrated import constant_at
@@ -76,8 +83,8 @@ def survey(study: Study, megabytes: int | None) -> Survey:
 
 
 def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str) -> tuple[Mesh, Cost]:
-    def refuse_beyond(limit: int | None, size: Size, kind: str) -> int:
-        needed = memory_megabytes(physics, size, kind, ranks)
+    def refuse_beyond(limit: int | None, size: Size, kind: str, coarse_level: bool = False) -> int:
+        needed = memory_megabytes(physics, size, kind, ranks, coarse_level)
         if limit and needed > limit:
             raise UserError(
                 f"{key}: {size.unknowns:,} unknowns on {ranks} rank(s) need about {needed:,} MB of memory, and a job "
@@ -93,7 +100,8 @@ def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str
     _check_material(physics, mesh)
     _check_instruments(physics, mesh)
     size, kind = problem_size(physics, mesh), solver_kind(physics, mesh)
-    return mesh, Cost(size, kind, refuse_beyond(megabytes, size, kind), gradient_seconds(physics, size, ranks))
+    needed = refuse_beyond(megabytes, size, kind, needs_coarse_level(physics, mesh))
+    return mesh, Cost(size, kind, needed, gradient_seconds(physics, size, kind, ranks))
 
 
 def _check_names(physics: Physics, mesh: Mesh, names: Iterable[str], key: str, regions: bool = False) -> None:
