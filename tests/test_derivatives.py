@@ -89,6 +89,7 @@ def test_adjoint_identity(case, tmp_path):
     assert model.operator.normal(x, g) @ h == pytest.approx(0.25 * product, rel=1e-6)
 
 
+@pytest.mark.xdist_group("tutorial")  # so that its kernels are compiled once
 @pytest.mark.parametrize(("amplitude", "theta"), [(1, 0.5), (150, 0.6)])
 def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):
     source = SOURCE | {"amplitude": amplitude, "position": [0.4, -0.7], "half_width": 1.3, "direction": [1, 2, 0]}
