@@ -12,6 +12,8 @@ from elastoscope.mechanics.body import Body
 _COARSE_WEIGHT = 0.5
 # A hole can leave a coarse function without nodes of its own, and the coarse matrix singular.
 _COARSE_SHIFT = 1e-9
+# PETSc's own Cholesky solves three times faster than CHOLMOD's, but is slow to factorise a large matrix.
+_LARGEST_FOR_PETSC = 100_000
 
 
 def column_sizes(body: Body) -> np.ndarray:
@@ -53,7 +55,11 @@ class Columns:
         matrix.scale(1 / _COARSE_WEIGHT)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._coarse = _preconditioner(matrix, "cholesky")
-        self._coarse.setFactorSolverType(cholesky_package(matrix.comm))
+        if matrix.comm.size == 1 and matrix.size[0] <= _LARGEST_FOR_PETSC:
+            self._coarse.setFactorOrdering("nd")
+            self._coarse.setFactorSolverType("petsc")
+        else:
+            self._coarse.setFactorSolverType(cholesky_package(matrix.comm))
         self._correction, self._defect = matrix.createVecs()
 
     def refresh(self) -> None:
