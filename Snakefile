@@ -30,7 +30,7 @@ rule all:
     input:
         report=layout.report,
         figures=list(session.figures()),
-        results=session.run_files("result.h5", "history.csv", "summary.json"),
+        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5"),
         exports=session.run_files("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5"),
         data=[session.data_of(key) for key in session.plan["experiments"]],
 

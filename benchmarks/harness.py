@@ -1,4 +1,4 @@
-"""Set up a variant of the paper's first experiment, and measure commands on it."""
+"""Set up a variant of the paper's first experiment or of the benchmark plate, and measure commands on it."""
 
 import contextlib
 import json
@@ -61,6 +61,12 @@ def paper(**blocks: Any) -> dict[str, Any]:
     method = study["methods"]["resesop"] | {"tau": None, "stagnation": None, "max_iterations": 10**6}
     experiment = study["experiments"]["experiment1"] | {"methods": {}}
     return study | {"results": "out", "methods": {"m": method}, "experiments": {"e": experiment}} | blocks
+
+
+def ultrasound(**blocks: Any) -> dict[str, Any]:
+    """config/ultrasound.yaml with its experiment as `e` and its method as `m`, and these blocks in place of its own."""
+    study = read_yaml(ROOT / "config/ultrasound.yaml")
+    return study | {"results": "out", "methods": {"m": study["methods"]["lbfgs"]}, "experiments": {"e": {}}} | blocks
 
 
 def plate(cells: int, size: float | None = None) -> dict[str, Any]:

@@ -11,11 +11,9 @@ from scipy.interpolate import CubicSpline
 from scipy.io import savemat
 
 from elastoscope.geometry.build import build_mesh
+from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.body import Body
-from elastoscope.mechanics.observation import Observation
-from elastoscope.mechanics.operator import make_stepper
-from elastoscope.mechanics.tape import Shot
+from elastoscope.mechanics.simulator import make_simulator
 from elastoscope.study.calibrated import calibrated
 from elastoscope.study.experiments import Synthetic
 from elastoscope.study.load import load_study
@@ -37,12 +35,10 @@ def simulated(damaged: bool) -> Floats:
     found = {"material": {"youngs_modulus": 1.03 * 70}, "signals": [list(zip(t, waveform, strict=True))]}
     physics = Synthetic(refine=2, refine_time=2).refined(calibrated(physics, found))
     mesh = build_mesh(physics)
-    body = Body(physics, mesh)
-    stepper = make_stepper(body)
+    simulator = make_simulator(physics, mesh, np.array([(x, y, 1.5) for x in X for y in Y]), False, Path())
     inside = np.linalg.norm(mesh.vertices[:, :2] - PATCH_CENTRE, axis=1) <= PATCH_RADIUS
-    stepper.set_coefficients(np.where(inside & damaged, PATCH_ALPHA, 1.0)[:, None])
-    observation = Observation(body, np.array([(x, y, 1.5) for x in X for y in Y]), integral=False)
-    traces = [observation.whole(observation.sample(state)) for state in Shot(stepper, observation, 0).states()]
+    simulator.set_coefficients(Coefficients(np.where(inside & damaged, PATCH_ALPHA, 1.0)[:, None]))
+    traces = [simulator.sensors.whole(sample) for sample in simulator.forward(0)]
     return 1e6 * CubicSpline(physics.time.times, traces)(np.maximum(CLOCK, 0)).T.reshape(len(X), len(Y), -1)
 
 

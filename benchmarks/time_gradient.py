@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from elastoscope.mechanics.sizing import solver_kind
-from elastoscope.steps.gradient import wave_operator
+from elastoscope.mechanics.estimates.sizing import solver_kind
 from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.operators import wave_operator
 from elastoscope.steps.ranks import LEADER
 from harness import LAYOUT, RUN
 
@@ -47,11 +47,11 @@ def main() -> None:
             difference = max(difference, float(np.linalg.norm(gradients[0] - expected) / np.linalg.norm(expected)))
     found = {
         "seconds": statistics.median(ours[1:] or ours),
-        "unknowns": operator.stepper.body.space.dim(),
+        "unknowns": operator.simulator.body.space.dim(),
         "solver": solver_kind(inputs.physics, mesh),
         "estimate": inputs.plan["resources"]["costs"]["inversion"],
     }
-    if solver := getattr(operator.stepper, "solver", None):
+    if solver := getattr(operator.simulator.stepper, "solver", None):
         found["iterations_per_solve"] = solver.iterations / solver.solves
     if theirs:
         found |= {"tutorial_seconds": statistics.median(theirs[1:]), "difference": difference}

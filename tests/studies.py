@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh
+from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
@@ -44,29 +44,38 @@ def relative(found, expected):
 
 class Model:
     def __init__(self, physics, scratch=None):
-        from elastoscope.mechanics.body import Body
-        from elastoscope.mechanics.observation import Observation, observed_nodes
-        from elastoscope.mechanics.operator import WaveOperator
+        from elastoscope.mechanics.elements.body import Body
+        from elastoscope.mechanics.elements.sensors import observed_nodes
+        from elastoscope.mechanics.simulator import make_simulator
+        from elastoscope.misfit.least_squares import LeastSquares
+        from elastoscope.parameters.vector import Parameters
+        from elastoscope.wave_operator import WaveOperator
 
         self.physics, self.mesh = physics, build_mesh(physics)
-        self.grid, self.body = build_grid(self.mesh, physics.unknown), Body(physics, self.mesh)
+        self.grid = build_grid(carrier_mesh(physics, self.mesh), physics.unknown)
         sensors = physics.observe.points
-        self.points, self.gram, _ = (np.array(sensors), None, None) if sensors else observed_nodes(self.body)
-        self.observation = Observation(self.body, self.points, not sensors)
-        self.ones = np.ones(len(physics.sought) * len(self.grid.points))
-        self.data = np.zeros((len(physics.sources), physics.time.steps + 1, *self.observation.shape))
-        self.operator = WaveOperator(self.body, self.grid, self.observation, lambda *at: self.data[at], scratch)
+        self.points, self.gram = (np.array(sensors), None) if sensors else observed_nodes(Body(physics, self.mesh))[:2]
+        self.simulator = make_simulator(physics, self.mesh, self.points, not sensors, scratch)
+        self.body, self.parameters = self.simulator.body, Parameters.of(physics, self.mesh, self.grid)
+        self.ones = self.parameters.intact
+        self.data = np.zeros((physics.shots, physics.time.steps + 1, *self.simulator.sensors.shape))
+        misfit = LeastSquares(physics, self.simulator.sensors, lambda *at: self.data[at])
+        self.operator = WaveOperator(self.parameters, self.simulator, misfit)
 
     def states(self, alpha, shot=0):
-        from elastoscope.mechanics.tape import Shot
-
-        self.operator._move_to(alpha)
-        return Shot(self.operator.stepper, self.observation, shot).states()
+        self.operator.move_to(alpha)
+        return self.simulator.states(shot)
 
     def simulate(self, alpha):
-        sample, whole = self.observation.sample, self.observation.whole
-        shots = range(len(self.physics.sources))
-        return np.array([[whole(sample(state)) for state in self.states(alpha, shot)] for shot in shots])
+        self.operator.move_to(alpha)
+        shots = map(self.simulator.forward, range(self.physics.shots))
+        return np.array([[self.simulator.sensors.whole(sample) for sample in traces] for traces in shots])
+
+    def random_vector(self, seed):
+        """With forces of about the sources' strength."""
+        x = self.ones + self.random_alpha(seed) - 1
+        x[self.parameters.places.get("incoming", slice(0))] *= 0.1
+        return x
 
     def random_alpha(self, seed):
         return 1 + 0.3 * np.random.default_rng(seed).uniform(-1, 1, len(self.ones))

@@ -42,7 +42,9 @@ def test_an_error_is_a_message_and_a_status(words, message, capsys):
     assert main(words) == 2 and message in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("command", ["init", "check", "run", "status", "plot", "inspect", "import", "doctor", "schema"])
+@pytest.mark.parametrize(
+    "command", ["map", "init", "check", "run", "status", "plot", "inspect", "import", "doctor", "schema"]
+)
 def test_each_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

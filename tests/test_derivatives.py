@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from elastoscope.measurements.norm import DataNorm
-from elastoscope.mechanics.sweeps import CheckpointedSweep, TapedSweep
+from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, TapedSweep
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 from test_energies import CUSTOM, MATERIALS
 from tutorial import Tutorial
@@ -11,6 +11,15 @@ STRONG = [SOURCE | {"amplitude": 10, "direction": [1, 2, 0.1]}]
 EXACT = {"tolerance": 1e-11}
 PLATE = tiny()["structure"]
 SPLIT = ALUMINIUM | {"energies": {"shear": {"model": "neo_hookean_shear"}, "volume": {"model": "neo_hookean_volume"}}}
+BOTH = {"fields": ["stiffness", "density"], "over": "thickness"}
+RING = {"ring": {"lower": [-2, -2.2], "upper": [2.1, 2]}, "spacing": 1.5, "band": [0.2, 0.7]}
+EVERY_FIELD = BOTH | {"incoming": RING, "background": 0.5}
+ABSORBING = PLATE | {"absorbing": {"width": 2}}
+SPECTRAL = {
+    "structure": ABSORBING | {"degree": {"plane": 3, "thickness": 2}},
+    "time": {"step": 0.25, "steps": 6, "scheme": "spectral", "substeps": 90},
+    "solver": {"small_strain": True, "precision": "double"},
+}
 CASES = {
     **{model: {"material": {"model": model} | MATERIALS[model]} for model in MATERIALS if "neo_hookean_" not in model},
     "shear and volume": {"material": SPLIT, "unknown": {"over": "thickness"}},
@@ -43,6 +52,20 @@ CASES = {
         "solver": {"small_strain": True},
         "structure": PLATE | {"absorbing": {"width": 2}},
     },
+    "every field": {"unknown": EVERY_FIELD, "structure": ABSORBING},
+    "density alone": {
+        "unknown": {"fields": ["density"], "over": "volume"},
+        "time": {"step": 0.2, "steps": 5, "theta": 0.7},
+    },
+    "explicit, every field": {
+        "time": {"step": 0.25, "steps": 3, "scheme": "explicit"},
+        "solver": {"small_strain": True},
+        "structure": ABSORBING,
+        "unknown": EVERY_FIELD,
+    },
+    "spectral, every field": SPECTRAL | {"unknown": EVERY_FIELD, "observe": {"quantity": "velocity", "surface": "top"}},
+    "spectral, planes of one energy": SPECTRAL
+    | {"material": SPLIT, "unknown": {"planes": [0, 0.1], "energies": ["shear"]}},
     "multigrid": {"solver": EXACT | {"linear": "multigrid"}},
     "columns": {"solver": EXACT | {"linear": "columns"}},
 }
@@ -50,7 +73,7 @@ CASES = {
 
 def damaged_model(tmp_path, **changes):
     model = Model(physics_of(tiny(**{"sources": STRONG, "solver": EXACT} | changes)), tmp_path)
-    model.data = model.simulate(model.random_alpha(0))
+    model.data = model.simulate(model.random_vector(0))
     return model
 
 
@@ -58,9 +81,17 @@ def plate_of(cells):
     return PLATE | {"plate": PLATE["plate"] | {"cells": [cells, cells, 2]}}
 
 
-def taylor_orders(model):
-    # Below 1.1 the explicit scheme keeps its number of substeps.
-    x, h = 0.8 * model.random_alpha(1), model.random_alpha(2) - 1
+def soft_and_heavy(model):
+    """A point near which the explicit scheme keeps its number of substeps."""
+    x, places = model.random_vector(1), model.parameters.places
+    for name, factor in {"stiffness": 0.8, "density": 1.5, "background": 0.1}.items():
+        x[places.get(name, slice(0))] *= factor
+    return x
+
+
+def taylor_orders(model, field):
+    x, h = soft_and_heavy(model), np.zeros_like(model.ones)
+    h[model.parameters.places[field]] = (model.random_vector(2) - model.ones)[model.parameters.places[field]]
     residuals, gradients = model.operator.evaluate(x)
     sizes = 0.02 / 2 ** np.arange(3)
     misfits = [np.sum(model.operator.evaluate(x + size * h)[0] ** 2) / 2 for size in sizes]
@@ -73,7 +104,30 @@ def test_taylor_remainder_is_of_second_order(case, tmp_path):
     model = damaged_model(tmp_path, **CASES[case])
     if "band" in case:
         model.data[0, 3, 20:40] = np.nan
-    assert taylor_orders(model) == pytest.approx(2, abs=0.1)
+    for field in model.parameters.places:
+        assert taylor_orders(model, field) == pytest.approx(2, abs=0.1), field
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "every field" in case or "spectral" in case])
+def test_each_fields_tangent_is_the_derivative_and_the_adjoint_its_transpose(case, tmp_path):
+    model = damaged_model(tmp_path, **CASES[case])
+    x, parameters = soft_and_heavy(model), model.parameters
+    seeds = np.random.default_rng(3).standard_normal(model.data[0].shape)
+    for field, place in parameters.places.items():
+        h = np.zeros_like(x)
+        h[place] = (model.random_vector(2) - model.ones)[place]
+        difference = (model.simulate(x + 1e-4 * h) - model.simulate(x - 1e-4 * h))[0] / 2e-4
+        model.operator.move_to(x)
+        run = model.simulator.linearise(0)
+        change = run.tangent(parameters.change(h))
+        assert relative(change, difference[:, model.simulator.sensors.mine]) < 1e-5, field
+        assert parameters.transposed(run.adjoint(seeds)) @ h == pytest.approx(np.vdot(change, seeds), rel=1e-8), field
+
+
+@pytest.mark.parametrize("case", ["every field", "explicit, every field", "spectral, every field"])
+def test_equal_factors_on_stiffness_and_density_only_weaken_the_wave(case, tmp_path):
+    model = Model(physics_of(tiny(**CASES[case] | {"sources": [SOURCE | {"amplitude": 1e-6}]})), tmp_path)
+    assert relative(1.05 * model.simulate(1.05 * model.ones), model.simulate(model.ones)) < 1e-6
 
 
 @pytest.mark.parametrize("case", ["neo_hookean", "window and band", "damped", "explicit", "sensors"])
@@ -101,7 +155,7 @@ def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):
     residuals, gradients = model.operator.evaluate(x)
     assert residuals[0] == pytest.approx(residual, rel=1e-6)
     assert relative(gradients[0], model.grid.prolongation.T @ gradient) < 1e-6
-    assert (model.operator.stepper.newton_steps > 0) == (amplitude > 1)
+    assert (model.simulator.stepper.newton_steps > 0) == (amplitude > 1)
 
 
 @pytest.mark.parametrize(("kind", "cells"), [("columns", 6), ("columns", 15), ("multigrid", 6)])
@@ -116,10 +170,10 @@ def test_an_iterative_solver_agrees_with_the_direct_one_at_the_default_tolerance
 def test_the_coarse_level_more_than_halves_the_iterations_on_a_fine_plate(tmp_path, monkeypatch):
     def iterations():
         model = damaged_model(tmp_path, structure=plate_of(48), solver={"linear": "columns"})
-        return model.operator.stepper.solver.iterations
+        return model.simulator.stepper.solver.iterations
 
     with_it = iterations()
-    monkeypatch.setattr("elastoscope.mechanics.linear_solver.needs_coarse_level", lambda *_: False)
+    monkeypatch.setattr("elastoscope.mechanics.assembled.linear_solver.needs_coarse_level", lambda *_: False)
     assert with_it < iterations() / 2
 
 
@@ -132,9 +186,8 @@ def test_each_checkpoint_schedule_equals_the_plain_tape(megabytes, where, tmp_pa
     assert relative(thrifty.operator.evaluate(x)[1], plain.operator.evaluate(x)[1]) < 1e-12
     for _ in range(2):
         assert relative(thrifty.operator.normal(x, h), plain.operator.normal(x, h)) < 1e-12
-    assert isinstance(thrifty.operator._sweeps[0], CheckpointedSweep) and isinstance(
-        plain.operator._sweeps[0], TapedSweep
-    )
+    assert isinstance(thrifty.operator.linearisation(0).sweep, CheckpointedSweep)
+    assert isinstance(plain.operator.linearisation(0).sweep, TapedSweep)
     assert not list(tmp_path.iterdir())
 
 

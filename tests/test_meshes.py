@@ -10,7 +10,7 @@ from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh_files import read_mesh
 from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.sampling import sampling_matrix
+from elastoscope.mechanics.elements.sampling import sampling_matrix
 from elastoscope.study.experiments import Damage, Synthetic
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 from test_derivatives import taylor_orders
@@ -173,12 +173,12 @@ def test_a_damage_is_painted_alike_on_a_finer_mesh_and_found_again():
     mesh, finer = build_mesh(physics), build_mesh(Synthetic(refine=2, refine_thickness=2).refined(physics))
     grid = build_grid(mesh, physics.unknown)
     damages = [Damage(corner=[-2, 1], values=[[2, 3]])]
-    alpha = true_alpha(damages, grid, physics.sought)
+    alpha = true_alpha(damages, grid, physics.rows)
     assert alpha.reshape(7, 7)[1, 4:6].tolist() == [2, 3] and np.count_nonzero(alpha != 1) == 2
     integral = finer.vertex_volumes @ (true_field(damages, physics, mesh, grid, finer) - 1)
     assert integral == pytest.approx(grid.volumes @ (alpha[0] - 1))
 
-    both = true_alpha([*damages, Damage(box={"lower": [1, -2], "upper": [2, 0]}, value=0.3)], grid, physics.sought)
+    both = true_alpha([*damages, Damage(box={"lower": [1, -2], "upper": [2, 0]}, value=0.3)], grid, physics.rows)
     stiff, soft = find_damages(grid, both, 0.05)
     assert (stiff.peak, soft.peak) == (3, 0.3) and [*soft.position, *soft.extent] == pytest.approx([1.5, -1, 0, 2, 3])
     assert not find_damages(grid, 1 + 0.01 * (both - 1), 0.05)

@@ -17,7 +17,7 @@ from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.plan import Plan
 from elastoscope.workflow.resources import Resources, resource_plan
 from studies import ALUMINIUM, ROOT, SOURCE, relative, tiny
-from test_derivatives import SPLIT
+from test_derivatives import EVERY_FIELD, SPECTRAL, SPLIT
 from test_meshes import HOLED, gmsh_file
 from workflows import (
     ENVIRONMENT,
@@ -84,17 +84,22 @@ def test_every_part_of_the_model_works_on_two_ranks(tmp_path):
             structure=tiny()["structure"] | {"absorbing": {"width": 2}, "sliding": {"bottom": "z"}},
             time={"step": 0.25, "steps": 3, "scheme": "explicit"},
             solver=linear,
+            unknown=EVERY_FIELD,
         ),
+        tiny(**SPECTRAL, unknown=EVERY_FIELD),
+        tiny(**SPECTRAL | {"solver": SPECTRAL["solver"] | {"tape_memory_mb": 100}}, sources=[piezo], observe=sensors),
     ]
     files = []
     for index, study in enumerate(studies):
         (tmp_path / str(index)).mkdir()
         files.append(write_study(tmp_path / str(index), study))
-    for ranks in (1, 2):
-        done = on_ranks(ranks, ROOT / "tests/on_ranks.py", tmp_path / f"{ranks}.npz", *files)
+    for ranks, own in ((1, files), (2, files), (3, files[-2:])):
+        done = on_ranks(ranks, ROOT / "tests/on_ranks.py", tmp_path / f"{ranks}.npz", *own)
         assert done.returncode == 0, done.stderr
     serial, parallel = np.load(tmp_path / "1.npz"), np.load(tmp_path / "2.npz")
-    assert len(serial) == 8 and max(relative(parallel[name], serial[name]) for name in serial) < 1e-6
+    assert len(serial) == 12 and max(relative(parallel[name], serial[name]) for name in serial) < 1e-6
+    on_three = np.load(tmp_path / "3.npz")
+    assert max(relative(on_three[f"arr_{index}"], serial[f"arr_{8 + index}"]) for index in range(4)) < 1e-9
 
 
 def test_a_failure_on_one_rank_ends_the_others():

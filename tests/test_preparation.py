@@ -107,7 +107,7 @@ def test_data_that_do_not_fit_are_explained(tmp_path):
         "observe.quantity": lambda path: component_map(data_file(path, mesh.vertices, name="velocity"), physics),
         "its clock runs from": lambda path: component_map(data_file(path, mesh.vertices, [0, 0.25]), physics),
         "runs backwards": lambda path: data_file(path, mesh.vertices, [0, 2, 1]),
-        "format version is 2": lambda path: data_file(path, mesh.vertices, format_version=2),
+        "format version is 99": lambda path: data_file(path, mesh.vertices, format_version=99),
         "does not match .*146 points": lambda path: check_baseline(good, data_file(path, mesh.vertices[1:]), mesh),
         "does not match .*no point at": lambda path: check_baseline(good, data_file(path, mesh.vertices + 0.03), mesh),
         "does not match .*clock": lambda path: check_baseline(good, data_file(path, mesh.vertices, np.arange(7)), mesh),

@@ -22,7 +22,7 @@ def experiment1(amplitude):
     model = Model(
         study.physics.model_copy(update={"sources": [study.sources[0].model_copy(update={"amplitude": amplitude})]})
     )
-    model.data = model.simulate(true_alpha(study.experiments["experiment1"].damages, model.grid, study.sought).ravel())
+    model.data = model.simulate(true_alpha(study.experiments["experiment1"].damages, model.grid, study.rows).ravel())
     return model
 
 

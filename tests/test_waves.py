@@ -5,7 +5,7 @@ import pytest
 
 from elastoscope.errors import SolverError
 from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.loads import nodal_load
+from elastoscope.mechanics.elements.loads import nodal_load
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 
 
@@ -31,7 +31,7 @@ def manufactured_error(cells, degree, steps, theta, shape):
         t.assign(time)
         return fd.assemble(load).dat.data_ro.copy()
 
-    model.operator.stepper.load = load_at
+    model.simulator.stepper.load = load_at
     *_, final = model.states(model.ones)
     error = fd.Function(body.space, val=final[0]) - 0.125 * profile
     return np.sqrt(fd.assemble(fd.inner(error, error) * fd.dx(degree=7)))

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,17 +12,19 @@ from elastoscope.errors import UserError
 
 # For each rule, its module in elastoscope.steps and its options beside --results.
 _STEPS: dict[str, tuple[str, dict[str, type]]] = {
-    "mesh": ("simulation", {}),
+    "mesh": ("mesh", {}),
     "simulate": ("simulation", {"experiment": str, "role": str, "shot": int}),
     "convert": ("preparation", {"experiment": str, "role": str}),
     "prepare": ("preparation", {"experiment": str, "role": str}),
     "calibrate": ("simulation", {"experiment": str}),
+    "dispersion": ("dispersion", {"experiment": str}),
+    "prefit": ("prefit", {"experiment": str}),
     "data": ("data", {"experiment": str}),
     "start": ("start", {"run": str}),
     "gradient": ("gradient", {"run": str, "iteration": int, "shots": str, "minutes": float}),
     "update": ("runs", {"run": str, "iteration": int}),
     "result": ("result", {"run": str}),
-    "sensitivity": ("replay", {"experiment": str}),
+    "sensitivity": ("sensitivity", {"experiment": str}),
     "replay": ("replay", {"run": str}),
     "export": ("export", {"run": str}),
     "figures": ("presentation", {}),
@@ -63,11 +66,36 @@ def _add_scan_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def _add_map_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A scan needs only its axes, spacing and clock. It is taken as a normal velocity on top, in any unit, with its "
+        "first point at (0, 0). The same command carries on after a crash."
+    )
+    parser.add_argument("files", nargs="+", metavar="FILE", help="one file, or folder of scan lines, for each source")
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", type=Path, required=True, help="for study.yaml and the results"
+    )
+    parser.add_argument(
+        "--material",
+        metavar="NAME_OR_FILE",
+        required=True,
+        help="aluminium, steel, stainless-steel, titanium, copper, brass, magnesium, nickel, inconel, or a YAML file "
+        "with a `material` block",
+    )
+    parser.add_argument("--thickness", metavar="LENGTH", required=True, help="the plate's: '2 mm'")
+    parser.add_argument("--find", nargs="+", metavar="FIELD", help="stiffness, density or both (the default)")
+    parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")
+    parser.add_argument("--crop", nargs=4, metavar=("X0", "Y0", "X1", "Y1"), help="the corners of the area to map")
+    parser.add_argument("--cores", type=int, help="how many to use (default: all here, and one rank on a cluster)")
+    parser.add_argument("--profile", help="Snakemake's profile, such as slurm")
+    _add_scan_options(parser)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="elastoscope",
         description="Find damage in an elastic structure from measured waves.",
-        epilog="To begin: elastoscope init study.yaml; elastoscope run study.yaml",
+        epilog="To begin: elastoscope map --help; or elastoscope init study.yaml, then elastoscope run study.yaml",
     )
     parser.add_argument("--version", action="version", version=f"elastoscope {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -75,8 +103,11 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, function: str, meaning: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}.")
         added.set_defaults(function=function)
+        # argparse would take -40mm and -4e-2 for options.
+        added._negative_number_matcher = re.compile(r"-\.?\d")
         return added
 
+    _add_map_options(command("map", "commands.mapping:map_command", "map the damage in an area scan of a plate"))
     init = command("init", "commands.studies:init_command", "write a commented study from an example")
     init.add_argument(
         "study", nargs="?", type=Path, default=Path("study.yaml"), help="the file to write (default study.yaml)"

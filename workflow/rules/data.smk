@@ -88,6 +88,22 @@ rule calibrate:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
 
+rule dispersion:
+    """Fit the intact material to the wavenumbers in the scan."""
+    input:
+        settings=layout.settings("{experiment}"),
+        scan=lambda wildcards: session.intact_scan(wildcards.experiment),
+    output:
+        layout.stage("{experiment}", "dispersion.h5"),
+    log:
+        layout.log("dispersion", "{experiment}"),
+    localrule: True
+    params:
+        step=step("dispersion"),
+    shell:
+        "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
+
+
 rule data:
     """Join the shots, add noise to simulated ones, and subtract the baseline."""
     input:

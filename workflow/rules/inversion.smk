@@ -1,3 +1,21 @@
+rule prefit:
+    """Fit the incoming wave to the intact structure."""
+    input:
+        mesh=layout.mesh,
+        data=lambda wildcards: session.prefit_inputs(wildcards.experiment),
+    output:
+        layout.stage("{experiment}", "prefit.h5"),
+    log:
+        layout.log("prefit", "{experiment}"),
+    threads: resources.threads("prefit")
+    resources:
+        **resources.of("prefit"),
+    params:
+        step=step("prefit", parallel=True),
+    shell:
+        "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
+
+
 rule start:
     """Write the first iterate, the inner product, the prior and δ."""
     input:
@@ -65,14 +83,17 @@ rule iterate:
 
 
 rule result:
-    """Write the result, its history and its summary."""
+    """Write the result, its history, its verdict and its summary."""
     input:
+        judging=layout.settings("verdict"),
+        probes=lambda wildcards: layout.stage(key_of(wildcards.name), "probes.h5"),
         problem=lambda wildcards: layout.stage(named_key(wildcards), "problem.h5"),
         stop=lambda wildcards: layout.settings(f"{named_key(wildcards)}.stop"),
         stopped=lambda wildcards: layout.stopped(named_key(wildcards)),
     output:
         result=layout.run("{name}", "{method}") / "result.h5",
         history=layout.run("{name}", "{method}") / "history.csv",
+        assessment=layout.run("{name}", "{method}") / "assessment.h5",
         summary=report(
             layout.run("{name}", "{method}") / "summary.json",
             caption="../report/summary.rst",

@@ -1,10 +1,12 @@
 rule sensitivity:
-    """Estimate how strongly the data see each coefficient."""
+    """Estimate how strongly the data see each coefficient, and what their noise does to it."""
     input:
         mesh=layout.mesh,
         data=lambda wildcards: session.data_of(wildcards.experiment),
+        prefit=lambda wildcards: session.prefit_of(wildcards.experiment),
     output:
-        layout.stage("{experiment}", "sensitivity.h5"),
+        sensitivity=layout.stage("{experiment}", "sensitivity.h5"),
+        probes=layout.stage("{experiment}", "probes.h5"),
     log:
         layout.log("sensitivity", "{experiment}"),
     threads: resources.threads("sensitivity")
@@ -60,7 +62,7 @@ rule figures:
     input:
         settings=layout.settings("figures"),
         mesh=layout.mesh,
-        results=session.run_files("result.h5", "history.csv", "summary.json"),
+        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5"),
     output:
         figures=[
             report(
@@ -86,7 +88,7 @@ rule report:
     input:
         settings=layout.settings("figures"),
         mesh=layout.mesh,
-        results=session.run_files("result.h5", "history.csv", "summary.json", "wave.h5"),
+        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5", "wave.h5"),
         sensitivities=[layout.stage(key, "sensitivity.h5") for key in session.plan["experiments"]],
     output:
         page=layout.report,

@@ -15,6 +15,10 @@ _ASSEMBLE = f"""{_BACKEND}from importlib.metadata import version
 assert abs(fd.assemble(1 * fd.dx(fd.UnitCubeMesh(2, 2, 2))) - 1) < 1e-12
 if MPI.COMM_WORLD.rank == 0:
     print(version("firedrake"), "assembles on", MPI.COMM_WORLD.size, "rank(s)")"""
+_CHECK_KERNELS = """import contextlib, sys
+from elastoscope.mechanics.check_up import check_kernels
+with contextlib.redirect_stderr(sys.stdout):
+    check_kernels()"""
 _HDF5 = """import h5py, tempfile
 with tempfile.NamedTemporaryFile(dir=".") as scratch, h5py.File(scratch.name, "w", locking=False) as file:
     file["a"] = [1]
@@ -46,6 +50,15 @@ def _firedrake() -> str:
         [sys.executable, "-c", _ASSEMBLE],
         f"Check that mpicc is on the PATH, and remove {kernel_cache()} if it is damaged.",
     )
+
+
+def _wave_kernels() -> str:
+    """In a new cache, so that the compiler is tried as it is now."""
+    require_firedrake()
+    with tempfile.TemporaryDirectory() as cache:
+        program = f"import os; os.environ['FIREDRAKE_CACHE_DIR'] = {cache!r}\n{_CHECK_KERNELS}"
+        warnings = _output([sys.executable, "-c", program], "Install another version of GCC, or Clang.")
+    return " ".join(warnings.splitlines()) or "both engines' agree with an independent evaluation"
 
 
 def _mpi() -> str:
@@ -105,6 +118,7 @@ def _slurm_is_configured() -> bool:
 _CHECKS: dict[str, Callable[[], str]] = {
     "kernel cache": _kernel_cache,
     "Firedrake": _firedrake,
+    "wave kernels": _wave_kernels,
     "MPI": _mpi,
     "HDF5": _hdf5,
     "gmsh": _gmsh,

@@ -15,7 +15,7 @@ from elastoscope.study.scan import Scan
 from elastoscope.study.units import Units
 
 
-def _scan(files: list[str], options: dict[str, Any]) -> Scan:
+def scan_of(files: list[str], options: dict[str, Any]) -> Scan:
     """Bare numbers on the command line are in SI."""
     try:
         return Scan.model_validate(
@@ -40,7 +40,7 @@ def _describe(quantity: str, sources: int, points: np.ndarray, times: np.ndarray
 def import_command(files: list[str], output: Path, force: bool, **options: Any) -> None:
     if output.exists() and not force:
         raise UserError(f"{output}: it exists; --force replaces it")
-    dropouts = import_scan(_scan(files, options), Units(), output)
+    dropouts = import_scan(scan_of(files, options), Units(), output)
     file = DataFile(output, Units().model_dump())
     print(f"{output}, in SI:\n{_describe(file.quantity, file.sources, file.points, file.times, dropouts)}")
 
@@ -49,7 +49,7 @@ def inspect_command(file: str, output: Path | None, **options: Any) -> None:
     from elastoscope.plots.inspection import inspection_figure
     from elastoscope.plots.style import save
 
-    scan, path = _scan([file], options), Path(file)
+    scan, path = scan_of([file], options), Path(file)
     output = output or Path(f"{path.resolve().stem}.inspect.png")
     if output.suffix not in (".png", ".pdf", ".svg") or not output.parent.is_dir():
         raise UserError(f"{output}: expected a .png, .pdf or .svg file in a folder that exists")

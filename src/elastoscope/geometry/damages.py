@@ -7,7 +7,7 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.grid import SNAP, Grid, plane_layers
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.study.experiments import Damage
-from elastoscope.study.physics import Physics
+from elastoscope.study.physics import Physics, Row
 from elastoscope.study.structure import Shape
 
 
@@ -22,9 +22,12 @@ def covers(shape: Shape, points: Floats) -> NDArray[np.bool_]:
     return np.ones(len(points), dtype=bool)
 
 
-def true_alpha(damages: list[Damage], grid: Grid, energies: list[str], key: str = "damages") -> Floats:
-    """α† as (energy, point)."""
+def true_alpha(damages: list[Damage], grid: Grid, rows: list[Row], key: str = "damages") -> Floats:
+    """α† as (row, point)."""
+    energies = [row.name for row in rows if row.field == "stiffness"]
     for index, damage in enumerate(damages):
+        if damage.field not in {row.field for row in rows}:
+            raise UserError(f"{key}[{index}].field: {damage.field} is not among unknown.fields")
         if damage.energy and damage.energy not in energies:
             raise UserError(f"{key}[{index}].energy: {damage.energy!r} is not among the sought {', '.join(energies)}")
         try:
@@ -35,12 +38,12 @@ def true_alpha(damages: list[Damage], grid: Grid, energies: list[str], key: str 
             raise UserError(
                 f"{key}[{index}]: it lies outside the structure, or between the points of the unknown's grid"
             )
-    return _painted(damages, grid.points, grid, energies)
+    return _painted(damages, grid.points, grid, rows)
 
 
 def true_field(damages: list[Damage], physics: Physics, mesh: Mesh, grid: Grid, finer: Mesh) -> Floats:
-    """The damaged coefficient field as (vertex, energy) on a finer mesh, which follows a disc more closely."""
-    alpha = _painted(damages, finer.vertices, grid, physics.sought)
+    """The damaged coefficient field as (vertex, row) on a finer mesh, which follows a disc more closely."""
+    alpha = _painted(damages, finer.vertices, grid, physics.rows)
     if physics.unknown.levels:
         levels, chosen = plane_layers(mesh, physics.unknown)
         alpha = 1 + (alpha - 1) * np.interp(finer.vertices[:, 2], levels, np.isin(np.arange(len(levels)), chosen) * 1.0)
@@ -49,12 +52,12 @@ def true_field(damages: list[Damage], physics: Physics, mesh: Mesh, grid: Grid, 
     return alpha.T
 
 
-def _painted(damages: list[Damage], points: Floats, grid: Grid, energies: list[str]) -> Floats:
-    alpha = np.ones((len(energies), len(points)))
+def _painted(damages: list[Damage], points: Floats, grid: Grid, rows: list[Row]) -> Floats:
+    alpha = np.ones((len(rows), len(points)))
     for damage in damages:
         values, share = _paint(damage, points, grid)
-        rows = [damage.energy in (None, name) for name in energies]
-        alpha[rows] = (1 - share) * alpha[rows] + values
+        changed = [damage.field == row.field and damage.energy in (None, row.name) for row in rows]
+        alpha[changed] = (1 - share) * alpha[changed] + values
     return alpha
 
 

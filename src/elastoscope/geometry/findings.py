@@ -1,45 +1,88 @@
-"""List the damages that a reconstruction shows."""
+"""The patches in which a reconstruction departs from the intact structure."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from elastoscope.geometry.grid import Grid
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
 
-# Ripples round a strong damage stay below this share of its peak.
-_SHARE_OF_STRONGEST = 0.3
+# Two peaks are one patch unless the map falls below this share of the lower one between them.
+_SADDLE = 0.5
+# In the grid's spacings: peaks whose cores are diagonal neighbours cannot be told apart.
+_TOUCHING = 1.5
 
 
 @dataclass(frozen=True)
 class Finding:
-    energy: int
+    row: int
+    """The row of α that departs most."""
     position: Floats
     """The centre of the part that reaches half the peak."""
     extent: Floats
     """That part's size in x and y."""
     peak: float
+    points: Indices
+    """The grid's points that belong to it."""
 
 
-def find_damages(grid: Grid, alpha: Floats, threshold: float) -> list[Finding]:
-    """Connected patches of one sign that depart from 1 by the threshold at least, the strongest first."""
-    level = max(threshold, _SHARE_OF_STRONGEST * np.abs(alpha - 1).max())
-    pairs, count = grid.neighbours, len(grid.points)
-    steps = np.abs(np.subtract(*grid.points[pairs.T]))[:, :2].max(axis=1, initial=0)
-    spacing = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+def find_damages(grid: Grid, alpha: Floats, threshold: float, resolution: float = 0.0) -> list[Finding]:
+    """Patches that depart from 1 by the threshold in any row, the strongest first.
+
+    A damage shows in several rows and may ring, so peaks whose cores lie within `resolution` of each other are one.
+    A patch is never dropped for being weaker than another.
+    """
+    contrast = np.abs(alpha - 1).max(axis=0)
+    patches = _basins(grid, contrast, threshold)
+    reach = max(resolution, _TOUCHING * grid.spacing)
     findings = []
-    for energy, deviation in enumerate(alpha - 1):
-        signs = np.sign(deviation) * (np.abs(deviation) >= level)
-        links = pairs[signs[pairs[:, 0]] * signs[pairs[:, 1]] > 0]
-        patches = connected_components(
-            sparse.coo_array((np.ones(len(links)), links.T), shape=(count, count)), directed=False
-        )[1]
-        for patch in np.unique(patches[signs != 0]):
-            heights = np.abs(deviation) * (patches == patch)
-            core = heights >= heights.max() / 2
-            centre = np.average(grid.points[core], axis=0, weights=(heights * grid.volumes)[core])
-            extent = np.ptp(grid.points[core, :2], axis=0) + spacing
-            findings.append(Finding(energy, centre, extent, float(alpha[energy, heights.argmax()])))
-    return sorted(findings, key=lambda finding: -abs(finding.peak - 1))
+    while patches:
+        members, patches = patches[0], patches[1:]
+        while near := _within(reach, grid, contrast, members, patches):
+            members = np.concatenate([members, *(patches[index] for index in near)])
+            patches = [patch for index, patch in enumerate(patches) if index not in near]
+        findings.append(_describe(grid, alpha, contrast, members))
+    return findings
+
+
+def _basins(grid: Grid, contrast: Floats, threshold: float) -> list[Indices]:
+    """The points of each peak, the highest first. Neighbours are joined from the top down."""
+    chosen = (contrast >= threshold) & (contrast > 0)
+    pairs = grid.neighbours[chosen[grid.neighbours].all(axis=1)]
+    saddles = contrast[pairs].min(axis=1)
+    order = np.argsort(-saddles, kind="stable")
+    heights, leader = contrast.tolist(), list(range(len(contrast)))
+
+    def peak_of(point: int) -> int:
+        while leader[point] != point:
+            leader[point] = leader[leader[point]]
+            point = leader[point]
+        return point
+
+    for pair, saddle in zip(pairs[order].tolist(), saddles[order].tolist(), strict=True):
+        lower, higher = sorted(map(peak_of, pair), key=heights.__getitem__)
+        if saddle >= _SADDLE * heights[lower]:
+            leader[lower] = higher
+    basins: dict[int, list[int]] = {}
+    for point in np.flatnonzero(chosen).tolist():
+        basins.setdefault(peak_of(point), []).append(point)
+    return [np.array(basins[peak]) for peak in sorted(basins, key=lambda peak: -heights[peak])]
+
+
+def _core(contrast: Floats, members: Indices) -> Indices:
+    return members[contrast[members] >= contrast[members].max() / 2]
+
+
+def _within(reach: float, grid: Grid, contrast: Floats, members: Indices, others: list[Indices]) -> set[int]:
+    tree = KDTree(grid.points[_core(contrast, members)])
+    gaps = (tree.query(grid.points[_core(contrast, other)])[0].min() for other in others)
+    return {index for index, gap in enumerate(gaps) if gap <= reach}
+
+
+def _describe(grid: Grid, alpha: Floats, contrast: Floats, members: Indices) -> Finding:
+    core, summit = _core(contrast, members), members[contrast[members].argmax()]
+    row = int(np.abs(alpha[:, summit] - 1).argmax())
+    centre = np.average(grid.points[core], axis=0, weights=(contrast * grid.volumes)[core])
+    extent = np.ptp(grid.points[core, :2], axis=0) + grid.spacing
+    return Finding(row, centre, extent, float(alpha[row, summit]), members)

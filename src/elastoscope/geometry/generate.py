@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 
 from elastoscope.errors import UserError
+from elastoscope.geometry.lobatto import node_line
 from elastoscope.geometry.mesh import Floats, Indices, Mesh, compacted, outline_boundaries, signed_volumes
 from elastoscope.study.structure import Panel, Plate
 
 _GMSH_TRIANGLE, _GMSH_HEXAHEDRON = 2, 5
 
 
-def plate_mesh(plate: Plate) -> Mesh:
-    """Hexahedra or, around holes, wedges, in layers."""
-    points, faces = _holed_outline(plate) if plate.holes else _rectangle(plate)
+def plate_mesh(plate: Plate, degree: int = 1) -> Mesh:
+    """Hexahedra or, around holes, wedges, in layers. A higher degree cuts the hexahedra at their nodes in x and y."""
+    points, faces = _holed_outline(plate) if plate.holes else _rectangle(plate, degree)
     layers, half = plate.cells[2], plate.size[2] / 2
     levels = np.linspace(-half, half, layers + 1)
     vertices = np.column_stack([np.repeat(points, layers + 1, axis=0), np.tile(levels, len(points))])
     below = (faces[:, None, :] * (layers + 1) + np.arange(layers)[:, None]).reshape(-1, faces.shape[1])
     mesh = Mesh(vertices, np.hstack([below, below + 1]), {}, layers=layers)
-    return dataclasses.replace(mesh, boundaries=_named(mesh, half, "holes"))
+    return dataclasses.replace(mesh, vertices=vertices + plate.centre, boundaries=_named(mesh, half, "holes"))
 
 
 def _named(mesh: Mesh, half_thickness: float, other: str) -> dict[str, Indices]:
@@ -31,9 +32,10 @@ def _named(mesh: Mesh, half_thickness: float, other: str) -> dict[str, Indices]:
     return {other if name == "other" else name: facets for name, facets in boundaries.items()}
 
 
-def _rectangle(plate: Plate) -> tuple[Floats, Indices]:
+def _rectangle(plate: Plate, degree: int) -> tuple[Floats, Indices]:
     axes = [
-        np.linspace(-size / 2, size / 2, cells + 1) for size, cells in zip(plate.size[:2], plate.cells, strict=False)
+        np.linspace(-size / 2, size / 2, cells + 1) if degree == 1 else node_line(size, cells, degree)
+        for size, cells in zip(plate.size[:2], plate.cells, strict=False)
     ]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     index = np.arange(points.size // 2).reshape(points.shape[:2])
@@ -74,9 +76,9 @@ def _holed_outline(plate: Plate) -> tuple[Floats, Indices]:
     with _gmsh() as gmsh:
         shapes = gmsh.model.occ
         outline = shapes.addRectangle(-x / 2, -y / 2, 0, x, y)
-        circles = np.round(
-            np.array([[*hole.centre[:2], 0, hole.radius, hole.radius] for hole in plate.holes]) / width, 9
-        )
+        centres = np.array([hole.centre[:2] for hole in plate.holes]) - plate.centre[:2]
+        radii = np.array([hole.radius for hole in plate.holes])
+        circles = np.round(np.column_stack([centres, np.zeros_like(radii), radii, radii]) / width, 9)
         shapes.cut([(2, outline)], [(2, shapes.addDisk(*circle)) for circle in circles])
         shapes.synchronize()
         for option, value in {"MeshSizeMax": 1, "MeshSizeFromCurvature": 12}.items():

@@ -1,6 +1,7 @@
 """The points that carry α, and the map from them to the mesh's vertices."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,21 @@ class Grid:
         """From (energy, point) to (vertex, energy)."""
         return np.asarray(1 + self.prolongation @ (alpha - 1).T)
 
-    def smoothed(self, values: Floats) -> Floats:
-        """Values (energy, point), each twice replaced by its mean with its neighbours."""
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance in x or y between neighbours; 0 for a single point."""
+        steps = np.abs(np.subtract(*self.points[self.neighbours.T]))[:, :2].max(axis=1, initial=0)
+        return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+    def smoothed(self, values: Floats, rounds: int = 1) -> Floats:
+        """Values (row, point), each in every round twice replaced by its mean with its neighbours."""
         count = len(self.points)
         links = sparse.coo_array((np.ones(len(self.neighbours)), self.neighbours.T), shape=(count, count))
         near = links + links.T + sparse.eye_array(count)
         mean = sparse.diags_array(1 / near.sum(axis=1)) @ near
-        return np.asarray(mean @ (mean @ values.T)).T
+        for _ in range(2 * rounds):
+            values = (mean @ values.T).T
+        return values
 
 
 def plane_layers(mesh: Mesh, unknown: Unknown) -> tuple[Floats, list[int]]:

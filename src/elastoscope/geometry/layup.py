@@ -1,9 +1,11 @@
 """What the material is in each cell."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.study.material import Energy, Material
+from elastoscope.study.structure import Absorbing
 
 
 def densities(mesh: Mesh, material: Material) -> Floats:
@@ -11,6 +13,12 @@ def densities(mesh: Mesh, material: Material) -> Floats:
     for name, density in material.region_densities.items():
         values[mesh.regions[name]] = density
     return values
+
+
+def absorbing_depth(mesh: Mesh, layer: Absorbing, points: Floats) -> Floats:
+    """1 on the layer's boundaries, 0 where it begins, and negative beyond."""
+    rim = np.unique(np.concatenate([mesh.boundaries[name] for name in layer.boundaries]))
+    return np.asarray(1 - KDTree(mesh.vertices[rim]).query(points)[0] / layer.width)
 
 
 def ply_angles(mesh: Mesh, energy: Energy) -> Floats:

@@ -15,7 +15,7 @@ from elastoscope.inversion.stripes import EmptyIntersectionError, step_lengths
 
 def subgradient(x: Array, problem: Problem) -> Array:
     space = problem.space
-    slope = problem.sparsity * space.weights * np.sign(x)
+    slope = problem.sparsity * problem.l1_weights * np.sign(x)
     if problem.total_variation:
         slope += problem.total_variation * (space.differences.T @ (space.variation * np.sign(space.differences @ x)))
     return x + space.riesz(slope)
@@ -47,7 +47,8 @@ def project_on_stripes(z: Array, rows: Array, lower: Array, upper: Array, proble
 
 
 def _shrink(z: Array, problem: Problem) -> Array:
-    return np.clip(np.sign(z) * np.maximum(np.abs(z) - problem.sparsity, 0), problem.lower, problem.upper)
+    shrunk = np.sign(z) * np.maximum(np.abs(z) - problem.sparsity * problem.shares, 0)
+    return np.clip(shrunk, problem.lower, problem.upper)
 
 
 def _solve_dual(z: Array, faces: Array, limits: Array, problem: Problem) -> tuple[Array, Array]:
@@ -68,7 +69,7 @@ def _solve_dual(z: Array, faces: Array, limits: Array, problem: Problem) -> tupl
         # Shrinking and clipping are projections in a diagonal metric only.
         identity = sparse.eye_array(len(z), format="csr")
         if problem.sparsity:
-            height = problem.sparsity * space.weights / volume
+            height = problem.sparsity * problem.l1_weights / volume
             blocks.append((identity, 0.0, -height, height))
         for sign, bound in ((1, problem.upper), (-1, problem.lower)):
             finite = np.flatnonzero(np.isfinite(bound))
@@ -86,7 +87,7 @@ def _solve_dual(z: Array, faces: Array, limits: Array, problem: Problem) -> tupl
     def negative_dual(multipliers: Array) -> tuple[float, Array]:
         x = point(multipliers)
         slack = right - rows @ x
-        value = 0.5 * space.inner(x - z, x - z) + space.diagonal * problem.sparsity * (space.weights @ np.abs(x))
+        value = 0.5 * space.inner(x - z, x - z) + space.diagonal * problem.sparsity * (problem.l1_weights @ np.abs(x))
         return multipliers @ slack - value / volume, slack
 
     options = {"ftol": 0, "gtol": 1e-14 * cap, "maxiter": 3000, "maxls": 50, "maxcor": 20}

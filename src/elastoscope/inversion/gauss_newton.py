@@ -58,8 +58,8 @@ def _reweighted_penalty(state: State, weight: float, problem: Problem) -> tuple[
     if not problem.penalised:
         return np.zeros_like, np.zeros_like(x)
     # The corner of |·| is rounded at first, or no unknown could leave zero.
-    rounding = (np.abs(x).max() or scale / weight) * max(0.5 ** state["n"], 1e-3)
-    diagonal = scale * problem.sparsity / np.hypot(x, rounding)
+    rounding = (np.abs(problem.shares * x).max() or scale / weight) * max(0.5 ** state["n"], 1e-3)
+    diagonal = scale * problem.sparsity * problem.shares / np.hypot(x, rounding)
     jumps = scale * problem.total_variation * space.variation / np.hypot(space.differences @ x, rounding)
     return lambda h: diagonal * space.weights * h + space.differences.T @ (jumps * (space.differences @ h)), diagonal
 

@@ -1,25 +1,26 @@
 """SciPy's L-BFGS-B as a resumable step.
 
 SciPy has no public way to save its optimiser. It is deterministic, though: run again on the stored values and
-gradients, it asks for the same points, and then for the next one.
+gradients, it asks for the same points, and then for the next one. Within one process it is kept waiting, so that it is
+told only the newest.
 """
 
+import contextlib
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from elastoscope.inversion.method import Evaluation, Method, State
+from elastoscope.inversion.penalty import rounded_norm
 from elastoscope.inversion.problem import Problem
 from elastoscope.inversion.space import Array
+from elastoscope.inversion.suspended import Ask, ExpiredError, Suspended
 
 # Restarting after this many evaluations bounds the state's size and the replay's time.
 _CYCLE = 150
 # Total variation is rounded within this fraction of the first step.
 _ROUNDING = 0.02
-
-
-class _NextPoint(Exception):  # noqa: N818
-    """Carries the first point that has no stored evaluation out of SciPy."""
 
 
 class _Variables:
@@ -60,7 +61,7 @@ class _Variables:
 
     @property
     def l1_slope(self) -> Array:
-        return np.tile(self._scale * self._problem.space.weights, 2)[self._possible]
+        return np.tile(self._scale * self._problem.l1_weights, 2)[self._possible]
 
 
 def _parts(positive: Array, negative: Array) -> Array:
@@ -72,6 +73,7 @@ class LBFGS(Method):
     """Minimise ½‖F(x) − y‖² + penalties within the bounds. Each trial point of a line search is an iteration."""
 
     memory: int = 30
+    tries_points = True
 
     def __post_init__(self) -> None:
         if self.memory < 1:
@@ -86,7 +88,7 @@ class LBFGS(Method):
         if "length" not in state:
             state = state | _scales(evaluation, problem)
         value, gradient = _smooth_objective(state, evaluation, problem)
-        total = value + state["penalty_scale"] * problem.sparsity * (problem.space.weights @ np.abs(state["x"]))
+        total = value + state["penalty_scale"] * problem.sparsity * (problem.l1_weights @ np.abs(state["x"]))
         # Each row holds a value, the norm of its point and its gradient.
         row = np.concatenate([[value, np.linalg.norm(state["x"])], gradient])
         restart = {"origin": state["x"], "record": row[None]}
@@ -101,35 +103,67 @@ class LBFGS(Method):
 
     def _replay(self, state: State, problem: Problem) -> Array | None:
         """The next point, or None if SciPy ends or (in another version) takes another path."""
+        replay: _Replay | None = vars(_waiting).pop("replay", None)
+        if replay and replay.leads_to(state, problem, self.memory):
+            with contextlib.suppress(ExpiredError):
+                return replay.catch_up(state["record"])
+        if replay:
+            replay.optimiser.release()
+        return _Replay(state, problem, self.memory).catch_up(state["record"])
+
+
+_waiting = threading.local()
+
+
+class _Replay:
+    """SciPy's optimiser, and the rows that it has been told."""
+
+    def __init__(self, state: State, problem: Problem, memory: int) -> None:
+        self._problem, self._memory = problem, memory
+        self._settings = {name: state[name] for name in ("origin", "length", "height", "penalty_scale")}
+        self._told: Array = state["record"][:0]
+        self.optimiser = Suspended(self._minimise)
+
+    def leads_to(self, state: State, problem: Problem, memory: int) -> bool:
+        return (
+            problem is self._problem
+            and memory == self._memory
+            and all(np.array_equal(state[name], value) for name, value in self._settings.items())
+            and np.array_equal(state["record"][: len(self._told)], self._told)
+        )
+
+    def catch_up(self, record: Array) -> Array | None:
+        for row in record[len(self._told) :]:
+            x = self.optimiser.question
+            if x is None or not np.isclose(np.linalg.norm(x), row[1], rtol=1e-6, atol=0):
+                self.optimiser.release()
+                return None
+            self.optimiser.tell(row)
+        self._told, _waiting.replay = record, self
+        return self.optimiser.question
+
+    def _minimise(self, ask: Ask) -> None:
         from scipy import optimize
 
-        variables = _Variables(problem, state["origin"], float(state["length"]))
-        rows = iter(state["record"])
+        problem, settings = self._problem, self._settings
+        variables = _Variables(problem, settings["origin"], float(settings["length"]))
 
         def objective(y: Array) -> tuple[float, Array]:
-            x = np.clip(variables.point(y), problem.lower, problem.upper)
-            if (row := next(rows, None)) is None:
-                raise _NextPoint(x)
-            if not np.isclose(np.linalg.norm(x), row[1], rtol=1e-6, atol=0):
-                raise _NextPoint(None)
+            row = ask(np.clip(variables.point(y), problem.lower, problem.upper))
             value, gradient = row[0], variables.pull_back(row[2:])
             if problem.sparsity:
-                slope = state["penalty_scale"] * problem.sparsity * variables.l1_slope
+                slope = settings["penalty_scale"] * problem.sparsity * variables.l1_slope
                 value, gradient = value + slope @ y, gradient + slope
-            return value / state["height"], gradient / state["height"]
+            return value / settings["height"], gradient / settings["height"]
 
-        try:
-            optimize.minimize(
-                objective,
-                variables.start,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=optimize.Bounds(*variables.bounds),
-                options={"maxcor": self.memory, "ftol": 0, "gtol": 1e-10},
-            )
-        except _NextPoint as request:
-            return request.args[0]
-        return None
+        optimize.minimize(
+            objective,
+            variables.start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(*variables.bounds),
+            options={"maxcor": self._memory, "ftol": 0, "gtol": 1e-10},
+        )
 
 
 def _scales(evaluation: Evaluation, problem: Problem) -> State:
@@ -137,8 +171,8 @@ def _scales(evaluation: Evaluation, problem: Problem) -> State:
     steepest = problem.space.riesz(evaluation.gradient)
     slope = problem.space.norm(steepest)
     excess = max(evaluation.residual**2 - problem.delta**2, 1e-4 * evaluation.residual**2)
-    largest = np.abs(steepest).max() / slope
-    length = min(excess / slope, problem.room / largest) / 2
+    largest = np.abs(problem.shares * steepest).max() / slope
+    length = min(excess / slope, problem.room.min() / largest if largest else np.inf) / 2
     return {
         "length": length,
         "height": length * slope,
@@ -152,8 +186,9 @@ def _smooth_objective(state: State, evaluation: Evaluation, problem: Problem) ->
     if problem.total_variation:
         space = problem.space
         heights = state["penalty_scale"] * problem.total_variation * space.variation
-        jumps = space.differences @ state["x"]
-        sizes = np.hypot(jumps, state["rounding"])
-        value += heights @ (sizes - state["rounding"])
-        gradient = gradient + space.differences.T @ (heights * jumps / sizes)
+        variation, slopes = rounded_norm(space.differences @ state["x"], heights, state["rounding"])
+        value, gradient = value + variation, gradient + space.differences.T @ slopes
+    if problem.rounded:
+        penalty, slopes = problem.rounded(state["x"], problem.space)
+        value, gradient = value + penalty, gradient + slopes
     return value, gradient

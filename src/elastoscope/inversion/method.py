@@ -47,6 +47,9 @@ class Method(ABC):
     minimises, on the residual's scale) to the state that it returns.
     """
 
+    tries_points = False
+    """Whether an iterate may be a trial that the method then rejects."""
+
     def start(self, problem: Problem) -> State:
         return {"x": problem.start}
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from elastoscope.inversion.penalty import RoundedPenalty
 from elastoscope.inversion.space import Array, Space
 
 if TYPE_CHECKING:
@@ -29,19 +30,29 @@ class Problem:
     """Methods work on the deviation from the prior's reference, on the unknowns that its mask leaves free.
 
     `deltas` has the noise level of each part of the data; zeros if unknown. `floor` is a lower bound that the operator
-    needs and the user did not ask for, so reaching it counts as a correction.
+    needs and the user did not ask for, so reaching it counts as a correction. The prior's sparsity acts on the
+    unknowns that are `penalised`.
     """
 
-    def __init__(self, start: Array, deltas: Array, space: Space, prior: Prior, floor: float = -np.inf) -> None:
+    def __init__(
+        self,
+        start: Array,
+        deltas: Array,
+        space: Space,
+        prior: Prior,
+        floor: ArrayLike = -np.inf,
+        penalised: ArrayLike = True,
+        rounded: RoundedPenalty | None = None,
+    ) -> None:
         if space.weights.shape != start.shape:
             raise ValueError(f"the start has {start.size} values and the space {space.weights.size}")
-        lower, upper, self._reference = (
+        lower, upper, self._reference, least = (
             np.broadcast_to(np.asarray(item, dtype=float), start.shape)
-            for item in (prior.lower, prior.upper, prior.reference)
+            for item in (prior.lower, prior.upper, prior.reference, floor)
         )
         self.free = np.broadcast_to(np.asarray(prior.mask, dtype=bool), start.shape)
-        self._floored = np.isneginf(lower)[self.free] & np.isfinite(floor)
-        self._bounds = np.where(np.isneginf(lower), floor, lower)[self.free], upper[self.free]
+        self._floored = (np.isneginf(lower) & np.isfinite(least))[self.free]
+        self._bounds = np.where(np.isneginf(lower), least, lower)[self.free], upper[self.free]
         self.lower, self.upper = (bound - self._reference[self.free] for bound in self._bounds)
         if not self.free.any() or np.any(self.lower > self.upper):
             raise ValueError("the mask and the bounds leave nothing to choose")
@@ -53,7 +64,11 @@ class Problem:
         self.sparsity, self.total_variation = prior.sparsity, prior.total_variation
         self.penalised = bool(prior.sparsity or prior.total_variation)
         self.bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
-        self.room = float((self._reference[self.free] - floor).min())
+        self.room: Array = (self._reference - least)[self.free]
+        self.shares: Array = np.broadcast_to(np.asarray(penalised, dtype=float), start.shape)[self.free]
+        """1 where the sparsity acts, and 0 elsewhere."""
+        self.l1_weights: Array = self.shares * self.space.weights
+        self.rounded = replace(rounded, weights=rounded.weights[self.free]) if rounded else None
 
     @property
     def delta(self) -> float:
@@ -79,4 +94,4 @@ class Problem:
 
     def penalty_scale(self, gradient: Array) -> float:
         """The least weight on the L¹ norm at which a step along this gradient would not pay."""
-        return float(np.abs(gradient / self.space.weights).max())
+        return float(np.abs(self.shares * gradient / self.space.weights).max())

@@ -109,7 +109,7 @@ def solve(
     if isinstance(method, Resesop) and (stop.tau_for(cone) or np.inf) <= (1 + cone) / (1 - cone):
         raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {(1 + cone) / (1 - cone):.4g}")
 
-    referee = Referee(stop, None if delta is None else problem.delta)
+    referee = Referee(stop, None if delta is None else problem.delta, method.tries_points)
     residuals, candidates = [], {}
     while True:
         iterate = update(method, problem, state, probe(method, problem, state, operator))

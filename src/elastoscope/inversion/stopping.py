@@ -35,10 +35,13 @@ class Verdict:
 
 
 class Referee:
-    """Applies a Stop to the rows of a history, one at a time and at a constant cost."""
+    """Applies a Stop to the rows of a history, one at a time and at a constant cost.
 
-    def __init__(self, stop: Stop, delta: float | None) -> None:
-        self._stop, self._delta = stop, delta
+    With `trials`, the last row may be a point that a line search went on to reject, so the best one is kept.
+    """
+
+    def __init__(self, stop: Stop, delta: float | None, trials: bool = False) -> None:
+        self._stop, self._delta, self._trials = stop, delta, trials
         self._least: list[float] = []
         self._best = self._best_weighted = (math.inf, 0)
         self.verdict: Verdict | None = None
@@ -68,7 +71,7 @@ class Referee:
         elif self._stagnates(n):
             self.verdict = Verdict("stagnation", n, self._best[1])
         elif n >= stop.max_iterations:
-            self.verdict = Verdict("max_iterations", n, n)
+            self.verdict = Verdict("max_iterations", n, self._best[1] if self._trials else n)
         return self.verdict
 
     def _stagnates(self, n: int) -> bool:

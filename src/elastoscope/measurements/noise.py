@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.norm import DataNorm, point_chunks
+from elastoscope.measurements.resampling import lost_samples
+from elastoscope.storage.data_file import DataFile
 from elastoscope.study.experiments import Noise
+from elastoscope.study.physics import Physics
 
 _FEWEST_SAMPLES = 8
 
@@ -24,7 +28,7 @@ class NoiseMeter:
             raise UserError(
                 f"{label}: noise.quiet_until leaves {count} samples, and an estimate needs {_FEWEST_SAMPLES}"
             )
-        frequencies = np.fft.rfftfreq(count, (times[-1] - times[0]) / (len(times) - 1))
+        frequencies = np.fft.rfftfreq(count, float(np.diff(times)[lost_samples(times) == 0].mean()))
         # Taking out the mean empties the lowest two bins.
         self._bins = np.arange(2, len(frequencies))
         if noise.quiet_above is not None:
@@ -52,3 +56,24 @@ def white_noise_gain(norm: DataNorm, resampling: Any) -> float:
     """The expected sum of squares of one trace of unit white noise, once it is resampled and filtered."""
     columns = resampling.tocsc()
     return sum(float(np.sum(norm.filtered(columns[:, chunk].toarray()) ** 2)) for chunk in point_chunks(*columns.shape))
+
+
+def deltas_in_norm(file: DataFile, physics: Physics) -> Floats | None:
+    """The file's own δ for data on the study's clock, carried over to the study's band and window.
+
+    Noise is taken to be white. That is not known of a measurement that we have prepared, so its δ is not carried over.
+    """
+    if file.deltas is None:
+        return None
+    theirs = physics.model_copy(update={"observe": physics.observe.model_copy(update={"band": None, "window": None})})
+    if "physics" in file.settings:
+        theirs = Physics.model_validate(file.settings["physics"])
+    if theirs.time.steps != physics.time.steps:
+        return None
+    identity = sparse.eye_array(len(file.times))
+    norms = [DataNorm(physics), DataNorm(theirs)]
+    ours, own = (white_noise_gain(norm, identity) for norm in norms)
+    probe = np.random.default_rng(0).standard_normal(len(file.times))
+    if np.allclose(norms[0].filtered(probe), norms[1].filtered(probe), rtol=0, atol=1e-9):
+        return file.deltas
+    return None if "data" in file.settings.get("experiment", {}) else file.deltas * np.sqrt(ours / own)

@@ -9,6 +9,8 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.study.physics import Physics
 
 _CHUNK_VALUES = 1_000_000
+# Up to this many steps, one product with the filter's matrix is faster than its two recursions.
+_LONGEST_MATRIX = 800
 
 
 def point_chunks(samples: int, points: int) -> Iterator[slice]:
@@ -21,18 +23,23 @@ class DataNorm:
     """Traces are arrays (step, point, component) from step 0, in memory or on disk. NaN marks a missing sample."""
 
     def __init__(self, physics: Physics, weigh: Callable[[Floats], Floats] = lambda sample: sample) -> None:
-        self._step, self._observed, self._weigh = physics.time.step, physics.observed_steps, weigh
+        self.step, self._observed, self._weigh = physics.time.step, physics.observed_steps, weigh
         self._sections = None
         if band := physics.observe.band:
             from scipy import signal
 
             corners, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
-            self._sections = signal.butter(4, corners, kind, fs=1 / self._step, output="sos")
+            self._sections = signal.butter(4, corners, kind, fs=1 / self.step, output="sos")
+        self._matrix: Floats | None = None
+        if band and len(self._observed) <= _LONGEST_MATRIX:
+            self._matrix = self._band_pass(np.eye(len(self._observed)))
 
     def _band_pass(self, values: Floats) -> Floats:
         """Forwards and backwards from rest, so without a phase shift, and exactly its own transpose."""
         if self._sections is None:
             return values
+        if self._matrix is not None:
+            return (self._matrix @ values.reshape(len(values), -1)).reshape(values.shape)
         from scipy import signal
 
         once = signal.sosfilt(self._sections, values, axis=0)
@@ -59,7 +66,7 @@ class DataNorm:
             values = traces[step]
             valid = ~np.isnan(values) & (self._observed[step] or self._sections is not None)
             values = np.where(valid, values, 0.0)
-            weighted = self._step * self._weigh(values)
+            weighted = self.step * self._weigh(values)
             square += float(np.vdot(values, weighted))
             if differentiate:
                 traces[step] = valid * weighted

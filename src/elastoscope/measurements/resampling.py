@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 from elastoscope.geometry.mesh import Floats
 
@@ -13,6 +13,10 @@ _HALF_WIDTH = 8
 _KAISER = 6.0
 # A resampled value is masked once dropouts make up this share of its weights.
 _MASKED_SHARE = 0.25
+# Times that miss an even clock by less than this share of a step were only rounded when they were printed.
+_ROUNDED = 0.3
+# A pause of this many of the surrounding steps has lost a sample.
+_GAP = 1.75
 
 
 def covered(times: Floats, targets: Floats) -> np.ndarray:
@@ -20,13 +24,30 @@ def covered(times: Floats, targets: Floats) -> np.ndarray:
     return (targets >= times[0] - slack) & (targets <= times[-1] + slack)
 
 
+def _is_even(times: Floats) -> bool:
+    even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
+    return bool(np.abs(times - even).max() <= _ROUNDED * step)
+
+
+def lost_samples(times: Floats) -> np.ndarray:
+    """For each of the clock's steps, how many samples are missing from it."""
+    steps = np.diff(times)
+    ratios = steps / ndimage.median_filter(steps, 9, mode="mirror")
+    return np.where((ratios > _GAP) & (not _is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
+
+
 def resampling_matrix(times: Floats, targets: Floats) -> Any:
-    """A sparse (target, time) matrix, with anti-aliasing. Rows outside the clock are empty."""
+    """A sparse (target, time) matrix, with anti-aliasing. Rows outside the clock, and in its gaps, are empty."""
+    stretches = np.split(times, np.flatnonzero(lost_samples(times)) + 1)
+    parts = [_resampling(part, targets) if len(part) > 1 else sparse.csr_array((len(targets), 1)) for part in stretches]
+    return sparse.hstack(parts, format="csr")
+
+
+def _resampling(times: Floats, targets: Floats) -> Any:
     step, count = (times[-1] - times[0]) / (len(times) - 1), len(times)
     even = np.linspace(times[0], times[-1], count)
     to_even = sparse.eye_array(count, format="csr")
-    # Less than this is the rounding of printed times.
-    if np.abs(times - even).max() > 0.3 * step:
+    if not _is_even(times):
         to_even = _interpolation(np.interp(even, times, np.arange(count)), count)
 
     inside = covered(times, targets)

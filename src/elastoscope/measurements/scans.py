@@ -1,6 +1,7 @@
 """Convert a lab's files to our own form, a block at a time."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,21 @@ from elastoscope.study.scan import Scan
 from elastoscope.study.units import Units
 
 
-def import_scan(scan: Scan, units: Units, output: Path, missing: Missing = refuse) -> int:
+def import_scan(
+    scan: Scan, units: Units, output: Path, missing: Missing = refuse, fingerprint: str | None = None
+) -> int:
     """Returns the number of dropouts."""
     if output.resolve() in [file.resolve() for file in files_of(scan)]:
         raise UserError(f"{output}: that is one of the files to read")
     shots = (Interpretation(Path(file), scan, units, output.parent, missing) for file in scan.files)
     first, dropouts = next(shots), 0
     order = position_order(first.points)
-    settings = {"units": units.model_dump(), "import": scan.model_dump(mode="json", exclude_defaults=True)}
+    settings: dict[str, Any] = {
+        "units": units.model_dump(),
+        "import": scan.model_dump(mode="json", exclude_defaults=True),
+    }
+    if fingerprint:
+        settings["fingerprint"] = fingerprint
     with creating_data(
         output, settings, first.quantity, first.points[order], first.times, first.directions, len(scan.files)
     ) as values:

@@ -34,8 +34,8 @@ def _text(point: Floats) -> str:
 
 def component_map(file: DataFile, physics: Physics) -> Floats:
     """The matrix from the file's components to the observed ones, once sources, quantity and clock fit too."""
-    if file.sources != len(physics.sources):
-        raise UserError(f"{file.label}: it holds {file.sources} sources, and the study {len(physics.sources)}")
+    if file.sources != physics.shots:
+        raise UserError(f"{file.label}: it holds {file.sources} sources, and the study {physics.shots}")
     if file.quantity != physics.observe.quantity:
         raise UserError(f"{file.label}: it holds {file.quantity}; set observe.quantity to that")
     times = physics.time.times
@@ -80,7 +80,7 @@ def select_points(
             f"{_text(file.points[outside[0]])}; check their unit and origin, or cut them off with prepare.crop"
         )
     if observe.surface:
-        chosen = chosen[_near_surface(file.points[chosen], mesh, observe.surface)]
+        chosen = chosen[near_surface(file.points[chosen], mesh, observe.surface)]
         if not len(chosen):
             raise UserError(f"{file.label}: none of its points lies on the surface {observe.surface!r}; check their z")
     if prepare and prepare.spacing:
@@ -89,7 +89,7 @@ def select_points(
     return Selection(chosen, file.points[chosen], False)
 
 
-def _near_surface(points: Floats, mesh: Mesh, name: str) -> np.ndarray:
+def near_surface(points: Floats, mesh: Mesh, name: str) -> np.ndarray:
     facets = mesh.boundaries[name]
     centres, normals = mesh.vertices[facets].mean(axis=1), mesh.area_vectors(facets)
     nearest = KDTree(centres).query(points)[1]

@@ -9,10 +9,11 @@ configure()
 _arguments, sys.argv = sys.argv, sys.argv[:1]
 try:
     import firedrake as fd
+    import pyop2
     from firedrake.assemble import get_assembler
     from firedrake.petsc import PETSc
     from mpi4py import MPI
 finally:
     sys.argv = _arguments
 
-__all__ = ["MPI", "PETSc", "fd", "get_assembler"]
+__all__ = ["MPI", "PETSc", "fd", "get_assembler", "pyop2"]

@@ -1,18 +1,17 @@
 """Fit the intact material's constants and the sources' waveforms to a baseline."""
 
 import functools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.source_fit import fit_waveform
-from elastoscope.mechanics.body import Body
-from elastoscope.mechanics.observation import Observation
-from elastoscope.mechanics.operator import make_stepper
-from elastoscope.mechanics.tape import Shot
+from elastoscope.mechanics.simulator import make_simulator
 from elastoscope.study.calibrated import calibrated, constant_at
 from elastoscope.study.experiments import Calibrate
 from elastoscope.study.physics import Physics
@@ -21,7 +20,9 @@ from elastoscope.study.physics import Physics
 _RANGE = 1.5
 
 
-def calibrate(physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, baseline: Floats) -> dict[str, Any]:
+def calibrate(
+    physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, baseline: Floats, scratch: Path
+) -> dict[str, Any]:
     """`baseline` is (source, step, point, component). For any constants the best waveforms follow by least squares."""
     norm, time = DataNorm(physics), physics.time
     measured = baseline.reshape(*baseline.shape[:2], -1)
@@ -38,10 +39,10 @@ def calibrate(physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, b
             "material": dict(zip(wanted.material, (given * np.exp(logarithms)).tolist(), strict=True))
         }
         if not wanted.source_duration:
-            traces = _traces(calibrated(physics, found), mesh, points)
+            traces = _traces(calibrated(physics, found), mesh, points, scratch)
         else:
             hats = [list(zip(knots, [0.0, 1.0, 0.0], strict=False))] * len(physics.sources)
-            responses = _traces(calibrated(physics, found | {"signals": hats}), mesh, points)
+            responses = _traces(calibrated(physics, found | {"signals": hats}), mesh, points, scratch)
             factors, traces = zip(
                 *(fit_waveform(*pair, count, norm) for pair in zip(responses, measured, strict=True)), strict=True
             )
@@ -69,11 +70,10 @@ def calibrate(physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, b
     return fit(tuple(best))[1] | {"at_limit": at_limit}
 
 
-def _traces(physics: Physics, mesh: Mesh, points: Floats) -> Any:
+def _traces(physics: Physics, mesh: Mesh, points: Floats, scratch: Path) -> Any:
     """The intact structure's traces as (source, step, trace), whole on every rank."""
-    body = Body(physics, mesh)
-    stepper, observation = make_stepper(body), Observation(body, points, integral=False)
-    stepper.set_coefficients(np.ones((len(mesh.vertices), len(physics.sought))))
-    shots = [Shot(stepper, observation, number) for number in range(len(physics.sources))]
-    traces = np.array([[observation.whole(observation.sample(state)) for state in shot.states()] for shot in shots])
+    simulator = make_simulator(physics, mesh, points, False, scratch)
+    simulator.set_coefficients(Coefficients())
+    shots = map(simulator.forward, range(physics.shots))
+    traces = np.array([[simulator.sensors.whole(sample) for sample in shot] for shot in shots])
     return traces.reshape(*traces.shape[:2], -1)

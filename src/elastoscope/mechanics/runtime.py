@@ -28,6 +28,11 @@ def _processor() -> str:
     return f"{platform.machine()}-{hashlib.sha256(str(traits).encode()).hexdigest()[:8]}"
 
 
+def cache_folder() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "elastoscope"
+    return Path(os.environ.get("ELASTOSCOPE_CACHE") or home)
+
+
 def kernel_cache() -> Path:
     if chosen := os.environ.get("ELASTOSCOPE_KERNEL_CACHE"):
         return Path(chosen) / _processor()
@@ -38,8 +43,7 @@ def kernel_cache() -> Path:
         if local.lstat().st_uid != os.getuid():
             raise UserError(f"{local} belongs to another user; set ELASTOSCOPE_KERNEL_CACHE to a folder of your own")
         return local / _processor()
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "elastoscope"
-    return Path(os.environ.get("ELASTOSCOPE_CACHE") or home) / "kernels" / _processor()
+    return cache_folder() / "kernels" / _processor()
 
 
 def mpi_environment() -> dict[str, str]:

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from elastoscope.plots.scales import prefixed
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import COLOURS, literal, new_figure
+from elastoscope.scales import prefixed
 
 
 def _curves(axes: Axes, runs: list[StoredRun], across: str, up: str) -> None:

@@ -3,15 +3,16 @@
 import string
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Ellipse, Rectangle
 
 from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.maps import TopView, alpha_colours, mark_instruments
-from elastoscope.plots.stored import StoredStudy
+from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import literal, new_figure
 
 _MOST_COLUMNS = 4
@@ -19,7 +20,7 @@ _MOST_COLUMNS = 4
 
 def setup_figure(study: StoredStudy, experiment: str) -> Figure:
     truth, scale = study.truth(experiment), study.to_length
-    energies = [] if truth is None else study.physics.sought
+    energies = [] if truth is None else study.row_names
     figure = new_figure(4.2 + 3.9 * len(energies), 4.3)
     plate, *maps = figure.subplots(1, 1 + len(energies), squeeze=False)[0]
     view = TopView(study, study.grid.points)
@@ -61,34 +62,57 @@ def setup_figure(study: StoredStudy, experiment: str) -> Figure:
     return figure
 
 
+def _mark_findings(axes: Axes, study: StoredStudy, view: TopView, run: StoredRun) -> None:
+    """Circle the listed damages, and outline the judged area."""
+    for number, damage in enumerate(study.damages(run), 1):
+        centre, extent = (
+            damage.position[:2] * study.to_length,
+            (1.3 * damage.extent + 3 * study.grid.spacing) * study.to_length,
+        )
+        axes.add_patch(Ellipse(tuple(centre), *extent, fill=False, color="black", linewidth=0.7))
+        axes.annotate(str(number), tuple(centre + 0.38 * extent), fontsize=8)
+    if run.assessment and not run.assessment.judged.all():
+        judged = view.image(run.assessment.judged.astype(float), 0).filled(0)
+        axes.contour(
+            judged, [0.5], colors="0.3", linestyles="dashed", linewidths=0.7, origin="lower", extent=view.extent
+        )
+
+
 def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
-    truth, energies = study.truth(experiment), study.physics.sought
-    panels = [] if truth is None else [("exact", truth)]
-    for run in study.runs[experiment]:
+    truth, names, runs = study.truth(experiment), study.row_names, study.runs[experiment]
+    panels: list[tuple[str, Floats, StoredRun | None]] = [] if truth is None else [("exact", truth, None)]
+    for run in runs:
         error = "" if run.summary["error"] is None else f", error {run.summary['error']:.2f}"
-        panels.append((f"{literal(run.method)}{error}\n{run.ending}", run.arrays["alpha"]))
+        panels.append((f"{literal(run.method)}{error}\n{run.ending}", run.arrays["alpha"], run))
     columns = min(len(panels), _MOST_COLUMNS)
-    bands = -(-len(panels) // columns)
-    figure = new_figure(3.3 * columns + 1.1, 3.5 * bands * len(energies) + 0.3)
-    grid = figure.subplots(bands * len(energies), columns, squeeze=False)
-    view, colours = TopView(study, study.grid.points), alpha_colours(*(alpha for _, alpha in panels))
+    rows = -(-len(panels) // columns) * len(names)
+    if len(panels) == 1:
+        # A single run's fields stand side by side, and larger.
+        figure = new_figure(4.4 * rows + 1.1, 4.8)
+        grid = figure.subplots(1, rows, squeeze=False).T
+    else:
+        figure = new_figure(3.3 * columns + 1.1, 3.5 * rows + 0.3)
+        grid = figure.subplots(rows, columns, squeeze=False)
+    view, colours = TopView(study, study.grid.points), alpha_colours(*(alpha for _, alpha, _ in panels))
     for axes in grid.flat:
         axes.set_visible(False)
-    for index, (title, alpha) in enumerate(panels):
-        for row, (name, values) in enumerate(zip(energies, alpha, strict=True)):
-            axes = grid[index // columns * len(energies) + row, index % columns]
+    for index, (title, alpha, shown) in enumerate(panels):
+        for row, (name, values) in enumerate(zip(names, alpha, strict=True)):
+            axes = grid[index // columns * len(names) + row, index % columns]
             axes.set_visible(True)
             view.draw(axes, view.image(values, 1), colours)
-            axes.set_title((f"{literal(name)}: " if len(energies) > 1 else "") + title, fontsize=9)
+            if shown:
+                _mark_findings(axes, study, view, shown)
+            axes.set_title((f"{literal(name)}: " if len(names) > 1 or name == "density" else "") + title, fontsize=9)
             span = f"α from {values.min():.2f} to {values.max():.2f}"
             axes.text(0.03, 0.97, span, transform=axes.transAxes, va="top", fontsize=8)
-    figure.colorbar(colours, ax=grid, label="α (1 is intact)", shrink=0.8, aspect=20 * bands * len(energies))
+    figure.colorbar(colours, ax=grid, label="α (1 is intact)", shrink=0.8, aspect=20 * (rows if panels[1:] else 1))
     figure.suptitle(literal(experiment))
     return figure
 
 
 def sensitivity_figure(study: StoredStudy, sensitivity: Floats) -> Figure:
-    energies = study.physics.sought
+    energies = study.row_names
     figure = new_figure(3.8 * len(energies) + 1.2, 3.9)
     panels = figure.subplots(1, len(energies), squeeze=False)[0]
     view, colours = TopView(study, study.grid.points), ScalarMappable(LogNorm(1e-3, 1), "viridis")

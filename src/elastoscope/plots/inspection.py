@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.inspection import Inspection
-from elastoscope.plots.scales import prefixed
 from elastoscope.plots.style import COLOURS, literal, new_figure
+from elastoscope.scales import prefixed
 
 
 def _scale(typical: float, unit: str, unknown: bool, instead: str = "as in the file") -> tuple[float, str]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 from scipy.spatial import KDTree, QhullError
@@ -97,9 +98,19 @@ def frame(axes: Axes, study: StoredStudy) -> None:
 
 
 def mark_instruments(axes: Axes, study: StoredStudy) -> None:
-    sources = np.array([source.position[:2] for source in study.physics.sources]) * study.to_length
-    axes.plot(
-        *sources.T, "*", color="#e69f00", markeredgecolor="black", markeredgewidth=0.5, markersize=10, label="source"
-    )
+    if study.physics.sources:
+        sources = np.array([source.position[:2] for source in study.physics.sources]) * study.to_length
+        axes.plot(
+            *sources.T,
+            "*",
+            color="#e69f00",
+            markeredgecolor="black",
+            markeredgewidth=0.5,
+            markersize=10,
+            label="source",
+        )
+    if incoming := study.physics.unknown.incoming:
+        lower, upper = (np.multiply(corner, study.to_length) for corner in (incoming.ring.lower, incoming.ring.upper))
+        axes.add_patch(Rectangle(tuple(lower), *upper - lower, fill=False, color="#e69f00", label="ring of forces"))
     if sensors := study.physics.observe.points:
         axes.plot(*(np.array(sensors)[:, :2] * study.to_length).T, "^", color="black", markersize=3, label="sensor")

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from elastoscope.geometry.findings import Finding, find_damages
+from elastoscope.geometry.build import carrier_mesh
+from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.mesh import Floats
-from elastoscope.plots.scales import prefixed
+from elastoscope.scales import prefixed
 from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment, read_assessment
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import read_discretisation
@@ -33,6 +35,12 @@ class StoredRun:
         return hdf5.load(self.folder / "result.h5", "points", "alpha")
 
     @cached_property
+    def assessment(self) -> StoredAssessment | None:
+        """Results of format version 1 have none."""
+        path = self.folder / "assessment.h5"
+        return read_assessment(path) if path.exists() else None
+
+    @cached_property
     def history(self) -> dict[str, Floats]:
         with (self.folder / "history.csv").open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
@@ -52,6 +60,10 @@ class StoredStudy:
         self.physics = Physics.model_validate(read_json(layout.settings("mesh"))["physics"])
         discretisation = read_discretisation(layout.mesh)
         self.mesh, self.grid = discretisation.mesh, discretisation.grid
+        self.carrier = carrier_mesh(self.physics, self.mesh)
+        self.row_names = [row.name for row in self.physics.rows]
+        if self.row_names[1:] == ["density"]:
+            self.row_names[0] = self.physics.rows[0].field
         self.runs = {
             name: [StoredRun(name, method, layout.run(name, method)) for method in methods]
             for name, methods in self.options["runs"].items()
@@ -70,5 +82,8 @@ class StoredStudy:
     def truth(self, experiment: str) -> Floats | None:
         return self.runs[experiment][0].arrays.get("true_alpha")
 
-    def findings(self, alpha: Floats) -> list[Finding]:
-        return find_damages(self.grid, alpha, self.options["threshold"])
+    def damages(self, run: StoredRun) -> list[ListedDamage]:
+        if run.assessment:
+            return run.assessment.damages
+        findings = find_damages(self.grid, run.arrays["alpha"], self.options["threshold"])
+        return [ListedDamage(found.row, found.position, found.extent, found.peak) for found in findings]

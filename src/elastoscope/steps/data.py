@@ -1,60 +1,81 @@
 """Put an experiment's data.h5 together."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.gain import baseline_gain
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.steps.inputs import Inputs
-from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile, creating_data, describe_noise
 from elastoscope.storage.scratch import scratch_array
 
 
+@dataclass(frozen=True)
+class _Shot:
+    file: DataFile
+    index: int
+
+    def read(self, step: int) -> Floats:
+        return self.file.read(self.index, step)
+
+
+def _shots(inputs: Inputs, role: str, measured: bool) -> list[_Shot]:
+    units, shots = inputs.settings["units"], range(inputs.physics.shots)
+    if measured:
+        file = DataFile(inputs.stage(f"{role}.prepared.h5"), units)
+        return [_Shot(file, shot) for shot in shots]
+    return [_Shot(DataFile(inputs.stage(f"{role}.{shot}.h5"), units), 0) for shot in shots]
+
+
 def data_step(results: Path, experiment: str) -> None:
-    """y, or y − baseline + F(1), in which most of the model's error cancels."""
+    """y, or (y − baseline)/gain + F(1), in which most of the model's error cancels."""
     inputs = Inputs.of(results, experiment)
-    physics, spec = inputs.physics, inputs.experiment
-    shots, times = range(len(physics.sources)), physics.time.times
+    physics, spec, name = inputs.physics, inputs.experiment, inputs.settings["names"][0]
+    measured, times = bool(spec.data), physics.time.times
+    data = _shots(inputs, "data" if measured else "damaged", measured)
+    baselines = _shots(inputs, "baseline", measured) if spec.baseline else []
+    references = _shots(inputs, "reference", False) if spec.baseline else []
+    gains = np.ones(len(data))
+    if measured and baselines:
+        norm, label = DataNorm(physics), f"experiments.{name}.baseline"
+        pairs = zip(baselines, references, strict=True)
+        gains[:] = [baseline_gain(own.file, own.index, reference.file, norm, label) for own, reference in pairs]
 
-    def parts(role: str, measured: bool = False) -> list[tuple[DataFile, int]]:
-        """For each shot, the file and the place in it."""
-        if measured:
-            file = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings["units"])
-            return [(file, shot) for shot in shots]
-        return [(DataFile(inputs.stage(f"{role}.{shot}.h5"), inputs.settings["units"]), 0) for shot in shots]
-
-    terms = [(1, parts("data", True) if spec.data else parts("damaged"))]
-    if spec.baseline:
-        terms += [(-1, parts("baseline", bool(spec.data))), (1, parts("reference"))]
-    first = terms[0][1][0][0]
-    output = inputs.layout.data(inputs.settings["names"][0])
+    first = data[0].file
     with creating_data(
-        output, inputs.settings, first.quantity, first.points, times, first.directions, len(shots)
+        inputs.layout.data(name), inputs.settings, first.quantity, first.points, times, first.directions, len(data)
     ) as values:
-        for shot in shots:
-            for step in range(len(times)):
-                values[shot, step] = sum(sign * files[shot][0].read(files[shot][1], step) for sign, files in terms)
-        if spec.data:
-            _describe_measurement(inputs, values, [files[0][0] for _, files in terms[:2]])
+        for shot, step in np.ndindex(len(data), len(times)):
+            sample = data[shot].read(step)
+            if baselines:
+                sample = (sample - baselines[shot].read(step)) / gains[shot] + references[shot].read(step)
+            values[shot, step] = sample
+        if measured:
+            _describe_measurement(inputs, values, [shot.file for shot in data[:1] + baselines[:1]], gains)
         else:
-            deltas = _add_noise(inputs, values, [file for file, _ in terms[0][1]])
+            deltas = _add_noise(inputs, values, [shot.file for shot in data])
             describe_noise(values, deltas, 0 if physics.observe.points else 2 if physics.observe.surface else 3)
 
 
-def _describe_measurement(inputs: Inputs, values: Any, files: list[DataFile]) -> None:
+def _describe_measurement(inputs: Inputs, values: Any, files: list[DataFile], gains: Floats) -> None:
     deltas, *others = (file.deltas for file in files)
     if (norm := inputs.experiment.noise.norm) is not None:
         deltas = np.full(len(values), norm / np.sqrt(len(values)))
     elif deltas is not None and others and others[0] is not None:
         deltas = np.hypot(deltas, others[0])
-    describe_noise(values, deltas, files[0].attributes["norm_dimension"])
-    values.file.attrs["dropouts"] = sum(file.attributes["dropouts"] for file in files)
+    describe_noise(values, None if deltas is None else deltas / np.abs(gains), files[0].attributes["norm_dimension"])
+    attributes = values.file.attrs
+    for count in ("dropouts", "faulty_points"):
+        attributes[count] = sum(file.attributes.get(count, 0) for file in files)
+    if inputs.experiment.baseline:
+        attributes["gains"] = gains
     if inputs.experiment.calibrate:
-        values.file.attrs["calibration"] = json.dumps(read_json(inputs.stage("calibration.json")))
+        attributes["calibration"] = json.dumps(inputs.staged_calibration)
 
 
 def _add_noise(inputs: Inputs, values: Any, clean: list[DataFile]) -> Floats:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.mechanics.moduli import cell_tensors, engineering_moduli
+from elastoscope.mechanics.material.moduli import cell_tensors, engineering_moduli
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import replacing
@@ -14,15 +14,15 @@ from elastoscope.storage.paraview import write_vtu, write_xdmf
 
 def export_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    physics, mesh = inputs.calibrated_physics, inputs.discretisation.mesh
+    physics, mesh = inputs.calibrated_physics, inputs.carrier
     folder = inputs.layout.run(*inputs.settings["names"])
     field = inputs.discretisation.grid.field(hdf5.load(folder / "result.h5")["alpha"])
-    alphas = dict(zip(physics.sought, field.T, strict=True))
+    alphas = dict(zip((row.name for row in physics.rows), field.T, strict=True))
 
     kinds, intact = cell_tensors(mesh, physics.material)
     tensors = np.zeros((len(mesh.cells), 6, 6))
     for index, name in enumerate(physics.material.dictionary()):
-        factors = alphas[name][mesh.cells].mean(axis=1)[:, None, None] if name in alphas else 1.0
+        factors = alphas[name][mesh.cells].mean(axis=1)[:, None, None] if name in physics.sought else 1.0
         tensors += factors * intact[kinds, index]
     moduli = engineering_moduli(tensors)
     hdf5.save(folder / "moduli.h5", inputs.settings, {"points": mesh.centroids, "elasticity_tensor": tensors} | moduli)

@@ -6,19 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.inversion.iteration import probe
-from elastoscope.mechanics.body import Body
-from elastoscope.mechanics.observation import Observation
-from elastoscope.mechanics.operator import WaveOperator
+from elastoscope.inversion.method import State
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.operators import wave_operator
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.steps.runs import Run, save_probe
 
 
-def wave_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
-    body = Body(inputs.calibrated_physics, inputs.discretisation.mesh)
-    observation = Observation(body, inputs.data.points, inputs.data.integral)
-    return WaveOperator(body, inputs.discretisation.grid, observation, inputs.data.read, inputs.layout.jobs, shots)
+def _shared(state: State | None) -> State:
+    """The leader's state. Its record is large, and only the leader's update needs it."""
+    light = WORLD.bcast(state and {name: value for name, value in state.items() if name != "record"})
+    return state or light
 
 
 @on_all_ranks
@@ -47,7 +46,7 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
     while n is not None:
         began = time.monotonic()
         if state is None or state["n"] != n:
-            state = WORLD.bcast(reconstruction.state(n) if LEADER else None)
+            state = _shared(reconstruction.state(n) if LEADER else None)
         with np.errstate(all="ignore"):
             found = probe(reconstruction.method, reconstruction.problem, state, operator)
             done, now = done + 1, time.monotonic()
@@ -58,6 +57,7 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
             iterate = reconstruction.update(state, found) if LEADER else None
         if iterate:
             reconstruction.save(iterate)
-        state, n, found = WORLD.bcast(iterate and iterate.next_state), next_missing(), None
+        state, found = _shared(iterate.next_state if iterate else None), None
+        n = next_missing()
     if LEADER:
         save_probe(output, reconstruction, n, found)

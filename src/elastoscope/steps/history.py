@@ -15,6 +15,7 @@ class History:
         self.experiment, self.method = entry["experiment"], entry["method"]
         self.store = IterateStore(layout.iterates(self.experiment, self.method, entry["fingerprint"]))
         self.stop = Stop(**entry["stop"])
+        self._trials = entry.get("tries_points", False)
         self.rows: list[Row] = []
         self._referee: Referee | None = None
 
@@ -23,7 +24,7 @@ class History:
         return self._referee.verdict if self._referee else None
 
     def append(self, row: Row) -> None:
-        self._referee = self._referee or Referee(self.stop, row["delta"])
+        self._referee = self._referee or Referee(self.stop, row["delta"], self._trials)
         self._referee.see(row)
         self.rows.append(row | {"threshold": self._referee.threshold(row)})
 

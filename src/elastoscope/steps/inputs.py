@@ -6,10 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from elastoscope.geometry.build import carrier_mesh
+from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.parameters.vector import Parameters
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
-from elastoscope.storage.layout import Layout
+from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import Discretisation, read_discretisation
 from elastoscope.study.calibrated import calibrated
 from elastoscope.study.experiments import Experiment
@@ -50,6 +53,14 @@ class Inputs:
         return read_discretisation(self.layout.mesh, self.settings["mesh_fingerprint"])
 
     @cached_property
+    def carrier(self) -> Mesh:
+        return carrier_mesh(self.physics, self.discretisation.mesh)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self.physics, self.discretisation.mesh, self.discretisation.grid)
+
+    @cached_property
     def data(self) -> DataFile:
         path = self.layout.data(self.settings["names"][0])
         hdf5.open_file(path, fingerprint=self.settings["data_fingerprint"]).close()
@@ -59,5 +70,27 @@ class Inputs:
     def calibrated_physics(self) -> Physics:
         return calibrated(self.physics, json.loads(self.data.attributes.get("calibration", "{}")))
 
+    @cached_property
+    def staged_calibration(self) -> dict[str, Any]:
+        """For the steps that come before data.h5, which holds it afterwards."""
+        if not self.experiment.calibrate:
+            return {}
+        if self.experiment.calibrate.to == "dispersion":
+            return json.loads(hdf5.load(self.experiment_stage("dispersion.h5"))["calibration"])
+        return read_json(self.experiment_stage("calibration.json"))
+
+    @cached_property
+    def staged_physics(self) -> Physics:
+        return calibrated(self.physics, self.staged_calibration)
+
+    @cached_property
+    def prefitted(self) -> dict[str, Floats]:
+        """The fields beside α, as they fit the intact structure."""
+        return hdf5.load(self.experiment_stage("prefit.h5"))["start"] if self.physics.unknown.fits_more else {}
+
     def stage(self, name: str) -> Path:
         return self.layout.stage(self.key, name)
+
+    def experiment_stage(self, name: str) -> Path:
+        """A file of the experiment, also for a run's key."""
+        return self.layout.stage(key_of(self.settings["names"][0]), name)

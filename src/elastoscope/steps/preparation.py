@@ -1,18 +1,23 @@
 """The steps that bring a measurement onto the model's points and clock: convert and prepare."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.measurements.noise import NoiseMeter, white_noise_gain
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import faulty_points, incoherent_square
+from elastoscope.measurements.noise import NoiseMeter, deltas_in_norm, white_noise_gain
 from elastoscope.measurements.norm import DataNorm, point_chunks
-from elastoscope.measurements.resampling import bridged, resampled, resampling_matrix
+from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.resampling import bridged, lost_samples, resampled, resampling_matrix
 from elastoscope.measurements.scans import import_scan
 from elastoscope.measurements.selection import check_baseline, component_map, select_points
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.data_file import DataFile, creating_data, describe_noise
 from elastoscope.storage.scratch import scratch_array
+from elastoscope.study.experiments import Prepare
 
 
 def convert_step(results: Path, experiment: str, role: str) -> None:
@@ -21,65 +26,113 @@ def convert_step(results: Path, experiment: str, role: str) -> None:
 
 
 def _measured(inputs: Inputs, role: str) -> DataFile:
-    origin = getattr(inputs.experiment, role)
+    origin, start = getattr(inputs.experiment, role), (inputs.experiment.prepare or Prepare()).start
     if origin.file:
-        return DataFile(Path(origin.file), inputs.settings["units"])
-    return DataFile(inputs.stage(f"{role}.imported.h5"), inputs.settings["units"], label=origin.scan.files[0])
+        return DataFile(Path(origin.file), inputs.settings["units"], start=start)
+    return DataFile(inputs.stage(f"{role}.imported.h5"), inputs.settings["units"], origin.scan.files[0], start)
+
+
+class _Preparation:
+    """One file on its way to the study's points, components and clock."""
+
+    def __init__(self, inputs: Inputs, role: str) -> None:
+        self._inputs, self._physics, self._noise = inputs, inputs.physics, inputs.experiment.noise
+        mesh, observed = inputs.discretisation.mesh, inputs.discretisation.observed
+        self.file, data = _measured(inputs, role), _measured(inputs, "data")
+        if role == "baseline":
+            check_baseline(data, self.file, mesh)
+        self._mixture = component_map(self.file, self._physics)
+        nodes = None if observed.gram is None else observed.points
+        self.selection = select_points(data, self._physics, inputs.experiment.prepare, mesh, nodes)
+        indices = self.selection.indices if role == "data" else self.file.indices_of(self.selection.points)
+        # The file is read in its own order.
+        self._stored, self._order = np.unique(indices, return_inverse=True)
+        self._weights = observed.gram.diagonal() if self.selection.on_nodes else np.ones(len(indices))
+        self._resampling = resampling_matrix(self.file.times, self._physics.time.times)
+        self.dropouts = self.faulty = 0
+        self.noise_squares: list[float] = []
+
+    def _resampled(self, shot: int, meter: NoiseMeter | None) -> Any:
+        file, stored, mixture, steps = self.file, self._stored, self._mixture, self._resampling.shape[0]
+        staged = scratch_array((steps, len(stored), len(mixture)), self._inputs.layout.jobs)
+        for chunk in point_chunks(len(file.times) * len(file.directions), len(file.points)):
+            first, last = np.searchsorted(stored, [chunk.start, chunk.stop])
+            if first == last:
+                continue
+            raw = file.read(shot, points=chunk)[:, stored[first:last] - chunk.start]
+            missing = (~np.isfinite(raw) @ (mixture != 0).T).reshape(len(raw), -1)
+            mixed = (np.where(np.isfinite(raw), raw, 0) @ mixture.T).reshape(missing.shape)
+            filled = bridged(np.where(missing, np.nan, mixed))
+            staged[:, first:last] = resampled(self._resampling, filled, missing).reshape(steps, -1, len(mixture))
+            self.dropouts += int(missing.sum() + lost_samples(file.times).sum() * missing.shape[1])
+            if meter:
+                meter.add(filled, missing)
+        return staged
+
+    def write_shot(self, shot: int, values: Any) -> None:
+        physics, noise, label = self._physics, self._noise, self.file.label
+        quiet = noise.quiet_until is not None or noise.quiet_above is not None
+        meter = NoiseMeter(noise, self.file.times, physics.observe.band, label) if quiet else None
+        staged = self._resampled(shot, meter)
+        faulty = self._survey_flaws(staged)
+        known, observed = 0.0, physics.observed_steps
+        for step in range(len(staged)):
+            values[shot, step] = sample = np.where(faulty[:, None], np.nan, staged[step][self._order])
+            known += observed[step] * float(self._weights @ np.isfinite(sample).sum(axis=1))
+        if not known:
+            raise UserError(f"{label}: every observed sample of source {shot} is a dropout")
+        if meter:
+            gain = white_noise_gain(DataNorm(physics), self._resampling)
+            steps_with_data = observed & (abs(self._resampling).sum(axis=1) > 0)
+            self.noise_squares.append(meter.variance * physics.time.step * gain * known / steps_with_data.sum())
+
+    def _survey_flaws(self, staged: Any) -> np.ndarray:
+        """The faulty points. Also notes the noise, where it is to come from the wavenumbers."""
+        masking, wavelength = (self._inputs.experiment.prepare or Prepare()).mask_faulty, self._noise.beyond_wavelength
+        faulty = np.zeros(len(self._order), dtype=bool)
+        if not (masking or wavelength):
+            return faulty
+        raster, norm = Raster.of(self.selection.points, self.file.label), DataNorm(self._physics)
+        components = np.moveaxis(norm.filtered(staged[...][:, self._order]), 2, 0)
+        if masking:
+            faulty = faulty_points(components[(components**2).sum(axis=(1, 2)).argmax()], raster)
+            self.faulty += int(faulty.sum())
+        if wavelength:
+            known = ~faulty & components.any(axis=(0, 1))
+            square = sum(incoherent_square(traces, known, raster, wavelength, self.file.label) for traces in components)
+            self.noise_squares.append(norm.step * square * float(self._weights.mean()))
+        return faulty
+
+    def deltas(self, dimension: int) -> Floats | None:
+        if self.noise_squares:
+            return np.sqrt(self.noise_squares)
+        # The file's own δ holds only for the very data that it was measured on.
+        file, times = self.file, self._physics.time.times
+        whole = (len(file.times), len(file.points), len(file.directions)) == (
+            len(times),
+            len(self._order),
+            len(self._mixture),
+        )
+        if not (whole and not self.faulty and file.attributes.get("norm_dimension", dimension) == dimension):
+            return None
+        return (
+            deltas_in_norm(file, self._physics)
+            if np.allclose(file.times, times, rtol=0, atol=0.01 * times[1])
+            else None
+        )
 
 
 def prepare_step(results: Path, experiment: str, role: str) -> None:
     """Crop, pick the components, resample and estimate δ. The window and the band-pass belong to the data norm."""
     inputs = Inputs.of(results, experiment)
-    physics, noise = inputs.physics, inputs.experiment.noise
-    mesh, observed = inputs.discretisation.mesh, inputs.discretisation.observed
-    file = _measured(inputs, role)
-    if role == "baseline":
-        check_baseline(_measured(inputs, "data"), file, mesh)
-    mixture = component_map(file, physics)
-    selection = select_points(_measured(inputs, "data"), physics, inputs.experiment.prepare, mesh, observed.points)
-    indices = selection.indices if role == "data" else file.indices_of(selection.points)
-    times, observed_steps, components = physics.time.times, physics.observed_steps, len(mixture)
-    resampling = resampling_matrix(file.times, times)
-    estimate = noise.quiet_until is not None or noise.quiet_above is not None
-    weights = observed.gram.diagonal() if selection.on_nodes else np.ones(len(indices))
-    # The file is read in its own order.
-    stored, order = np.unique(indices, return_inverse=True)
-    squares, dropouts = [], 0
-
-    output = inputs.stage(f"{role}.prepared.h5")
+    physics, preparation = inputs.physics, _Preparation(inputs, role)
+    file, selection = preparation.file, preparation.selection
+    output, times = inputs.stage(f"{role}.prepared.h5"), physics.time.times
     with creating_data(
         output, inputs.settings, file.quantity, selection.points, times, physics.observe.directions, file.sources
     ) as values:
         for shot in range(file.sources):
-            meter = NoiseMeter(noise, file.times, physics.observe.band, file.label) if estimate else None
-            staged = scratch_array((len(times), len(stored), components), inputs.layout.jobs)
-            for chunk in point_chunks(len(file.times) * len(file.directions), len(file.points)):
-                first, last = np.searchsorted(stored, [chunk.start, chunk.stop])
-                if first == last:
-                    continue
-                raw = file.read(shot, points=chunk)[:, stored[first:last] - chunk.start]
-                missing = (~np.isfinite(raw) @ (mixture != 0).T).reshape(len(raw), -1)
-                filled = bridged(
-                    np.where(missing, np.nan, (np.where(np.isfinite(raw), raw, 0) @ mixture.T).reshape(missing.shape))
-                )
-                staged[:, first:last] = resampled(resampling, filled, missing).reshape(len(times), -1, components)
-                dropouts += int(missing.sum())
-                if meter:
-                    meter.add(filled, missing)
-            known = 0.0
-            for step in range(len(times)):
-                values[shot, step] = sample = staged[step][order]
-                known += observed_steps[step] * float(weights @ np.isfinite(sample).sum(axis=1))
-            if not known:
-                raise UserError(f"{file.label}: every observed sample of source {shot} is a dropout")
-            if meter:
-                gain = white_noise_gain(DataNorm(physics), resampling)
-                squares.append(meter.variance * physics.time.step * gain * known / observed_steps.sum())
-
+            preparation.write_shot(shot, values)
         dimension = (2 if physics.observe.surface else 3) if selection.on_nodes else 0
-        # The file's own δ holds only for the very data that it was measured on.
-        whole = (len(file.times), len(file.points), len(file.directions)) == (len(times), len(indices), components)
-        same_norm = file.attributes.get("norm_dimension", dimension) == dimension
-        deltas = np.sqrt(squares) if estimate else file.deltas if whole and same_norm else None
-        describe_noise(values, deltas, dimension)
-        values.file.attrs["dropouts"] = dropouts
+        describe_noise(values, preparation.deltas(dimension), dimension)
+        values.file.attrs.update(dropouts=preparation.dropouts, faulty_points=preparation.faulty)

@@ -1,4 +1,4 @@
-"""Turn a finished run into result.h5, history.csv and summary.json."""
+"""Turn a finished run into result.h5, history.csv, assessment.h5 and summary.json."""
 
 import math
 from pathlib import Path
@@ -11,10 +11,13 @@ from elastoscope.geometry.damages import true_alpha
 from elastoscope.inversion import Space
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.judgement import judge
 from elastoscope.steps.start import space_arrays
 from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import write_assessment
 from elastoscope.storage.atomic import write_json
 from elastoscope.storage.tables import write_csv
+from elastoscope.verdict.evidence import Fit
 
 _COLUMNS = ["iteration", "residual", "error", "seconds", "solves", "threshold", "cone", "corrected", "note"]
 _SNAPSHOTS = 41
@@ -28,7 +31,7 @@ def result_step(results: Path, run: str) -> None:
             f"{history.store.path(len(history.rows))}: it is missing or damaged; the same command again recomputes it"
         )
     physics, grid, rows = inputs.physics, inputs.discretisation.grid, history.rows
-    truth = None if inputs.experiment.data else true_alpha(inputs.experiment.damages, grid, physics.sought)
+    truth = None if inputs.experiment.data else true_alpha(inputs.experiment.damages, grid, physics.rows)
     space = Space(**space_arrays(grid, physics, physics.unknown.inner_product))
     shown = np.unique([*np.linspace(0, verdict.last, _SNAPSHOTS).round().astype(int), verdict.kept])
     snapshots, first_error = {}, 0.0
@@ -45,7 +48,14 @@ def result_step(results: Path, run: str) -> None:
 
     folder, kept, last = inputs.layout.run(history.experiment, history.method), rows[verdict.kept], rows[-1]
     write_csv(folder / "history.csv", _COLUMNS, rows)
+    others = {field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others}
+    fit = Fit(verdict.stopped_by, kept["residual"], kept["delta"], history.stop.tau_for(kept["cone"]))
+    background = float(others["background"][0]) if "background" in others else 0.0
+    assessment = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
+    write_assessment(folder / "assessment.h5", inputs.settings, assessment)
     summary = {
+        "verdict": assessment.verdict,
+        "reason": assessment.reason,
         "algorithm": inputs.settings["method"]["algorithm"],
         "iterations": verdict.last,
         "evaluations": len(rows),
@@ -54,15 +64,16 @@ def result_step(results: Path, run: str) -> None:
         "kept_iteration": verdict.kept,
         "residual": kept["residual"] if math.isfinite(kept["residual"]) else None,
         "delta": kept["delta"],
-        "tau": history.stop.tau_for(kept["cone"]),
+        "tau": fit.tau,
         "error": kept.get("error"),
         "seconds": last["seconds"],
     }
     write_json(folder / "summary.json", summary)
-    arrays = {
+    arrays = others | {
         "points": grid.points,
         "alpha": snapshots[verdict.kept],
-        "energies": np.array(physics.sought, dtype=h5py.string_dtype()),
+        "energies": np.array([row.name for row in physics.rows], dtype=h5py.string_dtype()),
+        "fields": np.array([row.field for row in physics.rows], dtype=h5py.string_dtype()),
         "true_alpha": truth,
         "snapshots": {"iterations": shown, "alpha": np.array(list(snapshots.values()), dtype=np.float32)},
     }

@@ -8,6 +8,7 @@ import numpy as np
 from elastoscope.inversion import LBFGS, GaussNewton, Landweber, Nesterov, Prior, Resesop, Space
 from elastoscope.inversion.iteration import Iterate, Probe, first_state, update
 from elastoscope.inversion.method import Method, State
+from elastoscope.inversion.penalty import RoundedPenalty
 from elastoscope.inversion.problem import Problem
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import read_json, write_bytes
@@ -22,8 +23,10 @@ ALGORITHMS: dict[str, Any] = {
     "gauss_newton": GaussNewton,
     "lbfgs": LBFGS,
 }
-# The least α, unless a method has a lower bound of its own. The wave equation needs α > 0.
-FLOOR = 0.01
+# Departures from 1 below this are damped, not removed, by the penalties in units of the noise.
+_ROUNDING = 0.02
+# A problem.h5 of format version 1 leaves these unsaid.
+_FORMER_FLOOR, _FORMER_REFERENCE = 0.01, 1.0
 
 
 class Run:
@@ -33,17 +36,23 @@ class Run:
         self.store = IterateStore(layout.iterates(experiment, method, settings["fingerprint"]))
         self.method: Method = ALGORITHMS[settings["method"]["algorithm"]](**settings["options"])
         arrays = hdf5.load(layout.stage(key, "problem.h5"), fingerprint=settings["fingerprint"])
-        prior = Prior(reference=1.0, **arrays["prior"])
-        self.problem = Problem(arrays["start"], arrays["deltas"], Space(**arrays["space"]), prior, FLOOR)
+        self.problem = Problem(
+            arrays["start"],
+            arrays["deltas"],
+            Space(**arrays["space"]),
+            Prior(**{"reference": _FORMER_REFERENCE} | arrays["prior"]),
+            arrays.get("floor", _FORMER_FLOOR),
+            arrays.get("penalised", True),
+            RoundedPenalty(**arrays["rounded"], rounding=_ROUNDING) if "rounded" in arrays else None,
+        )
         self._delta = self.problem.delta if arrays["delta_known"] else None
-        self._energies = int(arrays["energies"])
+        self._rows = int(arrays["energies"])
+        self._others = {name: slice(*span) for name, span in arrays.get("others", {}).items()}
         self._solves_before = {"solves": arrays["solves"]}
 
     def state(self, n: int) -> State:
         """The state that iteration n starts from."""
-        return (
-            self.store.read(n - 1, "next_state") if n else first_state(self.method, self.problem) | self._solves_before
-        )
+        return self.store.next_state(n - 1) if n else first_state(self.method, self.problem) | self._solves_before
 
     def update(self, state: State, found: Probe) -> Iterate:
         iterate = update(self.method, self.problem, state, found)
@@ -51,8 +60,11 @@ class Run:
         return iterate
 
     def save(self, iterate: Iterate) -> None:
-        arrays = {"alpha": iterate.x.reshape(self._energies, -1), "next_state": iterate.next_state}
-        self.store.write(iterate.row, arrays, self.settings)
+        alpha = iterate.x[: min((place.start for place in self._others.values()), default=None)]
+        fields = {name: iterate.x[place] for name, place in self._others.items()}
+        self.store.write(
+            iterate.row, fields | {"alpha": alpha.reshape(self._rows, -1)}, iterate.next_state, self.settings
+        )
 
 
 def save_probe(path: Path, run: Run, n: int | None, found: Probe | None) -> None:

@@ -7,22 +7,24 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.damages import covers
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats
+from elastoscope.inversion import Space
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
-from elastoscope.storage.layout import key_of
 from elastoscope.study.methods import Method
 from elastoscope.study.physics import Physics
+from elastoscope.verdict.probes import Probes
 
 # Without a least weight, the places that the data hardly see would take up the noise.
 _LEAST_WEIGHT = 0.01
+# A grainy change of α then bends the misfit this much less than the other fields do. Smooth ones bend it far more.
+_MAP_CAUTION = 12.0
 
 
 def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
-    """The arguments of Space for α flattened energy after energy. `l2` and `h1` use lumped volumes."""
-    energies, count, pairs = len(physics.sought), len(grid.points), grid.neighbours
+    """The arguments of Space for α flattened row after row. `l2` and `h1` use lumped volumes."""
+    rows, count, pairs = len(physics.rows), len(grid.points), grid.neighbours
     weights = np.ones(count) if product == "euclidean" else grid.volumes
     lengths = np.linalg.norm(np.subtract(*grid.points[pairs.T]), axis=1)
     # Each point's weight is shared among its pairs, once for each direction that the grid extends in.
@@ -31,10 +33,10 @@ def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
     spacing = float(np.quantile(lengths, 0.75)) if len(pairs) else 1.0
     reach = (physics.unknown.smoothing_length or 2 * spacing) * (product == "h1")
     return {
-        "weights": np.tile(weights, energies),
-        "neighbours": np.vstack([pairs + count * energy for energy in range(energies)]),
-        "smoothing": np.tile(shares * (reach / lengths) ** 2, energies),
-        "variation": np.tile(shares * spacing / lengths, energies),
+        "weights": np.tile(weights, rows),
+        "neighbours": np.vstack([pairs + count * row for row in range(rows)]),
+        "smoothing": np.tile(shares * (reach / lengths) ** 2, rows),
+        "variation": np.tile(shares * spacing / lengths, rows),
     }
 
 
@@ -43,40 +45,54 @@ def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
     with hdf5.open_file(path, "points", "alpha") as file:
         scale = hdf5.stored_units(file, physics.units.model_dump())["length"] / physics.units.length
         points, alpha = file["points"][()] * scale, file["alpha"][()]
-    if points.ndim != 2 or points.shape[1] != 3 or alpha.shape != (len(physics.sought), len(points)):
+    if points.ndim != 2 or points.shape[1] != 3 or alpha.shape != (len(physics.rows), len(points)):
         raise UserError(
-            f"{path}: its alpha has the shape {alpha.shape}, not ({len(physics.sought)} energies, one for each point)"
+            f"{path}: its alpha has the shape {alpha.shape}, not ({len(physics.rows)} energies, one for each point)"
         )
     if not (np.all(alpha > 0) and np.isfinite(alpha).all() and np.isfinite(points).all()):
         raise UserError(f"{path}: its alpha must be positive and finite")
     return np.asarray(alpha[:, KDTree(points).query(grid.points)[1]], dtype=float)
 
 
-def mask_of(method: Method, grid: Grid) -> np.ndarray:
-    return np.any(
-        [covers(shape, grid.points) for shape in method.mask] or [np.ones(len(grid.points), dtype=bool)], axis=0
-    )
-
-
 def start_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
     physics, grid, method = inputs.physics, inputs.discretisation.grid, Method.model_validate(inputs.settings["method"])
-    energies, deltas = len(physics.sought), inputs.data.deltas
-    start = earlier_result(Path(method.start), grid, physics) if method.start else np.ones((energies, len(grid.points)))
-    prior = dict(zip(("lower", "upper"), method.bounds, strict=True)) | method.model_dump(
-        include={"sparsity", "total_variation"}
-    )
+    parameters, deltas = inputs.parameters, inputs.data.deltas
+    space = space_arrays(grid, physics, method.inner_product or physics.unknown.inner_product)
+    prior = {name: parameters.limit(method, name) for name in ("lower", "upper", "mask")}
+    start: dict[str, Floats] = {}
     arrays: dict[str, Any] = {
-        "start": start.ravel(),
         "solves": 0,
-        "energies": energies,
-        "deltas": np.zeros(len(physics.sources)) if deltas is None else deltas,
+        "energies": len(physics.rows),
+        "deltas": np.zeros(physics.shots) if deltas is None else deltas,
         "delta_known": deltas is not None,
-        "space": space_arrays(grid, physics, method.inner_product or physics.unknown.inner_product),
-        "prior": prior | {"mask": np.tile(mask_of(method, grid), energies)},
+        "space": space,
+        "prior": prior | {"reference": parameters.intact},
+        "floor": parameters.limit(method, "floor"),
+        "penalised": parameters.limit(method, "penalised"),
+        "others": {
+            field.name: parameters.places[field.name].indices(len(parameters.intact)) for field in parameters.others
+        },
     }
-    if method.inner_product == "sensitivity":
-        seen = hdf5.load(inputs.layout.stage(key_of(inputs.settings["names"][0]), "sensitivity.h5"))
-        arrays["space"]["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
+    if method.needs_probes:
+        seen = hdf5.load(inputs.experiment_stage("sensitivity.h5"))
         arrays["solves"] = seen["solves"]
-    hdf5.save(inputs.stage("problem.h5"), inputs.settings, arrays)
+        if method.inner_product == "sensitivity":
+            space["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
+    penalties = method.model_dump(include={"sparsity", "total_variation"})
+    if method.penalty_unit == "noise":
+        weights = np.zeros_like(parameters.intact)
+        weights[parameters.alpha] = Probes.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
+        arrays["rounded"] = penalties | {"weights": weights}
+    else:
+        arrays["prior"] |= penalties
+    if parameters.others:
+        prefit = hdf5.load(inputs.experiment_stage("prefit.h5"))
+        start, arrays["solves"] = prefit["start"], arrays["solves"] + prefit["solves"]
+        # The other fields' weights are their curvatures, so α's metric must be brought to the same scale.
+        curvature = _MAP_CAUTION * prefit["curvature"] / Space(**space).norm(prefit["direction"]) ** 2
+        others = [prefit["weights"][field.name] / curvature for field in parameters.others]
+        space["weights"] = np.concatenate([space["weights"], *others])
+    if method.start:
+        start["alpha"] = earlier_result(Path(method.start), grid, physics)
+    hdf5.save(inputs.stage("problem.h5"), inputs.settings, arrays | {"start": parameters.vector(start)})

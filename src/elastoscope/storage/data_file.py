@@ -37,9 +37,9 @@ def check_clock(times: Floats, where: object) -> None:
 
 
 class DataFile:
-    """A checked file. Everything comes out in the given units."""
+    """A checked file. Everything comes out in the given units, with times counted from `start`."""
 
-    def __init__(self, path: Path, units: Mapping[str, float], label: object = None) -> None:
+    def __init__(self, path: Path, units: Mapping[str, float], label: object = None, start: float = 0.0) -> None:
         self.label = label or path
         self._file = file = hdf5.open_file(path, "points", "times")
         if len(quantities := [name for name in _QUANTITIES if name in file]) != 1:
@@ -55,7 +55,7 @@ class DataFile:
         length, time = own["length"] / units["length"], own["time"] / units["time"]
         self._scale = length / time if self.quantity == "velocity" else length
         self.points: Floats = file["points"][()].astype(float) * length
-        self.times: Floats = file["times"][()].astype(float).ravel() * time
+        self.times: Floats = file["times"][()].astype(float).ravel() * time - start
         self.directions: Floats = file["directions"][()] if "directions" in file else np.eye(3)
         if (
             self.points.ndim != 2
@@ -72,6 +72,7 @@ class DataFile:
         check_clock(self.times, path)
         self.sources: int = self._values.shape[0]
         self.attributes = dict(file.attrs)
+        self.settings = hdf5.stored_settings(file)
         self.integral = self.attributes.get("norm") == "integral"
         self._norm_scale = self._scale * np.sqrt(time * length ** self.attributes.get("norm_dimension", 3))
 

@@ -12,7 +12,7 @@ from elastoscope import __version__
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Settings = Mapping[str, Any]
 
 

@@ -2,6 +2,8 @@
 
 A file's user block holds a checksum and the history's row as two lines of text. So damage is found before the HDF5
 library sees it, and the history is read without that library.
+
+A state's `record` grows by one row in each iteration. An iterate stores only that row, so the disk grows linearly.
 """
 
 import hashlib
@@ -29,15 +31,24 @@ class IterateStore:
     def path(self, n: int) -> Path:
         return self.folder / f"{n:06d}.h5"
 
-    def write(self, row: Mapping[str, Any], arrays: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    def write(
+        self,
+        row: Mapping[str, Any],
+        fields: Mapping[str, Any],
+        next_state: Mapping[str, Any],
+        settings: Mapping[str, Any],
+    ) -> None:
         import h5py
 
         from elastoscope.storage.hdf5 import stamp, write_arrays
 
+        state = dict(next_state)
+        if "record" in state:
+            state |= {"record": state["record"][-1:], "record_length": len(state["record"])}
         buffer = io.BytesIO()
         with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
             stamp(file, settings)
-            write_arrays(file, arrays)
+            write_arrays(file, {**fields, "next_state": state})
         header = f"\n{json.dumps(row)}\n".encode().ljust(_USER_BLOCK - _CHECKSUM, b"\0")
         content = header + buffer.getvalue()[_USER_BLOCK:]
         write_bytes(self.path(row["iteration"]), _checksum(content) + content)
@@ -62,3 +73,21 @@ class IterateStore:
             raise UserError(f"{self.path(n)}: it is missing or damaged; the same command again recomputes it")
         with open_file(self.path(n)) as file:
             return read_arrays(file[name]) if hasattr(file[name], "items") else file[name][()]
+
+    def format_version(self, n: int) -> int:
+        from elastoscope.storage.hdf5 import open_file
+
+        with open_file(self.path(n)) as file:
+            return int(file.attrs["format_version"])
+
+    def next_state(self, n: int) -> dict[str, Any]:
+        """The state that iterate n left, with its whole record. Format version 1 stored that in each iterate."""
+        import numpy as np
+
+        state = self.read(n, "next_state")
+        length, earlier = state.pop("record_length", 0), n
+        parts = [state["record"]] if length else []
+        while sum(map(len, parts)) < length:
+            earlier -= 1
+            parts.append(self.read(earlier, "next_state/record"))
+        return state | {"record": np.vstack(parts[::-1])} if parts else state

@@ -15,6 +15,8 @@ def key_of(*names: str) -> str:
 @dataclass(frozen=True)
 class Layout:
     root: Path
+    stand_in: Path | None = None
+    """Where settings and jobs lie for a mere look at the workflow, which must change nothing under `root`."""
 
     @property
     def private(self) -> Path:
@@ -32,7 +34,7 @@ class Layout:
     @property
     def jobs(self) -> Path:
         """What the jobs of one invocation hand each other."""
-        return self.private / "jobs"
+        return (self.stand_in or self.private) / "jobs"
 
     @property
     def mesh(self) -> Path:
@@ -51,7 +53,7 @@ class Layout:
         return self.root / "damages.csv"
 
     def settings(self, name: str) -> Path:
-        return self.private / "settings" / f"{name}.json"
+        return (self.stand_in or self.private) / "settings" / f"{name}.json"
 
     def log(self, rule: str, *names: str) -> Path:
         return self.root / "logs" / f"{'.'.join((rule, *names))}.log"

@@ -10,10 +10,14 @@ from typing import Any
 from elastoscope.storage.atomic import write_bytes
 
 
+def as_text(value: str) -> str:
+    """Marked where a spreadsheet would run it as a formula."""
+    return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run such text as a formula.
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return as_text(value)
     return "" if value is None or math.isnan(value) else value
 
 

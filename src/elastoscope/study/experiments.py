@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from elastoscope.study.fields import FilePath, Name, Position, at_most_one, given
 from elastoscope.study.methods import Method, Positive
-from elastoscope.study.physics import Physics
+from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.study.scan import Scan
 from elastoscope.study.structure import Box, Degrees, MeshFile, Shape
 from elastoscope.study.units import NOT_NEGATIVE, Count, Duration, Frequency, Instant, Length, Number, Section, Whole
@@ -21,12 +21,15 @@ class Damage(Shape):
     value: Positive | None = None
     energy: str | None = None
     """The energy that is changed; every sought one by default."""
+    field: FieldKind = "stiffness"
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         keys = given(self, ("corner", "values", "value", "disc", "box"))
         if keys not in (["corner", "values"], ["value", "disc"], ["value", "box"], ["value"]):
             raise ValueError("give corner and values, or value with a disc or a box")
+        if self.energy and self.field != "stiffness":
+            raise ValueError("energy goes with the field stiffness")
         if self.values and len({len(row) for row in self.values}) > 1:
             raise ValueError("the rows of values differ in length")
         return self
@@ -42,10 +45,12 @@ class Noise(Section):
     """Measured data: estimate δ from the lead-in before this time."""
     quiet_above: Frequency | None = None
     """Measured data: estimate δ from the spectrum above this frequency."""
+    beyond_wavelength: Length | None = None
+    """A measured grid: estimate δ from all that varies over shorter lengths than this, which no wave has."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
-        at_most_one(self, "level", "norm", "quiet_until", "quiet_above")
+        at_most_one(self, "level", "norm", "quiet_until", "quiet_above", "beyond_wavelength")
         return self
 
 
@@ -80,15 +85,27 @@ class Prepare(Section):
     crop: Box | None = None
     spacing: Length | None = None
     """Keep one measured point in each cube of this width."""
+    start: Instant = 0.0
+    """The time on the measurement's clock at which the model starts."""
+    mask_faulty: bool = False
+    """A measured grid: leave out the points that are dead, or wild beside their neighbours."""
 
 
 class Calibrate(Section):
-    """What to fit to the baseline before the inversion."""
+    """What to fit before the inversion."""
 
+    to: Literal["baseline", "dispersion"] = "baseline"
+    """The baseline's traces, or the wavenumbers in the scan itself."""
     source_duration: Duration | None = None
     """Fit each source's waveform, with its amplitude and delay, over this time from t = 0."""
     material: list[str] = []
     """Keys of `material` to fit, such as youngs_modulus."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.to == "dispersion" and self.source_duration:
+            raise ValueError("the dispersion says nothing of the sources; source_duration needs a baseline")
+        return self
 
 
 def _file_or_scan(value: Any) -> Any:
@@ -138,10 +155,10 @@ class Experiment(Section):
                 raise ValueError("data stands in place of damages, synthetic and noise.level")
             if self.data.simulated or (self.baseline and self.baseline.simulated):
                 raise ValueError("with data, both data and baseline are files")
-            if self.calibrate and not self.baseline:
-                raise ValueError("calibrate needs a baseline")
+            if self.calibrate and self.calibrate.to == "baseline" and not self.baseline:
+                raise ValueError("calibrate needs a baseline, or `to: dispersion`")
         elif keys := given(self, ("prepare", "calibrate")) + [
-            f"noise.{key}" for key in given(self.noise, ("norm", "quiet_until", "quiet_above"))
+            f"noise.{key}" for key in given(self.noise, ("norm", "quiet_until", "quiet_above", "beyond_wavelength"))
         ]:
             raise ValueError(f"{keys[0]} needs measured data")
         elif self.baseline and not self.baseline.simulated:

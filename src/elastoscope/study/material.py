@@ -10,11 +10,11 @@ from elastoscope.study.fields import FilePath, Name, given, keys_of_kind
 from elastoscope.study.units import (
     NOT_NEGATIVE,
     POSITIVE,
+    DecayRate,
     Density,
     Instant,
     Modulus,
     Number,
-    Rate,
     Section,
     Speed,
     Stress,
@@ -130,7 +130,7 @@ class Energy(Section):
 class Damping(Section):
     """Rayleigh damping: the force is (mass · M + stiffness · K) times the velocity, with the intact K."""
 
-    mass: Rate = 0.0
+    mass: DecayRate = 0.0
     stiffness: Annotated[Instant, NOT_NEGATIVE] = 0.0
 
 

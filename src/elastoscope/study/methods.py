@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from elastoscope.study.fields import FilePath
-from elastoscope.study.physics import InnerProduct
+from elastoscope.study.physics import FieldKind, InnerProduct
 from elastoscope.study.structure import Shape
 from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Count, Number, Section, Whole
 
@@ -34,6 +34,7 @@ def _or_auto(expected: str) -> WrapValidator:
 
 Auto = Literal["auto"]
 Positive = Annotated[Number, POSITIVE]
+Bounds = tuple[Positive | None, Positive | None]
 
 
 class Stagnation(Section):
@@ -56,13 +57,18 @@ class Method(Section):
     memory: Count = 30
     """lbfgs: the number of past steps that shape the Hessian."""
 
-    bounds: tuple[Positive | None, Positive | None] = (None, None)
+    bounds: Bounds = (None, None)
+    """On the energies' α."""
+    density_bounds: Bounds = (None, None)
+    """On the density's α."""
     mask: list[Shape] = []
     """Where damage may be; everywhere by default."""
     start: FilePath | None = None
     """The result.h5 of an earlier run."""
     sparsity: Annotated[Number, NOT_NEGATIVE] = 0.0
     total_variation: Annotated[Number, NOT_NEGATIVE] = 0.0
+    penalty_unit: Literal["gradient", "noise"] = "gradient"
+    """lbfgs: what a sparsity or total variation of 1 stands for: the first gradient's peak, or its local noise."""
     inner_product: Literal[InnerProduct, "sensitivity"] | None = None
     """In place of unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
 
@@ -79,20 +85,29 @@ class Method(Section):
         own = {key for keys in _OWN_KEYS.values() for key in keys} & set(self.model_dump(exclude_defaults=True))
         if foreign := sorted(own - _OWN_KEYS[self.algorithm]):
             raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
+        if self.penalty_unit == "noise" and self.algorithm != "lbfgs":
+            raise ValueError(f"{self.algorithm} takes no penalty_unit")
         if self.cone_constant != "auto" and isinstance(self.tau, float):
             least = (1 + self.cone_constant) / (1 - self.cone_constant)
             if self.tau <= least * (1 + 1e-12):
                 raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {least:.4g}")
         if self.algorithm.startswith("resesop") and self.tau == 1:
             raise ValueError("tau must exceed (1 + cone_constant)/(1 − cone_constant), so 1 at least")
-        lower, upper = self.bounds
-        if lower and upper and lower >= upper:
-            raise ValueError("bounds must run from a lower to a higher value")
-        if self.mask and ((lower or 0) > 1 or (upper or 1) < 1):
-            raise ValueError("with a mask, bounds must include 1, the value outside it")
+        for key, (lower, upper) in (("bounds", self.bounds), ("density_bounds", self.density_bounds)):
+            if lower and upper and lower >= upper:
+                raise ValueError(f"{key} must run from a lower to a higher value")
+            if self.mask and ((lower or 0) > 1 or (upper or 1) < 1):
+                raise ValueError(f"with a mask, {key} must include 1, the value outside it")
         if any(not (shape.disc or shape.box) for shape in self.mask):
             raise ValueError("each entry of mask is a disc or a box")
         return self
+
+    @property
+    def needs_probes(self) -> bool:
+        return self.inner_product == "sensitivity" or self.penalty_unit == "noise"
+
+    def bounds_of(self, field: FieldKind) -> Bounds:
+        return self.density_bounds if field == "density" else self.bounds
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Everything that defines the forward operator."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,27 +9,72 @@ from pydantic import Field, model_validator
 from elastoscope.study.fields import Direction, at_most_one, exactly_one
 from elastoscope.study.material import Material
 from elastoscope.study.sources import Source
-from elastoscope.study.structure import Structure
+from elastoscope.study.structure import Box, Structure
 from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
 
 InnerProduct = Literal["euclidean", "l2", "h1"]
+FieldKind = Literal["stiffness", "density"]
+
+# The spectral engine's kernel is written out for each unknown in a line through the thickness.
+_MOST_SPECTRAL_LEVELS = 17
+
+
+class Row(NamedTuple):
+    """What one row of α scales."""
+
+    name: str
+    field: FieldKind
 
 
 class Time(Section):
     step: Duration
     steps: Annotated[Count, Field(le=10**7)]
     theta: Annotated[Number, Field(gt=0, le=1)] = 0.5
-    scheme: Literal["implicit", "explicit"] = "implicit"
-    """The θ-method, or central differences with a lumped mass in as many substeps as stability needs."""
+    scheme: Literal["implicit", "explicit", "spectral"] = "implicit"
+    """The θ-method; or central differences in as many substeps as stability needs, assembled or matrix-free."""
+    substeps: Count = 1
+    """spectral: the least number of substeps in a step."""
 
     @property
     def times(self) -> NDArray[np.float64]:
         return self.step * np.arange(self.steps + 1, dtype=np.float64)
 
 
-class Unknown(Section):
-    """Where α may differ from 1."""
+class Incoming(Section):
+    """A wave from outside, as unknown forces along z on a ring."""
 
+    ring: Box
+    """The rectangle in x and y whose outline carries the forces."""
+    spacing: Length
+    """The distance between the forces, which must be below half the shortest wavelength."""
+    band: tuple[Rate, Rate]
+    """The frequencies that the forces hold."""
+    surfaces: Annotated[list[str], Field(min_length=1, max_length=2)] = ["top", "bottom"]
+    shots: Count | None = None
+    """The number of shots in a study without sources; 1 by default."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.ring.lower) != 2 or any(np.equal(self.ring.lower, self.ring.upper)):
+            raise ValueError("ring must be a rectangle, with corners of two coordinates")
+        if self.band[0] >= self.band[1]:
+            raise ValueError("band must run from a lower to a higher value")
+        return self
+
+    @property
+    def onset(self) -> float:
+        """The time that the forces take to set in: slow enough to add little to their band."""
+        return 4 / self.band[1]
+
+
+class Unknown(Section):
+    """What is sought, and where α may differ from 1."""
+
+    fields: Annotated[list[FieldKind], Field(min_length=1)] = ["stiffness"]
+    """What α scales. `stiffness` has a row for each sought energy, and `density` one more."""
+    incoming: Incoming | None = None
+    background: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """How far a uniform change of the whole structure may go. It is fitted beside α, and is no damage."""
     plane: Coordinate | None = None
     planes: Annotated[list[Coordinate], Field(min_length=1)] | None = None
     over: Literal["thickness", "volume", "constant"] | None = None
@@ -47,7 +92,14 @@ class Unknown(Section):
         exactly_one(self, "plane", "planes", "over")
         if self.over == "constant" and self.spacing:
             raise ValueError("a constant takes no spacing")
+        if self.energies and "stiffness" not in self.fields:
+            raise ValueError("energies needs stiffness among the fields")
         return self
+
+    @property
+    def fits_more(self) -> bool:
+        """Whether there are unknowns beside α."""
+        return bool(self.incoming or self.background)
 
     @property
     def levels(self) -> list[float]:
@@ -93,6 +145,8 @@ class Solver(Section):
     tape_memory_mb: Annotated[Number, POSITIVE] = 1000.0
     """What a gradient may keep of the wave's history; beyond that it checkpoints."""
     checkpoints: Literal["memory", "disk"] = "memory"
+    precision: Literal["single", "double"] = "single"
+    """Of the spectral engine. The others always work in double precision."""
 
 
 class Physics(Section):
@@ -100,7 +154,7 @@ class Physics(Section):
     structure: Structure
     material: Material
     time: Time
-    sources: Annotated[list[Source], Field(min_length=1)]
+    sources: list[Source] = []
     unknown: Unknown
     observe: Observe = Observe()
     solver: Solver = Solver()
@@ -108,7 +162,20 @@ class Physics(Section):
     @property
     def sought(self) -> list[str]:
         """The energies that α has a row for, in its order."""
+        if "stiffness" not in self.unknown.fields:
+            return []
         return [name for name in self.material.dictionary() if name in (self.unknown.energies or [name])]
+
+    @property
+    def rows(self) -> list[Row]:
+        """α's rows: the sought energies, and then the density."""
+        rows = [Row(name, "stiffness") for name in self.sought]
+        return [*rows, Row("density", "density")] if "density" in self.unknown.fields else rows
+
+    @property
+    def shots(self) -> int:
+        incoming = self.unknown.incoming
+        return len(self.sources) or (incoming and incoming.shots) or 1
 
     @property
     def observed_steps(self) -> NDArray[np.bool_]:
@@ -123,7 +190,10 @@ class Physics(Section):
         count = max(4 * len(times), 4096)
         frequencies = np.fft.rfftfreq(count, step)
         energies = [np.cumsum(np.abs(np.fft.rfft(source.signal.at(times), count)) ** 2) for source in self.sources]
-        return max(float(frequencies[1:][np.searchsorted(energy[1:], share * energy[-1])]) for energy in energies)
+        found = [float(frequencies[1:][np.searchsorted(energy[1:], share * energy[-1])]) for energy in energies]
+        if incoming := self.unknown.incoming:
+            found.append(float(np.interp(share, [0, 1], incoming.band)))
+        return max(found)
 
     def with_absorbing_rate(self) -> Self:
         """The default rate, three times the signals' angular frequency, written out to outlast those signals."""
@@ -136,15 +206,43 @@ class Physics(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = list(self.material.dictionary())
+        if "density" in self.sought and "density" in self.unknown.fields:
+            raise ValueError("material.energies: with the field density, no sought energy can have that name")
         if foreign := [name for name in self.unknown.energies if name not in names]:
             raise ValueError(f"unknown.energies: the material has no {foreign[0]!r}, only {', '.join(names)}")
         if not self.observed_steps.any():
             raise ValueError("observe.window: it holds no time step")
         if self.observe.band and self.observe.band[1] * self.time.step >= 0.5:
             raise ValueError("observe.band: its top must lie below half of 1/time.step")
-        if self.time.scheme == "explicit":
-            if not (self.solver.small_strain and self.structure.plate and not self.structure.plate.holes):
-                raise ValueError("time.scheme: explicit steps need a plate without holes and solver.small_strain: true")
-            if self.material.damping.stiffness:
-                raise ValueError("material.damping.stiffness: explicit steps take mass damping only")
+        self._check_excitation()
+        self._check_scheme()
         return self
+
+    def _check_excitation(self) -> None:
+        incoming = self.unknown.incoming
+        if not (self.sources or incoming):
+            raise ValueError("sources: give at least one, or make the wave an unknown with unknown.incoming")
+        if incoming and incoming.shots not in (None, self.shots):
+            raise ValueError("unknown.incoming.shots: it differs from the number of sources; leave it out")
+        if incoming and incoming.band[1] * self.time.step >= 0.5:
+            raise ValueError("unknown.incoming.band: its top must lie below half of 1/time.step")
+
+    def _check_scheme(self) -> None:
+        scheme, plate = self.time.scheme, self.structure.plate
+        if scheme != "spectral" and self.time.substeps > 1:
+            raise ValueError("time.substeps: only the scheme spectral takes them")
+        if scheme == "implicit":
+            return
+        if not (self.solver.small_strain and plate and not plate.holes):
+            raise ValueError(f"time.scheme: {scheme} steps need a plate without holes and solver.small_strain: true")
+        if self.material.damping.stiffness:
+            raise ValueError(f"material.damping.stiffness: {scheme} steps take mass damping only")
+        if scheme == "explicit":
+            return
+        if "density" in self.unknown.fields and self.unknown.over not in ("thickness", "constant"):
+            raise ValueError("unknown.over: spectral steps seek a density over the thickness or as a constant")
+        if (levels := plate.cells[2] * self.structure.degree.thickness + 1) > _MOST_SPECTRAL_LEVELS:
+            raise ValueError(
+                f"structure: spectral steps take up to {_MOST_SPECTRAL_LEVELS} nodes through the thickness, "
+                f"not {levels}"
+            )

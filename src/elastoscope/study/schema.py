@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.fields import FilePath, Name
+from elastoscope.study.judging import Judging
 from elastoscope.study.methods import JobSize, Method
 from elastoscope.study.physics import Physics
 from elastoscope.study.units import NOT_NEGATIVE, Count, Number, Section
@@ -61,6 +62,7 @@ class Study(Physics):
     """The memory that one job may take; locally, the machine's by default."""
     cluster: Cluster = Cluster()
     figures: Figures = Figures()
+    verdict: Judging = Judging()
 
     @field_validator("results")
     @classmethod
@@ -95,7 +97,20 @@ class Study(Physics):
         for names in [list(self.experiments), *(list(experiment.methods) for experiment in self.experiments.values())]:
             if len({name.casefold() for name in names}) < len(names):
                 raise ValueError(f"the names {', '.join(names)} differ in letter case alone, as folders may not")
+        for name, experiment in self.experiments.items():
+            if not (self.sources or experiment.data):
+                raise ValueError(f"experiments.{name}: without sources nothing can be simulated, so it needs data")
+            if experiment.calibrate and experiment.calibrate.to == "dispersion":
+                self._check_dispersion(f"experiments.{name}.calibrate")
+            if not self.sources and experiment.calibrate and experiment.calibrate.to == "baseline":
+                raise ValueError(f"experiments.{name}.calibrate: without sources, calibrate with `to: dispersion`")
         return self
+
+    def _check_dispersion(self, key: str) -> None:
+        if not (self.structure.plate and self.observe.band):
+            raise ValueError(f"{key}: `to: dispersion` needs a plate and observe.band")
+        if not all(energy.isotropic for energy in self.material.dictionary().values()):
+            raise ValueError(f"{key}: `to: dispersion` needs an isotropic material")
 
     @property
     def physics(self) -> Physics:

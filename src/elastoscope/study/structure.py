@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from elastoscope.study.fields import FilePath, Position, at_most_one, exactly_one
-from elastoscope.study.units import Coordinate, Count, Frequency, Length, LengthUnit, Section
+from elastoscope.study.units import POSITIVE, Coordinate, Count, DecayRate, Length, LengthUnit, Section
 
 
 class Disc(Section):
@@ -39,16 +39,17 @@ class Shape(Section):
 
 
 class Plate(Section):
-    """A box centred on the origin, with z through the thickness."""
+    """A box with z through the thickness."""
 
     size: tuple[Length, Length, Length]
     cells: tuple[Count, Count, Count]
     holes: list[Disc] = []
+    centre: tuple[Coordinate, Coordinate, Coordinate] = (0.0, 0.0, 0.0)
 
     @model_validator(mode="after")
     def _holes_inside(self) -> Self:
         for index, hole in enumerate(self.holes):
-            if any(abs(hole.centre[axis]) + hole.radius >= self.size[axis] / 2 for axis in (0, 1)):
+            if any(abs(hole.centre[axis] - self.centre[axis]) + hole.radius >= self.size[axis] / 2 for axis in (0, 1)):
                 raise ValueError(f"holes[{index}] reaches outside the plate")
         return self
 
@@ -104,7 +105,7 @@ class Absorbing(Section):
 
     width: Length
     boundaries: Annotated[list[str], Field(min_length=1)] = ["edges"]
-    rate: Frequency | None = None
+    rate: Annotated[DecayRate, POSITIVE] | None = None
     """The damping rate at the boundary; by default it follows from the sources' frequency."""
 
 

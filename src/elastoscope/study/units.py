@@ -13,6 +13,7 @@ _DIMENSIONS = {
     "time": (0, 1, 0),
     "stress": (0, 0, 1),
     "frequency": (0, -1, 0),
+    "rate": (0, -1, 0),
     "speed": (1, -1, 0),
     "density": (-2, 2, 1),
     "force per volume": (-1, 0, 1),
@@ -54,7 +55,17 @@ def to_si(text: str, dimension: str) -> float:
     si = registry.m**length * registry.s**time * registry.Pa**stress
     if not unit.is_compatible_with(si):
         raise ValueError(f"wrong unit: {text!r} is not a {dimension}")
-    return float(match[1] or 1) * float(unit.m_as(si))
+    return float(match[1] or 1) * float(unit.m_as(si)) / _angle_per_count(unit, dimension, text)
+
+
+def _angle_per_count(unit: Any, dimension: str, text: str) -> float:
+    """pint takes a radian for 1 and a turn for 2π. A frequency counts turns, and a damping rate is like a radian's."""
+    power = dict(unit.to_root_units().unit_items()).get("radian", 0)
+    if power == 0 or (power == 1 and dimension == "rate" and "radian" in str(unit.units)):
+        return 1.0
+    if power == 1 and dimension == "frequency":
+        return 2 * math.pi
+    raise ValueError(f"wrong unit: {text!r} holds an angle, which a {dimension} does not")
 
 
 def _number(value: Any) -> Any:
@@ -132,6 +143,7 @@ Stress = Annotated[float, _measured_as("stress"), _NUMBER_OR_TEXT]
 Modulus = Annotated[Stress, POSITIVE]
 Rate = Annotated[float, _measured_as("frequency"), NOT_NEGATIVE, _NUMBER_OR_TEXT]
 Frequency = Annotated[Rate, POSITIVE]
+DecayRate = Annotated[float, _measured_as("rate"), NOT_NEGATIVE, _NUMBER_OR_TEXT]
 Speed = Annotated[float, _measured_as("speed"), POSITIVE, _NUMBER_OR_TEXT]
 Density = Annotated[float, _measured_as("density"), POSITIVE, _NUMBER_OR_TEXT]
 AnyQuantity = Annotated[float, _NUMBER_OR_TEXT]

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
-from elastoscope.geometry.damages import true_alpha
+from elastoscope.geometry.build import build_mesh, carrier_mesh
+from elastoscope.geometry.damages import covers, true_alpha
 from elastoscope.geometry.grid import Grid, build_grid
 from elastoscope.geometry.layup import plies_follow_cells
 from elastoscope.geometry.mesh import Mesh
-from elastoscope.measurements.selection import check_baseline, component_map, select_points
-from elastoscope.mechanics.moduli import cell_tensors
-from elastoscope.mechanics.resolution import Resolution, resolution
-from elastoscope.mechanics.sizing import (
+from elastoscope.geometry.ring import build_ring
+from elastoscope.measurements.selection import check_baseline, component_map, near_surface, select_points
+from elastoscope.mechanics.estimates.resolution import Resolution, resolution
+from elastoscope.mechanics.estimates.sizing import (
     Size,
     gradient_seconds,
     memory_megabytes,
@@ -24,13 +24,19 @@ from elastoscope.mechanics.sizing import (
     problem_size,
     solver_kind,
 )
-from elastoscope.steps.start import earlier_result, mask_of
+from elastoscope.mechanics.material.moduli import cell_tensors
+from elastoscope.parameters.maps import mask_of
+from elastoscope.steps.start import earlier_result
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.calibrated import constant_at
-from elastoscope.study.experiments import Experiment
+from elastoscope.study.experiments import Experiment, Prepare
 from elastoscope.study.load import suggestion
 from elastoscope.study.physics import Physics
 from elastoscope.study.schema import Study
+from elastoscope.study.structure import Shape
+from elastoscope.workflow.plan import run_behind
+
+_MOST_FORCES_ON_A_SIDE = 10_000
 
 
 @dataclass(frozen=True)
@@ -64,11 +70,13 @@ def survey(study: Study, megabytes: int | None) -> Survey:
     physics = study.physics
     mesh, cost = _checked_model(physics, study.mpi_ranks, megabytes, "structure")
     _check_names(physics, mesh, physics.unknown.regions, "unknown.regions", regions=True)
-    grid = build_grid(mesh, physics.unknown)
+    grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
+    if study.verdict.area and not covers(Shape(box=study.verdict.area), grid.points).any():
+        raise UserError("verdict.area: it covers no point of the unknown's grid")
     simulation = {}
     for name, experiment in study.experiments.items():
         key, simulation[name] = f"experiments.{name}", cost
-        true_alpha(experiment.damages, grid, physics.sought, f"{key}.damages")
+        true_alpha(experiment.damages, grid, physics.rows, f"{key}.damages")
         if synthetic := experiment.synthetic:
             if physics.structure.mesh and max(synthetic.refine, synthetic.refine_thickness) > 1:
                 raise UserError(
@@ -78,8 +86,8 @@ def survey(study: Study, megabytes: int | None) -> Survey:
                 synthetic.refined(physics), study.mpi_ranks, megabytes, f"{key}.synthetic"
             )[1]
         _check_measurement(physics, mesh, experiment)
-        _check_methods(physics, grid, experiment, key)
-    return Survey(len(mesh.cells), len(grid.points) * len(physics.sought), resolution(physics, mesh), cost, simulation)
+        _check_methods(study, grid, experiment, key)
+    return Survey(len(mesh.cells), len(grid.points) * len(physics.rows), resolution(physics, mesh), cost, simulation)
 
 
 def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str) -> tuple[Mesh, Cost]:
@@ -99,6 +107,7 @@ def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str
     _check_structure(physics, mesh, ranks)
     _check_material(physics, mesh)
     _check_instruments(physics, mesh)
+    _check_ring(physics, mesh)
     size, kind = problem_size(physics, mesh), solver_kind(physics, mesh)
     needed = refuse_beyond(megabytes, size, kind, needs_coarse_level(physics, mesh))
     return mesh, Cost(size, kind, needed, gradient_seconds(physics, size, kind, ranks))
@@ -154,6 +163,11 @@ def _check_instruments(physics: Physics, mesh: Mesh) -> None:
             points = np.array([[*source.position, z] for z in mesh.centroids[nearest, 2]])
         if not mesh.contains(points).any():
             raise UserError(f"{key}.position: {source.position} lies outside the structure, which has {extent}")
+        if source.kind == "piezo" and not near_surface(points, mesh, source.surface).all():
+            raise UserError(
+                f"{key}.position: a piezo patch lies on its surface, and {source.position} is not on "
+                f"{source.surface!r}; give x and y alone, or a point of that surface"
+            )
         if not source.signal.at(time.times[:-1] + time.theta * time.step).any():
             raise UserError(f"{key}.signal: it is zero at every time step; check its length, its delay and time.step")
     if physics.observe.surface:
@@ -162,29 +176,50 @@ def _check_instruments(physics: Physics, mesh: Mesh) -> None:
         raise UserError(f"observe.points[{off[0]}]: it lies outside the structure, which has {extent}")
 
 
+def _check_ring(physics: Physics, mesh: Mesh) -> None:
+    if not (incoming := physics.unknown.incoming):
+        return
+    _check_names(physics, mesh, incoming.surfaces, "unknown.incoming.surfaces")
+    if np.subtract(incoming.ring.upper, incoming.ring.lower).max() > _MOST_FORCES_ON_A_SIDE * incoming.spacing:
+        raise UserError(f"unknown.incoming.spacing: it gives more than {_MOST_FORCES_ON_A_SIDE:,} forces on a side")
+    ring = build_ring(physics, mesh)
+    assert ring
+    positions = ring.positions.reshape(-1, 3)
+    if len(off := positions[~mesh.contains(positions)]):
+        raise UserError(f"unknown.incoming.ring: it leaves the structure at {off[0, :2].tolist()}")
+
+
 def _check_measurement(physics: Physics, mesh: Mesh, experiment: Experiment) -> None:
     """Files in our form only; a lab's are checked as they are converted."""
     units = physics.units.model_dump()
     origins = (experiment.data, experiment.baseline)
-    data, baseline = (DataFile(Path(origin.file), units) if origin and origin.file else None for origin in origins)
+    start = (experiment.prepare or Prepare()).start
+    data, baseline = (
+        DataFile(Path(origin.file), units, start=start) if origin and origin.file else None for origin in origins
+    )
     if data and baseline:
         check_baseline(data, baseline, mesh)
     for file in filter(None, (data, baseline)):
         component_map(file, physics)
     if data:
-        select_points(data, physics, experiment.prepare, mesh, None if physics.observe.surface else mesh.vertices)
+        nodes = mesh.vertices if physics.sources and not physics.observe.surface else None
+        select_points(data, physics, experiment.prepare, mesh, nodes)
     for key in experiment.calibrate.material if experiment.calibrate else ():
         constant_at(physics.material, key)
 
 
-def _check_methods(physics: Physics, grid: Grid, experiment: Experiment, key: str) -> None:
+def _check_methods(physics: Study, grid: Grid, experiment: Experiment, key: str) -> None:
     for name, method in experiment.methods.items():
         if not mask_of(method, grid).any():
             raise UserError(f"{key}.methods.{name}.mask: it covers no point of the unknown's grid")
-        if method.start:
+        if method.start and not run_behind(physics, method.start):
             earlier_result(Path(method.start), grid, physics)
         smooth = (method.inner_product or physics.unknown.inner_product) == "h1"
-        if method.algorithm == "lbfgs" and smooth and (any(method.bounds) or method.sparsity):
+        if (
+            method.algorithm == "lbfgs"
+            and smooth
+            and (any(method.bounds + method.density_bounds) or method.sparsity or physics.unknown.background)
+        ):
             raise UserError(
                 f"{key}.methods.{name}: lbfgs takes bounds and sparsity with the inner product l2 or euclidean only"
             )

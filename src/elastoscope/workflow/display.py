@@ -3,12 +3,13 @@
 import logging
 import re
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
-from elastoscope.workflow.status import progress_line, status_table
+from elastoscope.workflow.status import findings_text, progress_line, status_table
 
 _STAGES = {
     "mesh": "building the mesh",
@@ -16,6 +17,8 @@ _STAGES = {
     "convert": "importing measurements",
     "prepare": "preparing measurements",
     "calibrate": "calibrating on the baseline",
+    "dispersion": "calibrating on the scan's dispersion",
+    "prefit": "fitting the intact structure",
     "sensitivity": "mapping the sensitivity",
     "figures": "drawing the figures",
     "report": "writing the report",
@@ -31,6 +34,7 @@ class Display(logging.Filter):
     def __init__(self, layout: Layout, plan: dict[str, Any]) -> None:
         super().__init__()
         self._layout, self._plan = layout, plan
+        self._began = time.time()
         self._announced: set[str] = set()
         self._ended = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -94,11 +98,20 @@ class Display(logging.Filter):
         if self._watcher.is_alive():
             self._watcher.join()
 
+    def _warnings_of_jobs(self) -> list[str]:
+        logs = (log for log in self._layout.log("any").parent.glob("*.log") if log.stat().st_mtime >= self._began)
+        lines = (line for log in logs for line in log.read_text(errors="replace").splitlines())
+        return sorted({line for line in lines if line.startswith("warning: ")})
+
     def conclude(self) -> None:
         self.stop()
         layout = self._layout
         places = {"Report": layout.report, "Figures": layout.figures, "Results": layout.root}
+        for warning in self._warnings_of_jobs():
+            say(warning)
         say(f"\n{status_table(layout, self._plan)}\n")
+        if findings := findings_text(layout, self._plan):
+            say(f"{findings}\n")
         say("\n".join(f"{name + ':':<9}{path}" for name, path in places.items() if path.exists()))
 
     def regret(self) -> None:

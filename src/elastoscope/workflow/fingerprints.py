@@ -40,6 +40,15 @@ class Fingerprints:
         return digest(_canonical(settings, files))
 
 
+def texts_in(value: Any) -> set[str]:
+    """The strings among the settings, at any depth."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return set().union(*map(texts_in, value))
+    return {value} if isinstance(value, str) else set()
+
+
 def _canonical(value: Any, files: dict[str, str]) -> Any:
     if isinstance(value, dict):
         # Only the order of the energies means something: it is that of α's rows.

@@ -6,7 +6,7 @@ from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.measurements.signal_table import read_signal_table
-from elastoscope.plots.scales import quantity_text
+from elastoscope.scales import quantity_text
 from elastoscope.study.load import load_study
 from elastoscope.study.schema import Study
 from elastoscope.workflow.checks import Survey, machine_megabytes, survey
@@ -38,19 +38,20 @@ def describe(study: Study, found: Survey) -> str:
     )
     lines = [
         f"Size: {found.cells:,} cells, {cost.size.unknowns:,} displacement unknowns, {study.time.steps} steps, "
-        f"{len(study.sources)} source(s), {found.coefficients:,} coefficients",
+        f"{study.shots} source(s), {found.coefficients:,} coefficients",
         f"Resolution at {frequency} (wavelength {wavelength}): "
         f"{resolution.points_per_wavelength:.1f} points per wavelength, "
         f"{resolution.steps_per_period:.1f} steps per period",
         *(f"warning: {warning}" for warning in resolution.warnings),
     ]
-    gradient = cost.seconds * len(study.sources)
+    gradient = cost.seconds * study.shots
     iterations = sum(
         method.max_iterations + 1 for experiment in study.experiments.values() for method in experiment.methods.values()
     )
+    engine = "spectral engine" if study.time.scheme == "spectral" else f"linear solver: {cost.solver}"
     lines.append(
         f"Expected cost: about {gradient:.2g} s a gradient and {cost.megabytes:,} MB a job "
-        f"(linear solver: {cost.solver}); "
+        f"({engine}); "
         f"{gradient * iterations / 60:,.1f} minutes of gradients if every run reaches max_iterations"
     )
     return "\n".join(lines)

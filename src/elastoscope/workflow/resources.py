@@ -11,7 +11,7 @@ from elastoscope.study.schema import Study
 from elastoscope.workflow.checks import Survey
 
 # A rule's work in gradients of one shot. Calibration and the methods that solve linear systems vary most.
-_WORK = {"mesh": 1, "simulate": 1, "replay": 1, "sensitivity": 6, "calibrate": 40, "gradient": 25}
+_WORK = {"mesh": 1, "simulate": 1, "replay": 1, "sensitivity": 7, "prefit": 20, "calibrate": 40, "gradient": 25}
 _START_UP_MINUTES = 5
 _SAFETY = 3
 

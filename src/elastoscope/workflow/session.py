@@ -1,10 +1,13 @@
 """One invocation of Snakemake on a study."""
 
+import atexit
 import contextlib
 import io
 import logging
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -75,11 +78,12 @@ class Session:
         study, found = checked_study(path, workflow.config_settings.config, getattr(limit, "value", limit), on_cluster)
         plan = Plan(study, on_cluster, resource_plan(study, found, on_cluster))
         os.environ[_RESULTS_VARIABLE] = str(plan.layout.root)
-        if executing or not lock.is_held(plan.layout.lock):
-            lock.acquire(plan.layout.lock)
-            notices = plan.store()
-            if executing:
-                say("\n".join([describe(study, found), *notices]))
+        if not executing:
+            folder = tempfile.mkdtemp(prefix="elastoscope-")
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            return plan.rehearse(Path(folder)), plan.content
+        lock.acquire(plan.layout.lock)
+        say("\n".join([describe(study, found), *plan.store()]))
         return plan.layout, plan.content
 
     def figures(self) -> dict[str, str]:
@@ -110,17 +114,41 @@ class Session:
     def stages(self, key: str, names: list[str]) -> list[str]:
         return [str(self.layout.stage(key, name)) for name in names]
 
+    def _calibration(self, key: str) -> list[str]:
+        files = {None: [], "baseline": ["calibration.json"], "dispersion": ["dispersion.h5"]}
+        return self.stages(key, files[self.plan["experiments"][key]["calibrated"]])
+
+    def prefit_of(self, key: str) -> list[str]:
+        return self.stages(key, ["prefit.h5"] if self.plan["prefitted"] else [])
+
     def data_inputs(self, name: str) -> list[str]:
-        entry, shots = self.plan["experiments"][key_of(name)], range(self.plan["shots"])
-        roles = ["data", "baseline"][: 1 + entry["baseline"]] if entry["measured"] else []
-        simulated = [] if entry["measured"] else ["damaged", "baseline"][: 1 + entry["baseline"]]
-        names = [f"{role}.prepared.h5" for role in roles] + ["calibration.json"] * entry["calibrated"]
-        names += [f"{role}.{shot}.h5" for role in simulated + ["reference"] * entry["baseline"] for shot in shots]
-        return self.stages(key_of(name), names)
+        key = key_of(name)
+        entry, shots = self.plan["experiments"][key], range(self.plan["shots"])
+        baseline = ["baseline"] if entry["baseline"] else []
+        measured = ["data", *baseline] if entry["measured"] else []
+        simulated = [] if entry["measured"] else ["damaged", *baseline]
+        if entry["baseline"]:
+            simulated.append("reference")
+        names = [f"{role}.prepared.h5" for role in measured]
+        names += [f"{role}.{shot}.h5" for role in simulated for shot in shots]
+        return self.stages(key, names) + self._calibration(key)
 
     def simulate_inputs(self, key: str) -> list[str]:
+        if not self.plan["experiments"][key]["measured"]:
+            return []
+        return self.stages(key, ["data.prepared.h5"]) + self._calibration(key) + self.prefit_of(key)
+
+    def intact_scan(self, key: str) -> list[str]:
+        """The prepared baseline or, without one, the prepared data."""
+        return self.stages(
+            key, ["baseline.prepared.h5" if self.plan["experiments"][key]["baseline"] else "data.prepared.h5"]
+        )
+
+    def prefit_inputs(self, key: str) -> list[str]:
         entry = self.plan["experiments"][key]
-        return self.stages(key, ["data.prepared.h5"] * entry["measured"] + ["calibration.json"] * entry["calibrated"])
+        if entry["measured"] and entry["baseline"]:
+            return self.intact_scan(key) + self._calibration(key)
+        return [self.data_of(key)]
 
     def prepare_inputs(self, key: str, role: str) -> list[str]:
         return self.stages(
@@ -128,8 +156,11 @@ class Session:
         )
 
     def start_inputs(self, run: str) -> list[str]:
-        weighted = read_json(self.layout.settings(run))["method"].get("inner_product") == "sensitivity"
-        return self.stages(key_of(self.plan["runs"][run]["experiment"]), ["sensitivity.h5"] * weighted)
+        entry = self.plan["runs"][run]
+        key = key_of(entry["experiment"])
+        probes = self.stages(key, ["sensitivity.h5", "probes.h5"] if entry["needs_probes"] else [])
+        earlier = [self.result_of(entry["starts_from"])] if entry["starts_from"] else []
+        return probes + earlier + self.prefit_of(key)
 
     def probes(self, run: str, iteration: int) -> list[str]:
         """One job for each shot, unless the job is a batch or its method needs all shots at once."""

@@ -1,14 +1,18 @@
 """Say where each run stands."""
 
 import contextlib
+import csv
 from pathlib import Path
 from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.steps.history import History
 from elastoscope.storage.atomic import read_json
-from elastoscope.storage.layout import Layout
+from elastoscope.storage.layout import Layout, key_of
+from elastoscope.storage.tables import as_text
 from elastoscope.workflow.lock import is_held
+
+_MOST_DAMAGES = 10
 
 
 def _number(value: float | None, form: str = ".3e") -> str:
@@ -21,7 +25,16 @@ def progress_line(history: History) -> str:
     goal = f"τδ {row['threshold']:.3e}" if row["threshold"] else noise
     name = f"{history.experiment}/{history.method}"
     line = f"{name}  iteration {row['iteration']:>3}  residual {row['residual']:.3e}  {goal}"
-    return f"{line}  stopped by {_ending(history)}" if history.verdict else line
+    return f"{line}  stopped by {_ending(history)}" if history.verdict else line + _time_left(history)
+
+
+def _time_left(history: History) -> str:
+    """At the pace so far, if the run goes on to its last iteration."""
+    rows = history.rows
+    seconds = rows[-1]["seconds"] / len(rows) * (history.stop.max_iterations + 1 - len(rows))
+    if seconds < 90:
+        return f"  at most {seconds:.0f} s left"
+    return f"  at most {seconds / 60:.0f} min left" if seconds < 5400 else f"  at most {seconds / 3600:.1f} h left"
 
 
 def _ending(history: History) -> str:
@@ -70,6 +83,37 @@ def status_table(layout: Layout, plan: dict[str, Any]) -> str:
     )
 
 
+def findings_text(layout: Layout, plan: dict[str, Any]) -> str:
+    """Each finished run's verdict, with its damages once the report has listed them."""
+    lines = []
+    for entry in plan["runs"].values():
+        names = entry["experiment"], entry["method"]
+        path = layout.run(*names) / "summary.json"
+        if not (path.exists() and History(layout, entry).catch_up(verify=False).verdict):
+            continue
+        # Settings that are newer than the summary have not been judged yet.
+        settings = [layout.settings(name) for name in (key_of(*names), f"{key_of(*names)}.stop", "verdict")]
+        if any(file.exists() and file.stat().st_mtime_ns > path.stat().st_mtime_ns for file in settings):
+            continue
+        if "verdict" in (summary := read_json(path)):
+            lines.append(f"{'/'.join(names)}: {summary['verdict']}. {summary['reason']}")
+            if layout.damages.exists() and layout.damages.stat().st_mtime_ns >= path.stat().st_mtime_ns:
+                lines += _damage_lines(layout.damages, names)
+    return "\n".join(lines)
+
+
+def _damage_lines(table: Path, names: tuple[str, str]) -> list[str]:
+    with table.open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if (row["experiment"], row["method"]) == tuple(map(as_text, names))]
+    lines = [
+        f"  {number}. at ({float(row['x']):.1f}, {float(row['y']):.1f}) ± {float(row['position_uncertainty']):.1f} "
+        f"{row['unit']}, {float(row['extent_x']):.1f} × {float(row['extent_y']):.1f} {row['unit']}: {row['field']} × "
+        f"{float(row['peak_alpha']):.2f}, significance {float(row['significance']):.0f}"
+        for number, row in enumerate(rows[:_MOST_DAMAGES], 1)
+    ]
+    return lines + ([f"  and {len(rows) - _MOST_DAMAGES} more in {table}"] if rows[_MOST_DAMAGES:] else [])
+
+
 def results_folders(target: Path | None) -> list[Path]:
     """The folder that a study names, the folder itself, or by default all below ./results."""
     if target and not target.is_dir():
@@ -84,5 +128,8 @@ def results_folders(target: Path | None) -> list[Path]:
 
 
 def status_command(target: Path | None) -> None:
-    layouts = map(Layout, results_folders(target))
-    print("\n\n".join(f"{layout.root}\n{status_table(layout, read_json(layout.plan))}" for layout in layouts))
+    parts = []
+    for layout in map(Layout, results_folders(target)):
+        plan = read_json(layout.plan)
+        parts += [f"{layout.root}\n{status_table(layout, plan)}", findings_text(layout, plan)]
+    print("\n\n".join(filter(None, parts)))

@@ -1,0 +1,42 @@
+/* Elastic waves in a block with voids, by velocities and stresses on a staggered grid.
+ * It shares nothing with elastoscope's engines, so that it can make the scans that they are judged on.
+ *
+ * Arrays are (z, y, x) with a border of two nodes in the plane and one through the thickness, which stays at rest.
+ * Slopes are of fourth order in the plane and of second through the thickness. The factors hold the time step.
+ */
+enum { VX, VY, VZ, SXX, SYY, SZZ, SXY, SXZ, SYZ };
+enum { LIGHT_X, LIGHT_Y, LIGHT_Z, FILLED, SHEAR_XY, SHEAR_XZ, SHEAR_YZ };
+
+#define F(name) (fields + (name) * size)
+#define K(name) (factors + (name) * size)[n]
+#define AHEAD(f, s) (near * (f[n + s] - f[n]) + far * (f[n + 2 * s] - f[n - s]))
+#define BEHIND(f, s) (near * (f[n] - f[n - s]) + far * (f[n + s] - f[n - 2 * s]))
+#define ABOVE(f) (up * (f[n + sheet] - f[n]))
+#define BELOW(f) (up * (f[n] - f[n - sheet]))
+#define IN_ROW _Pragma("GCC ivdep") for (long n = row + 2; n < row + nx - 2; n++)
+#define ROWS for (long k = 1; k < nz - 1; k++) for (long j = 2, row = k * sheet + 2 * nx; j < ny - 2; j++, row += nx)
+
+/* `load` is a sheet of what a signal of 1 adds to vz on the top face, which is the last but one. */
+void advance(long nx, long ny, long nz, float dx, float dz, float lame, float shear, float *fields,
+             const float *factors, const float *load, const float *signal, long steps) {
+  const long sheet = nx * ny, size = sheet * nz;
+  const float near = 9 / 8.f / dx, far = -1 / 24.f / dx, up = 1 / dz;
+  for (long step = 0; step < steps; step++) {
+    ROWS {
+      IN_ROW F(VX)[n] += K(LIGHT_X) * (AHEAD(F(SXX), 1) + BEHIND(F(SXY), nx) + ABOVE(F(SXZ)));
+      IN_ROW F(VY)[n] += K(LIGHT_Y) * (BEHIND(F(SXY), 1) + AHEAD(F(SYY), nx) + ABOVE(F(SYZ)));
+      IN_ROW F(VZ)[n] += K(LIGHT_Z) * (BEHIND(F(SXZ), 1) + BEHIND(F(SYZ), nx) + BELOW(F(SZZ)));
+    }
+    for (long n = 0; n < sheet; n++) F(VZ)[(nz - 2) * sheet + n] += signal[step] * load[n];
+    ROWS {
+      IN_ROW {
+        const float x = K(FILLED) * BEHIND(F(VX), 1), y = K(FILLED) * BEHIND(F(VY), nx), z = K(FILLED) * ABOVE(F(VZ));
+        const float pressure = lame * (x + y + z);
+        F(SXX)[n] += pressure + 2 * shear * x, F(SYY)[n] += pressure + 2 * shear * y, F(SZZ)[n] += pressure + 2 * shear * z;
+      }
+      IN_ROW F(SXY)[n] += K(SHEAR_XY) * (AHEAD(F(VX), nx) + AHEAD(F(VY), 1));
+      IN_ROW F(SXZ)[n] += K(SHEAR_XZ) * (BELOW(F(VX)) + AHEAD(F(VZ), 1));
+      IN_ROW F(SYZ)[n] += K(SHEAR_YZ) * (BELOW(F(VY)) + AHEAD(F(VZ), nx));
+    }
+  }
+}

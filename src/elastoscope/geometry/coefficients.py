@@ -1,0 +1,26 @@
+"""What the parameters hand to a simulator, and what its adjoint hands back."""
+
+from dataclasses import dataclass
+
+from elastoscope.geometry.mesh import Floats
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A part that is None is as in the intact structure, and no derivative is taken by it."""
+
+    stiffness: Floats | None = None
+    """(vertex, energy): the factor on each sought energy."""
+    density: Floats | None = None
+    """(vertex, 1): the factor on the density."""
+    incoming: Floats | None = None
+    """(shot, wave, point, parity): the forces on the ring."""
+
+    def __add__(self, other: "Coefficients") -> "Coefficients":
+        return Coefficients(**{name: _sum(part, getattr(other, name)) for name, part in vars(self).items()})
+
+
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return first + second

@@ -1,0 +1,71 @@
+"""The ring of forces that stands for a wave from outside the modelled area."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.study.physics import Physics
+
+# Forces on two faces: in step they bend the plate (A0), and opposed they pinch it (S0).
+_PARITIES = {1: np.array([[1.0]]), 2: np.array([[1.0, 1.0], [1.0, -1.0]])}
+# The waves' common period exceeds the record by this factor, so that its end is not tied to its start.
+_PADDING = 1.15
+# The onset is an error function that spans this many of its standard deviations.
+_ONSET_DEVIATIONS = 8
+
+
+@dataclass(frozen=True)
+class Ring:
+    """Point forces along z. Each is a sum of cosines and sines in the band, which set in smoothly."""
+
+    positions: Floats
+    """(point, face, 3)"""
+    frequencies: Floats
+    onset: float
+    shots: int
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """(shot, wave, point, parity), where the waves are the cosines and then the sines."""
+        points, faces, _ = self.positions.shape
+        return self.shots, 2 * len(self.frequencies), points, faces
+
+    def waves(self, times: Floats) -> Floats:
+        """(wave, time)"""
+        phases = 2 * np.pi * np.outer(self.frequencies, times)
+        envelope = special.ndtr(_ONSET_DEVIATIONS * (times / self.onset - 0.5))
+        return np.asarray(np.vstack([np.cos(phases), np.sin(phases)]) * envelope)
+
+    def forces(self, amplitudes: Floats) -> Floats:
+        """From one shot's (wave, point, parity) to (wave, position), with the positions flattened."""
+        return np.asarray(amplitudes @ _PARITIES[self.shape[3]]).reshape(len(amplitudes), -1)
+
+    def transposed(self, forces: Floats, shot: int) -> Floats:
+        """The transpose of `forces`, in its place among all shots."""
+        amplitudes = np.zeros(self.shape)
+        amplitudes[shot] = forces.reshape(self.shape[1:]) @ _PARITIES[self.shape[3]].T
+        return amplitudes
+
+
+def build_ring(physics: Physics, mesh: Mesh) -> Ring | None:
+    if not (incoming := physics.unknown.incoming):
+        return None
+    places = _outline(np.array(incoming.ring.lower), np.array(incoming.ring.upper), incoming.spacing)
+    positions = np.array([[mesh.on_surface(name, place) for name in incoming.surfaces] for place in places.tolist()])
+    period = _PADDING * physics.time.step * physics.time.steps
+    lowest, highest = incoming.band
+    harmonics = np.arange(max(1, math.floor(lowest * period)), math.ceil(highest * period) + 1)
+    return Ring(positions, harmonics / period, incoming.onset, physics.shots)
+
+
+def _outline(lower: Floats, upper: Floats, spacing: float) -> Floats:
+    """Points round a rectangle, anticlockwise from its lower corner."""
+    corners = np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]])
+    sides = []
+    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        count = max(1, math.ceil(np.linalg.norm(end - start) / spacing - 1e-6))
+        sides.append(np.linspace(start, end, count, endpoint=False))
+    return np.vstack(sides)

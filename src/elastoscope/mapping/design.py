@@ -1,0 +1,111 @@
+"""Choose the model for a surveyed scan. The reasons are in study.yaml.j2, beside each figure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mapping.metals import Metal
+from elastoscope.mapping.request import UNITS
+from elastoscope.mapping.survey import Survey
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.study.material import Material
+from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown
+from elastoscope.study.structure import Box, Degree, Plate, Structure
+
+# In wavelengths of A0 at the band's centre, outwards from the scan's rim.
+_SOUGHT_MARGIN, _RING_MARGIN, _ABSORBING_WIDTH = 0.5, 0.7, 1.0
+# For each wavelength of A0 at the band's top.
+_CELLS, _MAP_POINTS = 1.3, 3.5
+_PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
+_THICKNESS_ERROR = 1e-3
+# The band-pass lets 2 % through at this detuning, in half-widths of the band.
+_SKIRT = 1.6
+_FORCES_PER_WAVELENGTH = 2.3
+_STEPS_PER_PERIOD = 3.4
+# No damage shortens a wave by more than this, except within itself.
+_NOISE_BEYOND = 1.6
+STIFFNESS_BOUNDS, DENSITY_BOUNDS, BACKGROUND = (0.05, 1.15), (0.85, 6.0), 0.06
+
+
+@dataclass(frozen=True)
+class Design:
+    """In the study's units. Its physics has the material as the survey found it."""
+
+    physics: Physics
+    wavelength: float
+    shortest: float
+    sought: Box
+    start: float
+    """The time on the file's clock at which the model starts."""
+    noise_beyond: float
+
+
+def _rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _widened(area: Box, margin: float) -> Box:
+    decimals = 2 - math.floor(math.log10(margin))
+    return Box(
+        lower=np.round(np.subtract(area.lower, margin), decimals).tolist(),
+        upper=np.round(np.add(area.upper, margin), decimals).tolist(),
+    )
+
+
+def _thickness_degree(material: Material, plate: Dispersion, frequency: float) -> int:
+    wavenumber = plate.wavenumber("A0", frequency)
+    for degree in _THICKNESS_DEGREES:
+        section = Section(material, plate.section.thickness, 1, degree)
+        if Dispersion(section).frequency("A0", wavenumber) < (1 + _THICKNESS_ERROR) * frequency:
+            break
+    return degree
+
+
+def _structure(found: Survey, thickness: float, wavelength: float, shortest: float, degree: int) -> Structure:
+    outline = _widened(found.area, (_RING_MARGIN + _ABSORBING_WIDTH) * wavelength)
+    size: Floats = np.subtract(outline.upper, outline.lower)
+    x, y = np.ceil(size / shortest * _CELLS).astype(int).tolist()
+    middle = np.add(outline.lower, outline.upper) / 2
+    plate = Plate(
+        size=(size[0], size[1], thickness), cells=(x, y, 1), centre=(middle[0], middle[1], found.top - thickness / 2)
+    )
+    return Structure(plate=plate, degree=Degree(plane=_PLANE_DEGREE, thickness=degree))
+
+
+def design(found: Survey, metal: Metal, thickness: float) -> Design:
+    material = metal.material(UNITS, found.speed_factor)
+    plate, (low, high) = true_dispersion(material, thickness), found.band
+    centre, half_width = math.sqrt(low * high), (high - low) / 2
+    wavelength, shortest = plate.wavelength("A0", centre), plate.wavelength("A0", high)
+
+    top = _rounded(_SKIRT * half_width + math.hypot(_SKIRT * half_width, centre))
+    incoming = Incoming(
+        ring=_widened(found.area, _RING_MARGIN * wavelength),
+        spacing=_rounded(plate.wavelength("A0", top) / _FORCES_PER_WAVELENGTH),
+        band=(_rounded(centre**2 / top), top),
+    )
+    # Before the window opens, the ring must have made the wave that is in the scan by then.
+    way = _RING_MARGIN * wavelength + (0 if found.quiet_start else math.dist(found.area.lower, found.area.upper))
+    step = _rounded(1 / (_STEPS_PER_PERIOD * top))
+    lead = step * math.ceil((incoming.onset + way / plate.group_speed("A0", low)) / step)
+    start = found.window[0] - lead
+    physics = Physics(
+        structure=_structure(found, thickness, wavelength, shortest, _thickness_degree(material, plate, high)),
+        material=material,
+        time=Time(step=step, steps=math.floor((found.window[1] - start) / step - 1e-6), scheme="spectral"),
+        unknown=Unknown(over="thickness", spacing=_rounded(shortest / _MAP_POINTS), incoming=incoming),
+        solver=Solver(small_strain=True),
+    )
+    substeps = Scheme(physics).substeps((STIFFNESS_BOUNDS[1] + BACKGROUND) / DENSITY_BOUNDS[0])
+    return Design(
+        physics.model_copy(update={"time": physics.time.model_copy(update={"substeps": substeps})}),
+        wavelength,
+        shortest,
+        _widened(found.area, _SOUGHT_MARGIN * wavelength),
+        start,
+        _rounded(max(shortest / _NOISE_BEYOND, 2 * found.pitch)),
+    )

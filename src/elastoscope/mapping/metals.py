@@ -1,0 +1,86 @@
+"""The plate's material: a common metal by its name, or a `material` block in a file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from elastoscope.errors import UserError
+from elastoscope.mechanics.material.moduli import tensor_at_rest
+from elastoscope.study.load import explain, suggestion
+from elastoscope.study.material import Damping, Material
+from elastoscope.study.units import Units
+from elastoscope.study.yaml_file import read_yaml
+
+
+@dataclass(frozen=True)
+class Metal:
+    """In SI."""
+
+    density: float
+    longitudinal_speed: float
+    shear_speed: float
+    damping_rate: float = 0.0
+
+    def material(self, units: Units, faster: float = 1.0) -> Material:
+        return Material(
+            model="neo_hookean",
+            density=self.density / units.of("density"),
+            longitudinal_speed=faster * self.longitudinal_speed / units.of("speed"),
+            shear_speed=faster * self.shear_speed / units.of("speed"),
+            damping=Damping(mass=self.damping_rate / units.of("rate")),
+        )
+
+
+# Typical values at room temperature. Alloys differ by a few per cent, which the calibration takes out.
+METALS = {
+    "aluminium": Metal(2700, 6320, 3130),
+    "brass": Metal(8500, 4430, 2120),
+    "copper": Metal(8930, 4700, 2260),
+    "inconel": Metal(8400, 5820, 3020),
+    "magnesium": Metal(1740, 5770, 3050),
+    "nickel": Metal(8900, 5810, 3000),
+    "stainless-steel": Metal(7900, 5740, 3120),
+    "steel": Metal(7850, 5920, 3230),
+    "titanium": Metal(4500, 6100, 3120),
+}
+_OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless-steel"}
+
+
+def find_metal(name_or_file: str) -> Metal:
+    name = name_or_file.strip().casefold().replace("_", "-").replace(" ", "-")
+    if metal := METALS.get(_OTHER_NAMES.get(name, name)):
+        return metal
+    path = Path(name_or_file).expanduser()
+    if not (path.exists() or path.suffix):
+        raise UserError(f"--material: {name_or_file!r} is neither a metal nor a file{suggestion(name, list(METALS))}")
+    return _read(path)
+
+
+def _read(path: Path) -> Metal:
+    raw = read_yaml(path)
+    if not isinstance(block := raw.get("material"), dict):
+        raise UserError(f"{path}: it has no `material` block")
+    try:
+        units = Units.model_validate(raw.get("units", {}))
+    except ValidationError as error:
+        raise UserError(f"{path}: {explain(error, Units, 'units.')}") from None
+    try:
+        # At ultrasound's strains all isotropic models are the same.
+        material = Material.model_validate(
+            block if "energies" in block else {"model": "neo_hookean"} | block, context=units
+        )
+    except ValidationError as error:
+        raise UserError(f"{path}: {explain(error, Material, 'material.')}") from None
+    energies = material.dictionary().values()
+    if material.region_densities or any(energy.regions or not energy.isotropic for energy in energies):
+        raise UserError(f"{path}: material: `map` takes one isotropic material; for others, write a study of your own")
+    if material.damping.stiffness:
+        raise UserError(f"{path}: material.damping.stiffness: `map` takes mass damping only")
+    tensor = np.sum([energy.weight * tensor_at_rest(energy, material.density) for energy in energies], axis=0)
+    if np.linalg.eigvalsh(tensor)[0] <= 0:
+        raise UserError(f"{path}: material: impossible material: it does not resist every deformation")
+    longitudinal, shear = (math.sqrt(tensor[i, i] / material.density) * units.of("speed") for i in (0, 3))
+    return Metal(material.density * units.of("density"), longitudinal, shear, material.damping.mass * units.of("rate"))

@@ -1,0 +1,30 @@
+"""What `elastoscope map` was asked for."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from elastoscope.study.physics import FieldKind
+from elastoscope.study.units import Coordinate, Frequency, Length, Section, Units
+
+# Those of the study that is written.
+UNITS = Units(length=1e-3, time=1e-6, stress=1e9)
+
+
+class Request(Section):
+    """In SI."""
+
+    material: str
+    thickness: Length
+    find: Annotated[tuple[FieldKind, ...], Field(min_length=1)] = ("stiffness", "density")
+    band: tuple[Frequency, Frequency] | None = None
+    crop: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = None
+    """The lower corner's x and y, and then the upper one's."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.band and self.band[0] >= self.band[1]:
+            raise ValueError("band must run from a lower to a higher frequency")
+        if self.crop and (self.crop[0] >= self.crop[2] or self.crop[1] >= self.crop[3]):
+            raise ValueError("crop is X0 Y0 X1 Y1, from the lower corner to the upper one")
+        return self

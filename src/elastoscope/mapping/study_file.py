@@ -1,0 +1,93 @@
+"""Write the study for a scan, and tell one that was written here from one that the user has edited."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from elastoscope.mapping import design as choices
+from elastoscope.mapping.metals import Metal
+from elastoscope.mapping.request import UNITS, Request
+from elastoscope.mapping.survey import Survey
+from elastoscope.workflow.checks import machine_megabytes
+
+_HEADER = "# Written by `elastoscope map` for the request {request}; checksum {checksum}\n"
+_HEADER_PATTERN = re.compile(r"(?m)^# Written by `elastoscope map` for the request (\w+); checksum (\w+)\r?\n")
+# In units of the gradient's noise.
+_SPARSITY, _TOTAL_VARIATION = 0.8, 0.8
+_THRESHOLD = 0.07
+_FEWEST_CELLS_FOR_A_RANK = 120
+_BYTES_PER_COLUMN = 64
+
+
+def _exact(value: float | Iterable[float]) -> str:
+    return f"[{', '.join(map(_exact, value))}]" if isinstance(value, Iterable) else f"{value + 0:.10g}"
+
+
+def study_text(request: Request, metal: Metal, found: Survey, title: str, data: Path, results: Path, cores: int) -> str:
+    design = choices.design(found, metal, request.thickness / UNITS.length)
+    physics, plate = design.physics, design.physics.structure.plate
+    assert plate
+    cells, degree = plate.cells[0] * plate.cells[1], physics.structure.degree
+    columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
+    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * len(set(request.find))
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
+    environment.filters |= {
+        "text": lambda value: json.dumps(str(value), ensure_ascii=False),
+        "short": lambda value: f"{value:.3g}",
+        "exact": _exact,
+    }
+    template = resources.files(__package__).joinpath("study.yaml.j2").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title="".join(letter if letter.isprintable() else "?" for letter in title),
+        results=results,
+        data=data,
+        request=request,
+        metal=metal,
+        found=found,
+        design=design,
+        physics=physics,
+        plate=plate,
+        incoming=physics.unknown.incoming,
+        absorbing_rate=3 * math.pi * math.sqrt(found.band[0] * found.band[1]),
+        stiffness_bounds=choices.STIFFNESS_BOUNDS,
+        density_bounds=choices.DENSITY_BOUNDS,
+        background=choices.BACKGROUND,
+        sparsity=_SPARSITY,
+        total_variation=_TOTAL_VARIATION,
+        threshold=_THRESHOLD,
+        tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
+        ranks=max(1, min(cores, cells // _FEWEST_CELLS_FOR_A_RANK)),
+    )
+
+
+def _checksum(body: str) -> str:
+    return hashlib.sha256(body.encode()).hexdigest()[:12]
+
+
+def signed(body: str, request: str) -> str:
+    return _HEADER.format(request=request, checksum=_checksum(body)) + body
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a folder's study.yaml is."""
+
+    request: str | None = None
+    """The fingerprint of the request that it was written for, if it says."""
+    edited: bool = False
+
+    @classmethod
+    def of(cls, path: Path) -> "Standing":
+        if not path.exists():
+            return cls()
+        text = path.read_bytes().decode(errors="replace")
+        if not (header := _HEADER_PATTERN.search(text)):
+            return cls(None, edited=True)
+        return cls(header[1], edited=header.start() > 0 or _checksum(text[header.end() :]) != header[2])

@@ -1,0 +1,72 @@
+"""A scan's points as a regular grid in x and y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats, Indices
+
+_FEWEST_LINES = 8
+# A stage's or a mirror's positions may miss the grid by this share of its pitch.
+_JITTER = 0.25
+_LEAST_FILLED = 0.5
+
+
+@dataclass(frozen=True)
+class Raster:
+    pitch: Floats
+    shape: tuple[int, int]
+    index: tuple[Indices, Indices]
+    """Each point's place along x and along y."""
+
+    @classmethod
+    def of(cls, points: Floats, label: object) -> "Raster":
+        places = points[:, :2]
+        nearest = float(np.median(KDTree(places).query(places, k=[2])[0])) if len(places) > 1 else 0.0
+        (x, pitch_x), (y, pitch_y) = (_lines(values, nearest) for values in places.T)
+        pitch, shape = np.array([pitch_x, pitch_y]), (int(x.max()) + 1, int(y.max()) + 1)
+        misses = places - np.column_stack([x, y]) * pitch
+        regular = np.all(np.abs(misses - misses.mean(axis=0)) <= _JITTER * pitch)
+        distinct = len(np.unique(x * shape[1] + y)) == len(places)
+        if not (regular and distinct and len(places) >= _LEAST_FILLED * shape[0] * shape[1]):
+            raise UserError(f"{label}: its points do not lie on a regular grid along x and y")
+        if min(shape) < _FEWEST_LINES:
+            raise UserError(
+                f"{label}: its grid has {shape[0]} × {shape[1]} points, and an area scan needs {_FEWEST_LINES} each way"
+            )
+        return cls(pitch, shape, (x, y))
+
+    @property
+    def size(self) -> Floats:
+        return np.asarray(self.pitch * (np.array(self.shape) - 1))
+
+    def image(self, values: np.ndarray, empty: float = np.nan) -> np.ndarray:
+        """From (…, point) to (…, x, y)."""
+        image = np.full((*values.shape[:-1], *self.shape), empty, dtype=values.dtype)
+        image[(..., *self.index)] = values
+        return image
+
+    def filled(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """As `image`, with the mean of the known neighbours in each gap, or else 0."""
+        image, present = self.image(np.where(known, values, 0), 0), self.image(known, False)
+        counts = ndimage.convolve(present.astype(float), np.ones((3, 3)), mode="constant")
+        x, y = np.nonzero(~present & (counts > 0))
+        padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 1)] * 2)
+        image[..., x, y] = sum(padded[..., x + i, y + j] for i, j in np.ndindex(3, 3)) / counts[x, y]
+        return image
+
+
+def _lines(values: Floats, nearest: float) -> tuple[Indices, float]:
+    """Which line of the grid each coordinate lies on, and the lines' distance."""
+    ordered = np.sort(values)
+    lines = np.split(ordered, np.flatnonzero(np.diff(ordered) > nearest / 2) + 1)
+    centres = np.array([line.mean() for line in lines])
+    if len(centres) < 2:
+        return np.zeros(len(values), dtype=np.int64), nearest or 1.0
+    # Lines may be missing, so each gap counts for its own number of pitches.
+    gaps = np.diff(centres)
+    pitch = (centres[-1] - centres[0]) / np.round(gaps / np.median(gaps)).sum()
+    return np.round((values - centres[0]) / pitch).astype(np.int64), float(pitch)

@@ -1,0 +1,123 @@
+"""The simulator on Firedrake's forms. A leg of its march is one time step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from elastoscope.geometry.coefficients import Coefficients
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.assembled.explicit import ExplicitStepper
+from elastoscope.mechanics.assembled.observation import Observation
+from elastoscope.mechanics.assembled.proof import prove_kernels
+from elastoscope.mechanics.assembled.stepper import States, Stepper
+from elastoscope.mechanics.assembled.theta import ThetaStepper
+from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.elements.sensors import NodeSensors
+from elastoscope.mechanics.estimates.sizing import tape_megabytes
+from elastoscope.mechanics.simulator import Traces
+from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedSweep
+from elastoscope.storage.scratch import scratch_array
+
+# The checkpoints' part of the tape's budget. The rest is for the traces and the taped step.
+_CHECKPOINT_SHARE = 0.7
+
+
+@dataclass
+class _March:
+    stepper: Stepper
+    observation: Observation
+    shot: int
+    legs: int
+
+    def rest(self) -> Floats:
+        return np.zeros((2, *self.stepper.body.free.shape))
+
+    def advance(self, leg: int, state: Floats, record: Traces | None) -> Floats:
+        following = self.stepper.advance(self.shot, leg, state)
+        if record is not None:
+            record[leg + 1] = self.observation.sample(following)
+        return following
+
+    def remember(self, leg: int, state: Floats, record: Traces | None) -> tuple[Floats, States]:
+        following = self.advance(leg, state, record)
+        return following, (state, following)
+
+    def tangent(self, leg: int, memory: States, state_change: Floats, change: Coefficients, record: Traces) -> Floats:
+        following = self.stepper.tangent(self.shot, leg, memory, state_change, change)
+        record[leg + 1] = self.observation.sample(following)
+        return following
+
+    def adjoint(self, leg: int, memory: States, state_seed: Floats, seeds: Traces) -> tuple[Floats, Coefficients]:
+        return self.stepper.adjoint(self.shot, leg, memory, state_seed + self.observation.transposed(seeds[leg + 1]))
+
+
+class AssembledSimulator:
+    def __init__(self, body: Body, points: Floats, integral: bool, scratch: Path) -> None:
+        self.body, self.scratch = body, scratch
+        prove_kernels(body)
+        self.stepper = ExplicitStepper(body) if body.physics.time.scheme == "explicit" else ThetaStepper(body)
+        self._observation = Observation(body, points, integral)
+        self.sensors = self._observation.sensors
+
+    def set_coefficients(self, coefficients: Coefficients) -> None:
+        self.stepper.set_coefficients(coefficients)
+
+    def march(self, shot: int) -> _March:
+        return _March(self.stepper, self._observation, shot, self.body.physics.time.steps)
+
+    def new_traces(self) -> Traces:
+        physics = self.body.physics
+        shape = (physics.time.steps + 1, *self.sensors.shape)
+        return scratch_array(shape, self.scratch, physics.solver.tape_memory_mb / 4)
+
+    def states(self, shot: int, traces: Traces | None = None) -> Iterator[Floats]:
+        """The state at every step from 0, without a tape."""
+        march = self.march(shot)
+        state = march.rest()
+        yield state
+        for step in range(march.legs):
+            state = march.advance(step, state, traces)
+            yield state
+
+    def forward(self, shot: int) -> Traces:
+        traces = self.new_traces()
+        for _ in self.states(shot, traces):
+            pass
+        return traces
+
+    def linearise(self, shot: int) -> "_Linearisation":
+        return _Linearisation(self, shot)
+
+    def frames(self, shot: int, steps: range) -> Iterator[Floats]:
+        vertices = NodeSensors(self.body, self.body.domain.geometry.vertices)
+        for step, (displacement, _) in enumerate(self.states(shot)):
+            if step in steps:
+                yield vertices.whole(displacement[vertices.nodes])
+
+
+class _Linearisation:
+    def __init__(self, simulator: AssembledSimulator, shot: int) -> None:
+        self._simulator, self._shot = simulator, shot
+        self.traces = simulator.new_traces()
+        march, solver = simulator.march(shot), simulator.body.physics.solver
+        unknowns = simulator.body.space.dim()
+        self.megabytes = tape_megabytes(unknowns, march.legs)
+        self.sweep: Sweep
+        if self.megabytes <= solver.tape_memory_mb:
+            self.sweep = TapedSweep(march, self.traces)
+        elif solver.checkpoints == "disk":
+            self.sweep = CheckpointedSweep(march, self.traces, march.legs, simulator.scratch)
+        else:
+            state_megabytes = 16e-6 * unknowns
+            snapshots = int(_CHECKPOINT_SHARE * solver.tape_memory_mb / state_megabytes)
+            self.sweep = CheckpointedSweep(march, self.traces, snapshots)
+
+    def tangent(self, change: Coefficients) -> Traces:
+        traces = self._simulator.new_traces()
+        self.sweep.tangent(self._simulator.stepper.own_part(change, self._shot), traces)
+        return traces
+
+    def adjoint(self, seeds: Traces) -> Coefficients:
+        return self._simulator.stepper.whole(self.sweep.adjoint(seeds), self._shot)

@@ -1,0 +1,1 @@
+"""What Firedrake supplies to both engines: the mesh, the space, its partition, the forms and the loads."""

@@ -1,0 +1,47 @@
+"""A source's force on the nodes, for a signal of 1."""
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.backend import fd
+from elastoscope.mechanics.elements.algebra import Assembler, dot
+from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.elements.sampling import sampling_matrix
+from elastoscope.study.sources import Source
+
+_RIM_POINTS = 360
+
+
+def nodal_load(body: Body, source: Source) -> Floats:
+    load = source.amplitude * body.free * (_piezo(body, source) if source.kind == "piezo" else _hat(body, source))
+    if not dot(load, load) > 0:
+        raise UserError(
+            f"sources: the one at {source.position} moves nothing: it is far narrower than a cell, "
+            "misses its surface, or sits on a clamped boundary"
+        )
+    return load
+
+
+def _hat(body: Body, source: Source) -> Floats:
+    x, width = fd.SpatialCoordinate(body.domain.mesh), fd.Constant(source.half_width)
+    profile = 1
+    for axis, centre in enumerate(source.position):
+        profile *= fd.max_value(0, 1 - abs(x[axis] - fd.Constant(centre)) / width)
+    measure = body.domain.dx if source.kind == "body" else body.domain.ds(source.surface)
+    return Assembler(profile * fd.TestFunction(body.scalar_space) * measure)() * np.array(source.direction)
+
+
+def _piezo(body: Body, source: Source) -> Floats:
+    """The pin-force model: a bonded disc pushes outwards along its rim, in the plane of the nearest facet."""
+    assert source.radius
+    geometry = body.domain.geometry
+    centre, facets = geometry.on_surface(source.surface, source.position), geometry.boundaries[source.surface]
+    nearest = np.linalg.norm(geometry.vertices[facets].mean(axis=1) - centre, axis=1).argmin()
+    normal = geometry.area_vectors(facets[[nearest]])[0]
+    first = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
+    axes = np.array([first, np.cross(normal, first)])
+    angles = 2 * np.pi * (np.arange(_RIM_POINTS) + 0.5) / _RIM_POINTS
+    outward = np.column_stack([np.cos(angles), np.sin(angles)]) @ (axes / np.linalg.norm(axes, axis=1)[:, None])
+    matrix, mine = sampling_matrix(body, centre + source.radius * outward)
+    return matrix.transposed_times(outward[mine] * 2 * np.pi * source.radius / _RIM_POINTS)

@@ -1,0 +1,66 @@
+"""Which rank holds which observed point, and what each counts for in the data norm."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from elastoscope.geometry.mesh import Floats, Indices, position_order
+from elastoscope.mechanics.elements.body import Body
+
+
+class Sensors:
+    """Points anywhere, with a plain sum for a norm. Samples are arrays (point, component) of the points in `mine`."""
+
+    def __init__(self, body: Body, count: int, mine: Indices) -> None:
+        self._body, self._count, self.mine = body, count, mine
+        self.shape = (len(mine), len(body.physics.observe.directions))
+
+    def whole(self, sample: Floats) -> Floats:
+        """All ranks' samples, in the order of the points."""
+        values = np.empty((self._count, sample.shape[1]))
+        for mine, part in self._body.domain.comm.allgather((self.mine, sample)):
+            values[mine] = part
+        return values
+
+    def weigh(self, sample: Floats) -> Floats:
+        return sample
+
+    @cached_property
+    def root_weights(self) -> Floats:
+        """The square root of the volume or area that each point stands for."""
+        return np.ones(self.shape)
+
+
+class NodeSensors(Sensors):
+    """Nodes of the body or of the observed surface, over which the norm integrates."""
+
+    def __init__(self, body: Body, points: Floats) -> None:
+        reach = 1e-6 * float(np.ptp(points, axis=0).max())
+        distance, nearest = KDTree(points).query(body.nodes, distance_upper_bound=reach)
+        self.nodes = np.flatnonzero(np.isfinite(distance))
+        super().__init__(body, len(points), nearest[self.nodes])
+
+    def spread(self, sample: Floats) -> Floats:
+        """As a field on all of this rank's nodes."""
+        field = np.zeros((len(self._body.free), sample.shape[1]))
+        field[self.nodes] = sample
+        return field
+
+    def weigh(self, sample: Floats) -> Floats:
+        return (self._body.gram @ self.spread(sample))[self.nodes]
+
+    @cached_property
+    def root_weights(self) -> Floats:
+        return np.sqrt(self._body.gram.handle.getDiagonal().array_r[self.nodes, None])
+
+
+def observed_nodes(body: Body) -> tuple[Floats, Any, np.ndarray]:
+    """On one rank: the observed nodes by position, their Gram matrix, and which of their components can move."""
+    pointers, columns, values = body.gram.handle.getValuesCSR()
+    gram = sparse.csr_array((values, columns, pointers))
+    chosen = np.flatnonzero(gram.diagonal() > 1e-12 * gram.diagonal().max())
+    chosen = chosen[position_order(body.nodes[chosen])]
+    return body.nodes[chosen], gram[chosen][:, chosen], body.free[chosen] > 0

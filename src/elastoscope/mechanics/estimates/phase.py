@@ -1,0 +1,40 @@
+"""The dispersion of a study's own discrete plate, for each scheme. Needs no Firedrake."""
+
+import math
+
+import numpy as np
+
+from elastoscope.mechanics.plate.dispersion import Cells, DiscreteDispersion, Dispersion
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.study.physics import Physics
+
+
+def discrete_dispersion(physics: Physics, axis: int = 0) -> DiscreteDispersion:
+    """Along x or y, with free faces."""
+    structure, time = physics.structure.model_copy(update={"clamped": [], "sliding": {}}), physics.time
+    plate, degree = structure.plate, structure.degree
+    assert plate
+    section = Section(physics.material, plate.size[2], plate.cells[2], degree.thickness)
+    through, size = Dispersion(section, axis * math.pi / 2), plate.size[axis] / plate.cells[axis]
+    if time.scheme == "implicit":
+
+        def theta_method(omega: float) -> float:
+            turn = omega * time.step
+            return (math.atan(time.theta * turn) + math.atan((1 - time.theta) * turn)) / time.step
+
+        cells = Cells(size, degree.plane, "gauss", "gauss")
+        return DiscreteDispersion(through, cells, np.eye(len(section.shapes)), theta_method)
+
+    # The assembled scheme's own count of substeps needs its matrix. It is near this one.
+    scheme = Scheme(physics.model_copy(update={"structure": structure}))
+    substep = time.step / scheme.substeps()
+
+    def central_differences(omega: float) -> float:
+        return 2 * math.asin(min(1.0, omega * substep / 2)) / substep
+
+    if time.scheme == "explicit":
+        cells, mass = Cells(size, degree.plane, "gauss", "lobatto"), section.lumped_mass
+    else:
+        cells, mass = Cells(size, degree.plane, "lobatto", "lobatto"), np.diag(scheme.masses)
+    return DiscreteDispersion(through, cells, mass, central_differences)

@@ -1,0 +1,1 @@
+"""The stored energies: their stresses in UFL, and their tensors at rest."""

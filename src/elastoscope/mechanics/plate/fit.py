@@ -1,0 +1,155 @@
+"""Fit a plate to the wavenumbers in a scan."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import interpolate, optimize
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.wavenumbers import PlaneWaves, radial_power, refine
+from elastoscope.mechanics.plate.dispersion import Dispersion, Mode
+
+MODES: tuple[Mode, Mode] = ("A0", "S0")
+FREQUENCIES = 9
+# How far a fit may move a plate's speeds. Alloys of one metal differ by about 3 %.
+MOST_SPEED_CHANGE = 0.06
+# Beyond this relative error in the wavenumbers, the curve has another shape than the scan's.
+_MOST_SCATTER = 0.025
+_LEAST_EXPLAINED = 0.3
+_REACH = {"A0": 0.04, "S0": 0.08}
+# The wavenumbers' error, against how far each constant is expected to lie from the given one.
+_MEASURED_TO = 0.003
+_KNOWN_TO = 0.03
+
+
+class Curves(Protocol):
+    def frequency(self, mode: Mode, wavenumber: float) -> float: ...
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """The strongest wavenumber at each frequency, measured without any model."""
+
+    frequencies: Floats
+    wavenumbers: Floats
+    weights: Floats
+    explained: float
+    """The share of the scan's energy that those waves explain."""
+
+    @classmethod
+    def of(cls, fields: np.ndarray, frequencies: Floats, raster: Raster) -> "Ridge":
+        axis, power = radial_power(fields, raster)
+        # The first rings hold what all points have in common, such as the drive's crosstalk.
+        first = 3
+        found, shares = [], []
+        for field, row in zip(fields, power * axis, strict=True):
+            peak = axis[[first + row[first:].argmax()]]
+            reach = min(0.3, 1.5 * axis[1] / peak[0])
+            waves = PlaneWaves(field, raster, peak * math.exp(reach))
+            found.append(refine(waves, peak, 0, reach).wavenumber)
+            shares.append(waves.explained(np.array(found[-1:])))
+        energies = np.sum(np.abs(fields) ** 2, axis=(1, 2))
+        weights = energies * shares
+        return cls(frequencies, np.array(found), weights / weights.sum(), float(weights.sum() / energies.sum()))
+
+
+@dataclass(frozen=True)
+class Match:
+    """The factor on one of the givens with which the plate fits the ridge best."""
+
+    factor: float
+    scatter: float
+
+    @property
+    def fits(self) -> bool:
+        return self.scatter <= _MOST_SCATTER
+
+
+class Comparison:
+    """A plate against a ridge. Lamb waves scale: kh depends on fh/c alone, so each given only shifts the curves."""
+
+    def __init__(self, plate: Dispersion, ridge: Ridge) -> None:
+        self.ridge = ridge
+        wavenumbers = np.geomspace(1e-2, 12, 50) / plate.section.thickness
+        self._curves = [
+            interpolate.make_interp_spline(
+                np.log([plate.frequency(mode, k) for k in wavenumbers]), np.log(wavenumbers), k=1
+            )
+            for mode in MODES
+        ]
+
+    def _best(self, on_frequency: int, on_wavenumber: int, reach: float, modes: int) -> Match:
+        logarithms = np.arange(-math.log(reach), math.log(reach), 1e-3)[:, None]
+        frequencies = np.log(self.ridge.frequencies) + on_frequency * logarithms
+        wavenumbers = np.log(self.ridge.wavenumbers) + on_wavenumber * logarithms
+        errors = np.min([np.abs(curve(frequencies) - wavenumbers) for curve in self._curves[:modes]], axis=0)
+        scatter = errors @ self.ridge.weights
+        return Match(math.exp(logarithms[scatter.argmin(), 0]), float(scatter.min()))
+
+    def speeds(self) -> Match:
+        return self._best(-1, 0, 1.5, len(MODES))
+
+    def near(self) -> bool:
+        match = self.speeds()
+        return self.holds_waves() and match.fits and abs(math.log(match.factor)) <= MOST_SPEED_CHANGE
+
+    def holds_waves(self) -> bool:
+        return self.ridge.explained >= _LEAST_EXPLAINED
+
+    def suspects(self) -> dict[str, Match]:
+        """Each given that could be wrong, the best fit first. They take the scan's strongest wave for A0."""
+        matches = {
+            "pitch": self._best(0, -1, 1e7, 1),
+            "rate": self._best(1, 0, 1e7, 1),
+            "thickness": self._best(1, 1, 1e4, 1),
+        }
+        return dict(sorted(((name, m) for name, m in matches.items() if m.fits), key=lambda item: item[1].scatter))
+
+
+@dataclass(frozen=True)
+class Measured:
+    mode: Mode
+    frequency: float
+    wavenumber: float
+    weight: float
+
+
+def measure_modes(
+    fields: np.ndarray, frequencies: Floats, raster: Raster, plate: Dispersion, speeds: float
+) -> list[Measured]:
+    """Both modes' wavenumbers, near those of the plate with its speeds times `speeds`. An absent mode has no weight."""
+    measured = []
+    for frequency, field in zip(frequencies.tolist(), fields, strict=True):
+        wavenumbers = np.array([plate.wavenumber(mode, frequency / speeds) for mode in MODES])
+        waves = PlaneWaves(field, raster, wavenumbers * np.exp([_REACH[mode] for mode in MODES]))
+        for index, mode in enumerate(MODES):
+            peak = refine(waves, wavenumbers, index, _REACH[mode])
+            wavenumbers[index] = peak.wavenumber
+            measured.append(
+                Measured(mode, frequency, peak.wavenumber, peak.sharpness * float(np.vdot(field, field).real))
+            )
+    return [entry for entry in measured if entry.weight > 0]
+
+
+def fit_constants(measured: Sequence[Measured], model: Callable[[Floats], Curves], count: int) -> tuple[Floats, float]:
+    """The factors on `count` constants that fit best, and the relative error in frequency that is left.
+
+    The wavenumbers fix only some combinations of the constants. A weak pull towards the given ones settles the rest.
+    """
+    weights = np.sqrt([entry.weight for entry in measured] / np.sum([entry.weight for entry in measured]))
+
+    def errors(factors: Floats) -> Floats:
+        curves = model(factors)
+        return np.asarray(weights * np.log([curves.frequency(e.mode, e.wavenumber) / e.frequency for e in measured]))
+
+    def with_pull(factors: Floats) -> Floats:
+        return np.concatenate([errors(factors) / _MEASURED_TO, np.log(factors) / _KNOWN_TO])
+
+    factors = np.ones(count)
+    if count:
+        factors = optimize.least_squares(with_pull, factors, bounds=(0.75, 1.3), diff_step=1e-4, xtol=1e-6).x
+    return factors, float(np.linalg.norm(errors(factors)))

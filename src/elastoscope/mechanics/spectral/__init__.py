@@ -1,0 +1,1 @@
+"""The matrix-free engine: explicit spectral elements for plates at small strains."""

@@ -1,0 +1,50 @@
+"""Where forces enter the kernel's fields and where samples leave them."""
+
+import numpy as np
+from scipy import sparse
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure
+from elastoscope.mechanics.spectral.lattice import Lattice
+from elastoscope.mechanics.spectral.scheme import Scheme
+
+
+class PointPort:
+    """Points and directions. The kernel works on rows, each of which is a node with a profile.
+
+    Interpolating between rows and points is left until the march is over, and done for all its steps at once.
+    """
+
+    def __init__(self, points: Floats, directions: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
+        thickness, centre = scheme.plate.size[2], scheme.plate.centre[2]
+        shares, height = np.unique(((points[:, 2] - centre) / thickness).round(10), return_inverse=True)
+        weights, count, nodes = lattice.interpolation(points), len(directions), len(lattice.columns)
+        places, place = np.unique(height[weights.row] * nodes + weights.col, return_inverse=True)
+        in_plane = sparse.csr_array((weights.data, (weights.row, place)), shape=(len(points), len(places)))
+        self._matrix = sparse.kron(in_plane, sparse.eye_array(count), format="csr").astype(kernel.dtype)
+        self._transposed = self._matrix.T.tocsr()
+        self.rows = len(places) * count
+
+        kinds = (places // nodes)[:, None] * count + np.arange(count)
+        profiles = scheme.profiles(centre + thickness * shares, directions).reshape(-1, kernel.shapes)
+        self._size = float(np.abs(scheme.shapes).max())
+        self.port = kernel.port(np.repeat(places % nodes, count), kinds.ravel(), profiles / self._size)
+
+    def at_points(self, table: Reals, scale: float) -> Floats:
+        """From (time, row) to (time, point and direction), times the scale."""
+        values = self._matrix @ np.ascontiguousarray(table.T)
+        return np.multiply(values.T, scale * self._size, dtype=float, order="C")
+
+    def on_rows(self, values: Floats) -> Floats:
+        """The transpose of `at_points`."""
+        largest = float(np.abs(values).max(initial=0)) or 1.0
+        spread = self._transposed @ np.multiply(values.T, 1 / largest, order="C").astype(self._matrix.dtype)
+        return np.multiply(spread.T, largest * self._size, dtype=float, order="C")
+
+
+def load_port(load: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> tuple[Structure, Floats]:
+    """A port for Firedrake's load vector, and the table (1, row) that drives it."""
+    on_shapes = np.einsum("nlm,ml->nm", lattice.by_level(load)[:, :, scheme.section.components], scheme.shapes)
+    sizes = np.abs(on_shapes).max(axis=1)
+    nodes = np.flatnonzero(sizes)
+    return kernel.port(nodes, np.arange(len(nodes)), on_shapes[nodes] / sizes[nodes, None]), sizes[None, nodes]

@@ -1,0 +1,87 @@
+"""A march with its derivatives, on one tape or under a schedule of checkpoints."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from checkpoint_schedules import Copy, EndForward, EndReverse, Forward, Move, MultistageCheckpointSchedule, Reverse
+
+from elastoscope.geometry.coefficients import Coefficients
+from elastoscope.mechanics.taping.march import March, Record
+from elastoscope.mechanics.taping.tape import Segment
+from elastoscope.storage.scratch import disk_array
+
+
+class TapedSweep:
+    def __init__(self, march: March, record: Record) -> None:
+        self._march = march
+        self._segment = Segment(march, 0, march.legs, march.rest(), record)
+
+    def tangent(self, change: Coefficients, record: Record) -> None:
+        self._segment.tangent(change, self._march.rest(), record)
+
+    def adjoint(self, seeds: Record) -> Coefficients:
+        return self._segment.adjoint(seeds, self._march.rest())[1]
+
+
+class CheckpointedSweep:
+    """Keeps `snapshots` states, in memory or in a folder, and tapes one leg at a time in binomial order."""
+
+    def __init__(self, march: March, record: Record, snapshots: int, folder: Path | None = None) -> None:
+        self._march, self._snapshots, self._folder = march, max(1, min(snapshots, march.legs - 1)), folder
+        self._actions: Iterator[Any] | None = None
+        self._forward(record)
+
+    def _forward(self, record: Record | None) -> None:
+        counts = (0, self._snapshots) if self._folder else (self._snapshots, 0)
+        self._actions = iter(MultistageCheckpointSchedule(self._march.legs, *counts))
+        self._state = self._march.rest()
+        shape = (self._snapshots, *self._state.shape)
+        self._store = disk_array(shape, self._folder) if self._folder else np.empty(shape, self._state.dtype)
+        # The schedule uses its snapshots as a stack.
+        self._depth = 0
+        for action in self._actions:
+            if isinstance(action, EndForward):
+                return
+            self._advance(action, record)
+
+    def _advance(self, action: Forward, record: Record | None) -> None:
+        if action.write_ics:
+            self._store[self._depth] = self._state
+            self._depth += 1
+        if action.write_adj_deps:
+            self._segment = Segment(self._march, action.n0, action.n1, self._state, record)
+            return
+        for leg in range(action.n0, action.n1):
+            self._state = self._march.advance(leg, self._state, record)
+
+    def tangent(self, change: Coefficients, record: Record) -> None:
+        state, state_change = self._march.rest(), self._march.rest()
+        for leg in range(self._march.legs):
+            segment = Segment(self._march, leg, leg + 1, state)
+            state, state_change = segment.final_state, segment.tangent(change, state_change, record)
+            del segment
+
+    def adjoint(self, seeds: Record) -> Coefficients:
+        if self._actions is None:
+            self._forward(None)
+        actions, self._actions = self._actions, None
+        seed, derivative = self._march.rest(), Coefficients()
+        for action in actions or ():
+            if isinstance(action, Forward):
+                self._advance(action, None)
+            elif isinstance(action, Copy | Move):
+                self._state = np.array(self._store[self._depth - 1], dtype=seed.dtype)
+                self._depth -= isinstance(action, Move)
+            elif isinstance(action, Reverse):
+                seed, part = self._segment.adjoint(seeds, seed)
+                derivative = derivative + part
+                del self._segment
+            elif isinstance(action, EndReverse):
+                break
+        del self._store
+        return derivative
+
+
+Sweep = TapedSweep | CheckpointedSweep

@@ -1,0 +1,1 @@
+"""The unknowns: named fields, and the flat vector that the methods work on. Needs no Firedrake."""

@@ -1,0 +1,81 @@
+"""Gather the evidence on a finished run, and judge it."""
+
+import json
+
+import numpy as np
+
+from elastoscope.geometry.damages import covers
+from elastoscope.geometry.layup import absorbing_depth
+from elastoscope.geometry.mesh import Floats
+from elastoscope.parameters.maps import mask_of
+from elastoscope.steps.inputs import Inputs
+from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment
+from elastoscope.storage.atomic import read_json
+from elastoscope.study.judging import Judging
+from elastoscope.study.methods import Method
+from elastoscope.study.structure import Shape
+from elastoscope.verdict.evidence import Evidence, Fit
+from elastoscope.verdict.probes import Probes
+from elastoscope.verdict.rule import assess
+
+# Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy.
+_LARGEST_INNOCENT_CHANGE = 0.04
+
+
+def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
+    points, physics = inputs.discretisation.grid.points, inputs.physics
+    if judging.area:
+        return covers(Shape(box=judging.area), points)
+    judged = sought.copy()
+    if layer := physics.structure.absorbing:
+        judged &= absorbing_depth(inputs.discretisation.mesh, layer, points) <= 0
+    if incoming := physics.unknown.incoming:
+        judged &= covers(Shape(box=incoming.ring), points)
+    return judged
+
+
+def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
+    attributes, doubts = inputs.data.attributes, []
+    calibration = json.loads(attributes.get("calibration", "{}"))
+    # Speeds go with the root of the stiffness.
+    change = calibration.get("speed_change", 0.0) + background / 2
+    if abs(change) > _LARGEST_INNOCENT_CHANGE:
+        doubts.append(
+            f"the waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate, as they "
+            "would be if its thickness differed all over; check the thickness, the material and the pitch"
+        )
+    if calibration.get("at_limit"):
+        doubts.append(f"the calibration of {calibration['at_limit'][0]} reached its limit; check its starting value")
+    unscaled = np.all(attributes.get("gains", np.nan) == 1)
+    if format_version == 1 and inputs.experiment.data and inputs.experiment.baseline and not unscaled:
+        doubts.append(
+            "its iterates are older than the check of the model's amplitude against the baseline; give the experiment "
+            "a new name to compute it again"
+        )
+    return doubts
+
+
+def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> StoredAssessment:
+    """`format_version` is that of the run's first iterate."""
+    settings = read_json(inputs.layout.settings("verdict"))
+    judging, method = Judging.model_validate(settings["verdict"]), Method.model_validate(inputs.settings["method"])
+    grid, probes = inputs.discretisation.grid, Probes.load(inputs.experiment_stage("probes.h5"))
+    sought = mask_of(method, grid)
+    judged = _judged_points(inputs, judging, sought)
+    evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
+    found = assess(evidence, judging, settings["threshold"], inputs.physics.units.length)
+    damages = [
+        ListedDamage(
+            patch.finding.row,
+            patch.finding.position,
+            patch.finding.extent,
+            patch.finding.peak,
+            patch.significance,
+            patch.position_uncertainty,
+            patch.value_uncertainty,
+        )
+        for patch in found.damages
+    ]
+    return StoredAssessment(
+        found.verdict, found.reason, damages, found.smallest, judged, found.diameter, judging.defect_contrast
+    )

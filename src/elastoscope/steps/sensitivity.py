@@ -1,0 +1,53 @@
+"""Probe an experiment with random data: where its data can see, and what their noise does to the gradient."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.estimates.resolution import typical_wavelength
+from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.operators import wave_operator
+from elastoscope.steps.ranks import LEADER, on_all_ranks
+from elastoscope.storage import hdf5
+from elastoscope.verdict.probes import Probes
+
+_WHITE_PROBES = 8
+_NOISE_PROBES = 2
+# At the ring itself a change of α must be this many times larger to count the same…
+_MOST_CAUTION = 2.5
+# …and from this many wavelengths inwards it counts in full.
+_RING_REACH = 1.5
+
+
+def _caution(inputs: Inputs, wavelength: float) -> Floats:
+    points, incoming = inputs.discretisation.grid.points[:, :2], inputs.physics.unknown.incoming
+    if not incoming or len(points) == 1:
+        return np.ones(len(points))
+    inwards = np.minimum(points - incoming.ring.lower, incoming.ring.upper - points).min(axis=1)
+    return np.asarray(np.interp(inwards, [0, _RING_REACH * wavelength], [_MOST_CAUTION, 1]))
+
+
+@on_all_ranks
+def sensitivity_step(results: Path, experiment: str) -> None:
+    inputs = Inputs.of(results, experiment)
+    grid, physics, parameters = inputs.discretisation.grid, inputs.physics, inputs.parameters
+    count = max(2, _WHITE_PROBES // physics.shots)
+    found = wave_operator(inputs).probe(parameters.vector(inputs.prefitted), count, _NOISE_PROBES)
+    if not LEADER:
+        return
+    shape = (-1, len(physics.rows), len(grid.points))
+    white, shuffled = (gradients[:, parameters.alpha].reshape(shape) for gradients in (found.white, found.shuffled))
+    wavelength = typical_wavelength(physics, inputs.discretisation.mesh)
+    # Each round of smoothing spreads by about one spacing, and they add in squares.
+    rounds = min(20, math.ceil((wavelength / 2 / grid.spacing) ** 2)) if grid.spacing else 1
+    noise = np.sqrt(grid.smoothed((shuffled**2).sum(axis=0) / grid.volumes**2, rounds)) * grid.volumes
+    probes = Probes(white, noise, _caution(inputs, wavelength), found.residual, found.data_norm, wavelength)
+    hdf5.save(inputs.stage("probes.h5"), inputs.settings, vars(probes))
+    arrays = {
+        "points": grid.points,
+        "sensitivity": np.sqrt(grid.smoothed((white**2).sum(axis=0) / grid.volumes**2)),
+        "solves": physics.shots * (1 + count),
+    }
+    hdf5.save(inputs.stage("sensitivity.h5"), inputs.settings, arrays)

@@ -1,0 +1,53 @@
+"""The smallest defect that would have been listed, at each place."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.verdict.evidence import Evidence
+from elastoscope.verdict.significance import SIGNIFICANT
+
+# A small defect comes out wider than it is, and partly in the other rows, so its peak is up to this much lower.
+_BLUR = 2.5
+# A few random probes give the size in the data to about a quarter, and the noise may work against the defect.
+_MARGIN = 1.5
+_SMOOTHING_ROUNDS = 2
+
+
+def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floats:
+    """For each point, the least departure of α's first row in a disc around it. Infinite where nothing is seen.
+
+    Let b be the disc, H = ‖F′b‖² and P the penalties' slope along b. A departure c then comes out as c − P/H. To be
+    listed, that must clear the threshold, the map's scatter and the noise.
+    """
+    grid, probes, method, fit = evidence.grid, evidence.probes, evidence.method, evidence.fit
+    places, column = np.unique(grid.points[:, :2], axis=0, return_inverse=True)
+    tree = KDTree(places)
+    discs = tree.sparse_distance_matrix(tree, diameter / 2, output_type="coo_matrix").tocsr()
+    discs.data[:] = 1
+
+    def over_discs(values: Floats) -> Floats:
+        return np.asarray(discs @ np.bincount(column.ravel(), values * evidence.sought))[column.ravel()]
+
+    # The grid's discs are coarse, so they are scaled to the true area.
+    count = discs.sum(axis=1).max()
+    share = min(1.0, math.pi / 4 * diameter**2 / (count * grid.spacing**2)) if grid.spacing else 1.0
+    squares = np.sum([over_discs(share * probe[0] / np.sqrt(probes.caution)) ** 2 for probe in probes.white], axis=0)
+    curvature = grid.smoothed(squares[None], _SMOOTHING_ROUNDS)[0] * evidence.sought
+
+    slope = np.zeros(len(curvature))
+    if method.penalty_unit == "noise":
+        rim_per_point = 4 / math.sqrt(count)
+        slope = (
+            share * over_discs(probes.penalty_weights[0]) * (method.sparsity + rim_per_point * method.total_variation)
+        )
+    in_data = SIGNIFICANT * evidence.noise
+    if fit.stopped_by == "discrepancy" and fit.delta and fit.tau:
+        # The run ends at τδ, and leaves whatever hides between δ and that.
+        in_data += fit.delta * math.sqrt(fit.tau**2 - 1)
+    in_map = _BLUR * max(threshold, SIGNIFICANT * float(evidence.scatter[0]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        smallest = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
+    return np.where(curvature > 0, smallest, np.inf)

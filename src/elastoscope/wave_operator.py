@@ -1,0 +1,119 @@
+"""The map from the unknowns to the data, as the methods need it: parameters, simulator and misfit, joined."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.elements.algebra import total
+from elastoscope.mechanics.simulator import Linearisation, Simulator
+from elastoscope.misfit.misfit import Misfit
+from elastoscope.parameters.vector import Parameters
+
+
+@dataclass(frozen=True)
+class Probed:
+    """Gradients as (probe, unknown), scaled so that their squares add up to their variance."""
+
+    white: Floats
+    """Of white noise."""
+    shuffled: Floats
+    """Of the residual, with a random sign for each point."""
+    residual: float
+    data_norm: float
+
+
+class WaveOperator:
+    """Vectors are whole on every rank."""
+
+    def __init__(
+        self, parameters: Parameters, simulator: Simulator, misfit: Misfit, shots: Sequence[int] | None = None
+    ) -> None:
+        self.parameters, self.simulator, self.misfit = parameters, simulator, misfit
+        self.shots = shots or range(simulator.body.physics.shots)
+        self._x: Floats | None = None
+        self._kept: dict[int, Linearisation] = {}
+
+    def move_to(self, x: Floats) -> None:
+        if self._x is None or not np.array_equal(x, self._x):
+            self._kept.clear()
+            self.simulator.set_coefficients(self.parameters.coefficients(x))
+            self._x = x.copy()
+
+    def linearisation(self, shot: int) -> Linearisation:
+        """Repeated derivatives at one point share its forward runs, as far as the tape's budget allows."""
+        if shot not in self._kept:
+            budget = self.simulator.body.physics.solver.tape_memory_mb
+            if (len(self._kept) + 1) * max((kept.megabytes for kept in self._kept.values()), default=0) > budget:
+                self._kept.popitem()
+            self._kept[shot] = self.simulator.linearise(shot)
+        return self._kept[shot]
+
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        self.move_to(x)
+        self._kept.clear()
+        residuals, gradients = zip(*map(self._evaluate_shot, self.shots), strict=True)
+        return np.array(residuals), np.array(gradients)
+
+    def _evaluate_shot(self, shot: int) -> tuple[float, Floats]:
+        run = self.simulator.linearise(shot)
+        residual = math.sqrt(total(self.misfit.compare(shot, run.traces)))
+        return residual, self.parameters.transposed(run.adjoint(run.traces))
+
+    def normal(self, x: Floats, h: Floats) -> Floats:
+        self.move_to(x)
+        return np.sum([self._normal_shot(shot, h) for shot in self.shots], axis=0)
+
+    def _normal_shot(self, shot: int, h: Floats) -> Floats:
+        run = self.linearisation(shot)
+        traces = run.tangent(self.parameters.change(h))
+        self.misfit.measure(shot, traces)
+        return self.parameters.transposed(run.adjoint(traces))
+
+    def curvature(self, x: Floats, h: Floats) -> float:
+        """‖F′(x) h‖²"""
+        self.move_to(x)
+        change = self.parameters.change(h)
+        return sum(total(self.misfit.measure(shot, self.linearisation(shot).tangent(change))) for shot in self.shots)
+
+    def cone_ratio(self, x: Floats, other: Floats) -> float:
+        self._kept.clear()
+        squares = np.zeros(2)
+        for shot in self.shots:
+            self.move_to(other)
+            change = self.simulator.forward(shot)
+            self.move_to(x)
+            run = self.simulator.linearise(shot)
+            linear = run.tangent(self.parameters.change(x - other))
+            for step in range(len(change)):
+                change[step] = run.traces[step] - change[step]
+                linear[step] = change[step] - linear[step]
+            del run
+            squares += [total(self.misfit.measure(shot, traces)) for traces in (linear, change)]
+        return math.sqrt(squares[0] / squares[1]) if squares[1] else 0.0
+
+    def probe(self, x: Floats, whites: int, shuffles: int) -> Probed:
+        """The adjoints of so many seeded random data for each shot."""
+        self.move_to(x)
+        self._kept.clear()
+        white, shuffled, squares = [], [], np.zeros(2)
+        for shot in self.shots:
+            run = self.simulator.linearise(shot)
+            source = run.traces
+            squares[0] += total(self.misfit.compare(shot, source))
+            for probe in range(shuffles):
+                self.misfit.shuffle(shot, probe, source)
+                shuffled.append(self.parameters.transposed(run.adjoint(source)) / math.sqrt(shuffles))
+            for probe in range(whites):
+                self.misfit.draw(shot, probe, source)
+                white.append(self.parameters.transposed(run.adjoint(source)) / math.sqrt(whites))
+            source[...] = 0
+            squares[1] += total(self.misfit.compare(shot, source))
+            del run
+        return Probed(np.array(white), np.array(shuffled), *np.sqrt(squares))
+
+    def sensitivity(self, x: Floats, probes: int) -> Floats:
+        """An estimate of ‖F′(x) eₖ‖ for each unknown k."""
+        return np.asarray(np.linalg.norm(self.probe(x, probes, 0).white, axis=0))

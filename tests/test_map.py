@@ -1,0 +1,192 @@
+"""`elastoscope map` on small scans from an independent solver."""
+
+import dataclasses
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from elastoscope.cli import main
+from elastoscope.storage.assessment_file import read_assessment
+from elastoscope.study.load import load_study
+from scans import Defect, Setting, scan, wavefield
+from workflows import ELASTOSCOPE, ENVIRONMENT, elastoscope, iterates, rows, summary
+
+pytestmark = pytest.mark.xdist_group("map")
+PLATE = Setting(points=(37, 31), pitch=1.1, source=(50, -6), margin=22, spacing=0.8, duration=52, thickness=2.5)
+LOADED = dataclasses.replace(PLATE, defects=(Defect("loaded", (17, 19), 6, 1.5),))
+GIVEN = {
+    "--axes": ["tyx"],
+    "--spacing": ["1.1 mm", "1.1 mm"],
+    "--sample-rate": ["3.2 MHz"],
+    "--material": ["aluminium"],
+    "--thickness": ["2.5 mm"],
+    "--cores": ["1"],
+    "-o": ["out"],
+}
+
+
+def words(file, changes=None):
+    options = GIVEN | (changes or {})
+    return ["map", str(file), *(word for name, values in options.items() if values for word in (name, *values))]
+
+
+@pytest.fixture(scope="module")
+def scans(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scans")
+    np.save(folder / "loaded $1.npy", scan(LOADED, 1))
+    np.save(folder / "intact.npy", scan(PLATE, 2))
+    return folder
+
+
+def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
+    command = words(scans / "loaded $1.npy", {"--origin": ["-10mm", "-2e-2"]})
+    with (tmp_path / "run.log").open("w") as log:
+        process = subprocess.Popen(
+            [*ELASTOSCOPE, *command], cwd=tmp_path, env=ENVIRONMENT, stdout=log, stderr=log, start_new_session=True
+        )
+    deadline = time.monotonic() + 600
+    while len(iterates(tmp_path)) < 6:
+        assert process.poll() is None and time.monotonic() < deadline, (tmp_path / "run.log").read_text()
+        time.sleep(0.05)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    kept = iterates(tmp_path)
+
+    said = elastoscope(tmp_path, *command).stdout
+    assert kept.items() < iterates(tmp_path).items() and "importing" not in said
+    (found,) = rows(tmp_path / "out/damages.csv")
+    assert np.hypot(float(found["x"]) - 7, float(found["y"]) + 1) < 1 and found["unit"] == "mm"
+    assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 20
+    assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6)
+    assert summary(tmp_path, "scan/map")["verdict"] == "damage"
+    assert all(part in said for part in ("left", "scan/map: damage.", "density × ", "out/report.html"))
+    page = (tmp_path / "out/report.html").read_text()
+    assert page.index('class="verdict damage"') < page.index("<h2") and "The fit moved" in page
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "run.log"]
+
+    # The forces are part of each iterate, and one that is computed again is the same to the last bit.
+    last = max(iterates(tmp_path))
+    with h5py.File(last) as file:
+        before = file["incoming"][()], file["alpha"][()]
+    last.unlink()
+    elastoscope(tmp_path, "run", "out/study.yaml", tmp_path / "out/scan/map/result.h5")
+    with h5py.File(last) as file:
+        assert (
+            before[0].any() and np.array_equal(before[0], file["incoming"]) and np.array_equal(before[1], file["alpha"])
+        )
+
+
+def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_seen(scans, tmp_path):
+    elastoscope(tmp_path, *words(scans / "intact.npy"))
+    assert not rows(tmp_path / "out/damages.csv") and summary(tmp_path, "scan/map")["verdict"] == "sound"
+    seen = read_assessment(tmp_path / "out/scan/map/assessment.h5")
+    with h5py.File(tmp_path / "out/scan/map/result.h5") as file:
+        points = file["points"][:, :2]
+
+    # In the middle, on the rim where the wave enters, and on the rim where it leaves.
+    places = np.array([(20, 16), (37, 5), (3, 28)])
+    limits = seen.smallest[[np.linalg.norm(points - place, axis=1).argmin() for place in places]]
+    planted = [
+        Defect("softened", tuple(place), seen.defect_diameter, limit)
+        for place, limit in zip(places, limits, strict=True)
+    ]
+    np.save(tmp_path / "planted.npy", scan(dataclasses.replace(PLATE, defects=tuple(planted)), 3))
+    elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}))
+    found = np.array([(float(row["x"]), float(row["y"])) for row in rows(tmp_path / "planted/damages.csv")])
+    assert (
+        len(found) == 3 and np.linalg.norm(found[:, None] - places, axis=2).min(axis=0).max() < seen.defect_diameter / 2
+    )
+
+
+@pytest.fixture
+def plan_only(tmp_path, monkeypatch):
+    """`map` up to the start of the workflow. It returns the status, and the arguments for Snakemake."""
+    launched = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("elastoscope.commands.mapping.launch", lambda *arguments: launched.append(arguments[1]))
+    monkeypatch.setattr(
+        "elastoscope.commands.mapping.lock.acquire", lambda path: path.parent.mkdir(exist_ok=True) or path.touch()
+    )
+    return lambda *arguments: (main(words(*arguments)), launched and launched.pop())
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"--spacing": ["2.2 mm", "2.2 mm"]}, r"--spacing of 1\.\d+ mm"),
+        ({"--spacing": ["1.1", "1.1"]}, r"--spacing of 1\.\d+ mm.*in SI"),
+        ({"--sample-rate": ["3.2 kHz"]}, r"--sample-rate of 3\.\d+ MHz"),
+        ({"--thickness": ["1 mm"]}, r"--thickness of 2\.\d+ mm"),
+        ({"--material": ["copper"]}, "fits no plate.*--material"),
+        ({"--axes": ["yxt"]}, "--axes"),
+        ({"--material": ["alumnium"]}, "did you mean 'aluminium'"),
+        ({"--material": ["mine.yaml"]}, "mine.yaml: cannot read"),
+        ({"--thickness": ["2 kg"]}, "--thickness: wrong unit"),
+        ({"--sample-rate": None}, "--sample-rate"),
+        ({"--find": ["colour"]}, "--find"),
+        ({"--crop": ["1", "1", "2", "2"]}, "--crop: it holds none"),
+        ({"--crop": ["0", "0", "9 mm", "9 mm"]}, "area"),
+        ({"--band": ["200", "300"]}, "--band: the record holds"),
+        ({"--direction": ["1", "0", "0"]}, "--direction"),
+    ],
+)
+def test_bad_input_is_named_before_any_long_work(changes, message, scans, plan_only, capsys):
+    import re
+
+    assert plan_only(scans / "intact.npy", changes) == (2, [])
+    assert re.search(message, capsys.readouterr().err) and not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [(np.zeros, "no signal"), (np.random.default_rng(0).random, "no guided wave")]
+)
+def test_a_scan_without_a_wave_is_refused(values, message, plan_only, capsys):
+    np.save("empty.npy", values((150, 30, 30)))
+    assert plan_only("empty.npy")[0] == 2 and message in capsys.readouterr().err
+
+
+def test_a_source_inside_the_scan_is_refused_and_a_crop_beside_it_is_not(plan_only, capsys):
+    inside = dataclasses.replace(PLATE, points=(60, 31), source=(12, 15))
+    np.save("inside.npy", scan(inside, 0, wavefield(inside)))
+    assert plan_only("inside.npy")[0] == 2 and "starts inside the scan" in capsys.readouterr().err
+    assert plan_only("inside.npy", {"--crop": ["25 mm", "0", "65 mm", "33 mm"]})[0] == 0
+
+
+def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_command(scans, plan_only, capsys):
+    file, study = scans / "intact.npy", Path("out/study.yaml")
+    assert plan_only(file, {"--profile": ["slurm"]})[1][-2:] == ["--profile", "slurm"]
+    assert study.read_text().count("# ") > 20 and load_study(study).unknown.fields == ["stiffness", "density"]
+    changes = {"--find": ["density"], "--band": ["150 kHz", "250 kHz"]}
+    assert plan_only(file, changes)[0] == 0
+    assert load_study(study).observe.band == (0.15, 0.25) and load_study(study).unknown.fields == ["density"]
+
+    study.write_text(edited := study.read_text().replace("max_iterations: 90", "max_iterations: 7"))
+    imported = Path("out/imported.h5").read_bytes()
+    assert plan_only(file, changes)[0] == 0 and "has been edited, and runs as it is" in capsys.readouterr().out
+    assert plan_only(scans / "loaded $1.npy", changes)[0] == plan_only(file)[0] == 2
+    assert study.read_text() == edited and Path("out/imported.h5").read_bytes() == imported
+
+
+def test_a_changed_file_is_imported_again_and_a_refused_one_loses_nothing(scans, plan_only):
+    np.save("a.npy", np.load(scans / "intact.npy"))
+    plan_only("a.npy")
+    before = {name: Path("out", name).read_bytes() for name in ("imported.h5", "study.yaml")}
+    assert plan_only("a.npy", {"--thickness": ["9 mm"]})[0] == 2
+    assert before == {name: Path("out", name).read_bytes() for name in before}
+    np.save("a.npy", np.load(scans / "loaded $1.npy"))
+    assert plan_only("a.npy")[0] == 0 and Path("out/imported.h5").read_bytes() != before["imported.h5"]
+
+
+def test_a_material_comes_from_a_file_in_its_own_units(scans, plan_only):
+    block = {"density": "2.7 g/cm^3", "youngs_modulus": 70.76, "poissons_ratio": 0.3375}
+    Path("alloy.yaml").write_text(json.dumps({"units": {"stress": "1 GPa"}, "material": block}))
+    assert plan_only(scans / "intact.npy", {"--material": ["alloy.yaml"]})[0] == 0
+    material = load_study(Path("out/study.yaml")).material
+    assert (material.longitudinal_speed, material.shear_speed) == pytest.approx((6.32, 3.13), rel=1e-3)
