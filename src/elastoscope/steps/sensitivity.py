@@ -25,8 +25,9 @@ def _caution(inputs: Inputs, wavelength: float) -> Floats:
     points, incoming = inputs.discretisation.grid.points[:, :2], inputs.physics.unknown.incoming
     if not incoming or len(points) == 1:
         return np.ones(len(points))
-    inwards = np.minimum(points - incoming.ring.lower, incoming.ring.upper - points).min(axis=1)
-    return np.asarray(np.interp(inwards, [0, _RING_REACH * wavelength], [_MOST_CAUTION, 1]))
+    inwards = np.minimum(points - incoming.ring.lower, incoming.ring.upper - points)
+    # In a corner two sides of the ring can stand in.
+    return np.asarray(np.interp(inwards, [0, _RING_REACH * wavelength], [_MOST_CAUTION, 1]).prod(axis=1))
 
 
 @on_all_ranks

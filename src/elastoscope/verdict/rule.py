@@ -1,5 +1,6 @@
 """The verdict: damage, sound or inconclusive."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -70,7 +71,7 @@ def assess(evidence: Evidence, judging: Judging, threshold: float, metres: float
         return Assessment("inconclusive", f"No damage stands out, but {doubts[0]}.", [], smallest, diameter)
     reason = (
         f"The converged model explains the data down to their noise, and {defect} would have been seen in "
-        f"{1 - blind:.0%} of the judged area."
+        f"{math.floor(100 * (1 - blind))}% of the judged area."
     )
     return Assessment("sound", reason, [], smallest, diameter)
 

@@ -137,7 +137,7 @@ def _check_material(physics: Physics, mesh: Mesh) -> None:
     for name, energy in material.dictionary().items():
         key = f"material.energies.{name}" if material.energies else "material"
         _check_names(physics, mesh, energy.regions, f"{key}.regions", regions=True)
-        if not plies_follow_cells(mesh, energy):
+        if physics.time.scheme != "spectral" and not plies_follow_cells(mesh, energy):
             raise UserError(
                 f"{key}.plies: each cell must lie in one ply; use a multiple of {len(energy.plies)} cells through "
                 "the thickness"

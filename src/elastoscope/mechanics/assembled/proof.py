@@ -63,7 +63,7 @@ def _use_safe_flags(body: Body) -> None:
 def _kernels_agree(body: Body) -> bool:
     def agrees(found: Floats | float, expected: Floats | float, tolerance: float) -> bool:
         if np.ndim(expected) == 0:
-            return bool(abs(found - expected) <= tolerance * abs(expected))
+            return bool(np.isclose(found, expected, rtol=tolerance, atol=0))
         difference = np.subtract(found, expected)
         return dot(difference, difference) <= tolerance**2 * dot(np.asarray(expected), np.asarray(expected))
 
@@ -76,7 +76,7 @@ def _pairs(body: Body) -> Iterator[Pair]:
     mesh, physics = body.domain.geometry, body.physics
     sought, centre, size = physics.sought, mesh.vertices.mean(axis=0), np.ptp(mesh.vertices, axis=0)
     ramp = 1 + (mesh.vertices - centre) / size @ [0.3, -0.2, 0.1]
-    factors = np.outer(ramp, 1 + np.arange(len(sought))) if sought else None
+    factors: Floats | None = np.outer(ramp, 1.0 + np.arange(len(sought))) if sought else None
     strained = np.array([[1.0, 0.3, -0.2], [0.3, -0.6, 0.5], [-0.2, 0.5, 0.4]])
     stretched = (body.nodes - centre) @ strained
     u, v = body.free * np.random.default_rng(body.domain.comm.rank).standard_normal((2, *body.free.shape))
