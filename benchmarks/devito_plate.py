@@ -12,7 +12,7 @@ import devito
 import numpy as np
 
 # The coarsest grid that we found to come within 2 %.
-SPACING, LAYERS = 1.5, 24
+SPACING, LAYERS = 1.5, 25
 STENCIL = np.array([1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168])
 
 
@@ -46,7 +46,7 @@ def build(task: dict, axis: np.ndarray, dt: float, signal: np.ndarray) -> tuple[
         weights = [1 / dz] if along is z else STENCIL / SPACING
 
         def value(shift: int):
-            return fields[name][(now + name.startswith("v"), *(d + shift * (d is along) for d in (z, y, x)))]
+            return fields[name][(now + int(name.startswith("v")), *(d + shift * int(d is along) for d in (z, y, x)))]
 
         return sum(float(w) * (value(ahead + n) - value(ahead - 1 - n)) for n, w in enumerate(weights))
 

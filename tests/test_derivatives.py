@@ -110,7 +110,10 @@ def test_taylor_remainder_is_of_second_order(case, tmp_path):
 
 @pytest.mark.parametrize("case", [case for case in CASES if "every field" in case or "spectral" in case])
 def test_each_fields_tangent_is_the_derivative_and_the_adjoint_its_transpose(case, tmp_path):
-    model = damaged_model(tmp_path, **CASES[case])
+    check_tangent_and_transpose(damaged_model(tmp_path, **CASES[case]))
+
+
+def check_tangent_and_transpose(model):
     x, parameters = soft_and_heavy(model), model.parameters
     seeds = np.random.default_rng(3).standard_normal(model.data[0].shape)
     for field, place in parameters.places.items():

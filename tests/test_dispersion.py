@@ -67,7 +67,7 @@ def test_the_discrete_dispersion_predicts_what_a_coarse_model_does(scheme):
     ("changes", "remedy", "innocent"),
     [
         ({"degree": (4, 1), "step": 0.02}, "structure.degree to 3 through the thickness", "time.step"),
-        ({"degree": (4, 3), "step": 0.11}, "divide time.step", "thickness"),
+        ({"degree": (4, 3), "step": 0.16}, "divide time.step", "thickness"),
         ({"degree": (1, 3), "step": 0.02, "cells": 480}, "times the cells along x and y", "thickness"),
     ],
 )
@@ -122,8 +122,8 @@ def test_the_noise_that_grows_with_the_signal_is_measured_from_the_wavenumbers()
     random, known = np.random.default_rng(1), np.arange(len(X)) % 97 > 0
     traces = burst(random.normal(0, 0.04, len(X))) * random.normal(1, 0.08, len(X))
     expected = np.sum((traces - burst())[:, known] ** 2)
-    assert incoherent_square(traces, known, RASTER, 5.0, "scan") == pytest.approx(expected, rel=0.12)
-    assert incoherent_square(burst(), known, RASTER, 5.0, "scan") < 0.02 * expected
+    assert incoherent_square(traces, known, RASTER, 3.5, "scan") == pytest.approx(expected, rel=0.05)
+    assert incoherent_square(burst(), known, RASTER, 3.5, "scan") < 0.02 * expected
 
 
 def test_a_grid_is_recognised_with_jitter_and_gaps_and_a_cloud_is_refused():

@@ -13,7 +13,7 @@ from elastoscope.geometry.lobatto import lobatto
 from elastoscope.mechanics.backend import fd
 from elastoscope.mechanics.spectral.kernel import Kernel
 from elastoscope.mechanics.spectral.proof import agrees_with_numpy
-from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep
 from elastoscope.study.load import load_study
 from studies import ALUMINIUM, PLY, ROOT, SOURCE, Model, physics_of, relative, tiny
@@ -67,7 +67,7 @@ def test_the_kernels_forces_are_firedrakes_action(material, unknown):
 
     # The same displacement on Firedrake's nodes, and its forces on the engine's shapes.
     nodes = lattice.interpolation(body.nodes).tocsr()
-    profiles = scheme.profiles(body.nodes[:, 2], np.eye(3))
+    profiles = scheme.profiles(scheme.heights(body.nodes), np.eye(3))
     u = fd.Function(body.space, val=np.einsum("ncm,nm->nc", profiles, nodes @ amplitudes[:-1]))
     stress = body._stress(u, [factor(*fd.SpatialCoordinate(body.domain.mesh))])
     measure = lobatto_in_the_plane(body.domain.mesh, model.physics.structure.degree)
@@ -163,8 +163,7 @@ def test_a_stiff_and_light_patch_gets_more_substeps_and_stays_stable(tmp_path):
 
 
 def new_kernel(precision="single"):
-    scheme = Scheme(physics_of(tiny(**RESOLVED)))
-    return Kernel(scheme.slopes, np.array([term.matrix for term in scheme.terms]), precision)
+    return Kernel(SheetScheme(physics_of(tiny(**RESOLVED))).form, precision)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")

@@ -72,7 +72,7 @@ def test_a_defect_planted_at_the_stated_limit_is_listed_and_a_far_smaller_one_is
     experiments = {}
     for x, y in ((1, 1), (-2, 0), (1, -3)):
         limit = float(seen.smallest[np.linalg.norm(points - (x, y), axis=1).argmin()])
-        disc = {"centre": [x, y], "radius": seen.defect_diameter / 2}
+        disc = {"centre": [x, y], "radius": float(seen.defect_diameter) / 2}
         experiments[f"at {x} {y}"] = {"damages": [{"disc": disc, "value": 1 - limit}], "noise": noise}
     experiments["smaller"] = {"damages": [{"disc": disc, "value": 1 - limit / 10}], "noise": noise}
     run_study(tmp_path, STUDY | {"experiments": experiments}, *(f"out/{name}/m/result.h5" for name in experiments))
@@ -88,6 +88,10 @@ def test_every_method_seeks_density_and_the_incoming_wave_beside_the_stiffness(t
     unknown = {"over": "thickness", "fields": ["stiffness", "density"], "incoming": RING | {"surfaces": ["top"]}}
     damages = [{"corner": [1, -1], "values": [[2.5]], "field": "density"}]
     study = STUDY | {"unknown": unknown, "methods": methods, "experiments": {"e": {"damages": damages, "noise": NOISE}}}
+    study |= {
+        "time": STUDY["time"] | {"scheme": "spectral"},
+        "structure": {"plate": {"size": [10, 10, 1], "cells": [10, 10, 1]}},
+    }
     run_study(tmp_path, study, *(f"out/e/{name}/result.h5" for name in names))
     for name in names:
         with h5py.File(tmp_path / f"out/e/{name}/result.h5") as file:

@@ -2,25 +2,29 @@
 
 from pathlib import Path
 
-from elastoscope.geometry.generate import panel_mesh, plate_mesh
+from elastoscope.geometry.generate import panel_mesh, pipe_mesh, plate_mesh
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.geometry.mesh_files import read_mesh
+from elastoscope.geometry.nodal import NodalMesh
 from elastoscope.study.physics import Physics
 
 
 def build_mesh(physics: Physics) -> Mesh:
-    structure = physics.structure
+    """The spectral engine gets hexahedra around holes, and curved cells. The others keep straight ones."""
+    structure, spectral = physics.structure, physics.time.scheme == "spectral"
     if structure.plate:
-        return plate_mesh(structure.plate)
+        return plate_mesh(structure.plate, hexahedra=spectral)
+    if structure.pipe:
+        return pipe_mesh(structure.pipe)
     if structure.stiffened_panel:
         return panel_mesh(structure.stiffened_panel)
     assert structure.mesh
-    return read_mesh(Path(structure.mesh.file), (structure.mesh.unit or physics.units.length) / physics.units.length)
+    scale = (structure.mesh.unit or physics.units.length) / physics.units.length
+    return read_mesh(Path(structure.mesh.file), scale, curved=spectral)
 
 
 def carrier_mesh(physics: Physics, mesh: Mesh) -> Mesh:
-    """The mesh whose vertices carry the coefficients. The spectral engine takes them at every node in the plane."""
-    structure = physics.structure
-    if physics.time.scheme == "spectral" and structure.plate:
-        return plate_mesh(structure.plate, structure.degree.plane)
+    """The mesh whose vertices carry the coefficients. The spectral engine takes them at its nodes."""
+    if physics.time.scheme == "spectral":
+        return NodalMesh(mesh, physics.structure.degree.plane).subdivided()
     return mesh

@@ -13,6 +13,8 @@ class Coefficients:
     """(vertex, energy): the factor on each sought energy."""
     density: Floats | None = None
     """(vertex, 1): the factor on the density."""
+    thickness: Floats | None = None
+    """(vertex, 1): the share of the wall that is left, counted from the top."""
     incoming: Floats | None = None
     """(shot, wave, point, parity): the forces on the ring."""
 

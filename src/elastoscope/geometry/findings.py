@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.geometry.nearest import tree_of
 
 # Two peaks are one patch unless the map falls below this share of the lower one between them.
 _SADDLE = 0.5
@@ -75,7 +75,7 @@ def _core(contrast: Floats, members: Indices) -> Indices:
 
 
 def _within(reach: float, grid: Grid, contrast: Floats, members: Indices, others: list[Indices]) -> set[int]:
-    tree = KDTree(grid.points[_core(contrast, members)])
+    tree = tree_of(grid.points[_core(contrast, members)])
     gaps = (tree.query(grid.points[_core(contrast, other)])[0].min() for other in others)
     return {index for index, gap in enumerate(gaps) if gap <= reach}
 

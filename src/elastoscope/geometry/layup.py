@@ -1,9 +1,9 @@
 """What the material is in each cell."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.study.material import Energy, Material
 from elastoscope.study.structure import Absorbing
 
@@ -18,7 +18,12 @@ def densities(mesh: Mesh, material: Material) -> Floats:
 def absorbing_depth(mesh: Mesh, layer: Absorbing, points: Floats) -> Floats:
     """1 on the layer's boundaries, 0 where it begins, and negative beyond."""
     rim = np.unique(np.concatenate([mesh.boundaries[name] for name in layer.boundaries]))
-    return np.asarray(1 - KDTree(mesh.vertices[rim]).query(points)[0] / layer.width)
+    return depth_from(mesh.vertices[rim], layer, points)
+
+
+def depth_from(rim: Floats, layer: Absorbing, points: Floats) -> Floats:
+    """As `absorbing_depth`, for the points of the layer's boundaries."""
+    return np.asarray(1 - tree_of(rim).query(points)[0] / layer.width)
 
 
 def ply_angles(mesh: Mesh, energy: Energy) -> Floats:

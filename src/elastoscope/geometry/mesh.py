@@ -47,6 +47,10 @@ CELL_TYPES = {
 }
 
 
+# A hexahedron's corners in the order of its axes, with the last running fastest.
+HEXAHEDRON_CORNERS = [0, 4, 3, 7, 1, 5, 2, 6]
+
+
 def position_order(points: Floats) -> Indices:
     """The permutation that sorts points by x, then y, then z, whatever their rounding errors."""
     tolerance = 1e-9 * float(np.ptp(points, axis=0).max())
@@ -73,6 +77,13 @@ class Mesh:
     """The vertices of each facet. In a mesh of wedges, a triangle repeats its last one."""
     regions: dict[str, Indices] = field(default_factory=dict)
     layers: int = 0
+    curved: Floats | None = None
+    """(cell, 27, 3): each hexahedron's corners and the middles between them, in the order of its axes."""
+
+    def straight_shapes(self) -> Floats:
+        """What `curved` is for straight-sided hexahedra."""
+        halves = np.array([[1, 0], [0.5, 0.5], [0, 1]])
+        return np.asarray(np.kron(np.kron(halves, halves), halves) @ self.vertices[self.cells[:, HEXAHEDRON_CORNERS]])
 
     @property
     def cell_type(self) -> _CellType:
@@ -117,8 +128,10 @@ class Mesh:
         # A wedge's triangles repeat different vertices in the two cells that share them.
         keys = np.sort(faces, axis=1)
         keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = -1
-        _, first, count = np.unique(np.sort(keys, axis=1), axis=0, return_index=True, return_counts=True)
-        return faces[first[count == 1]]
+        keys = np.sort(keys, axis=1)
+        order = np.lexsort(keys.T[::-1])
+        differs = np.concatenate([[True], np.diff(keys[order], axis=0).any(axis=1), [True]])
+        return faces[order[differs[:-1] & differs[1:]]]
 
     def area_vectors(self, facets: Indices) -> Floats:
         corners = self.vertices[facets]
@@ -133,10 +146,10 @@ class Mesh:
 
     def contains(self, points: Floats, slack: float = 0.02) -> NDArray[np.bool_]:
         """Whether each point lies in a cell, or outside it by at most the fraction `slack` of the cell's size."""
-        from scipy.spatial import KDTree
+        from elastoscope.geometry.nearest import tree_of
 
         inside = np.zeros(len(points), dtype=bool)
-        tree = KDTree(self.centroids)
+        tree = tree_of(self.centroids)
         for chunk in np.array_split(np.arange(len(points)), len(points) // 20_000 + 1):
             nearest = tree.query(points[chunk], k=range(1, min(64, len(self.cells)) + 1))[1]
             for cells in nearest.T:

@@ -12,13 +12,15 @@ import numpy as np
 
 from elastoscope.encoding import marked_encoding
 from elastoscope.errors import UserError
+from elastoscope.geometry.curved import quadratic_shapes
 from elastoscope.geometry.mesh import Indices, Mesh, compacted, signed_volumes
 
 # Higher-order cells list their corners first.
 _CORNERS = {"tetra": 4, "hexahedron": 8, "triangle": 3, "quad": 4}
 
 
-def read_mesh(path: Path, scale: float) -> Mesh:
+def read_mesh(path: Path, scale: float, curved: bool = False) -> Mesh:
+    """With `curved`, hexahedra of 20 or 27 nodes keep their shapes. Otherwise only corners count."""
     raw = _read(path)
     kinds = [re.sub(r"\d+$", "", block.type) for block in raw.cells]
     solid = [index for index, block in enumerate(raw.cells) if block.dim == 3 and len(block)]
@@ -34,6 +36,9 @@ def read_mesh(path: Path, scale: float) -> Mesh:
     vertices, index = compacted(raw.points.astype(np.float64) * scale, cells)
     mesh = Mesh(vertices, index[cells[first]], {})
     _check_orientation(path, mesh)
+    if curved and found == {"hexahedron"} and any(raw.cells[block].data.shape[1] > 8 for block in solid):
+        shapes = [quadratic_shapes(scale * raw.points[raw.cells[block].data]) for block in solid]
+        mesh = dataclasses.replace(mesh, curved=np.vstack(shapes)[first])
 
     starts = dict(zip(solid, np.cumsum([0] + [len(raw.cells[block]) for block in solid]), strict=False))
     regions, boundaries = {}, {}

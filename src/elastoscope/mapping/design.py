@@ -11,7 +11,7 @@ from elastoscope.mapping.request import UNITS
 from elastoscope.mapping.survey import Survey
 from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
 from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown
 from elastoscope.study.structure import Box, Degree, Plate, Structure
@@ -100,7 +100,7 @@ def design(found: Survey, metal: Metal, thickness: float) -> Design:
         unknown=Unknown(over="thickness", spacing=_rounded(shortest / _MAP_POINTS), incoming=incoming),
         solver=Solver(small_strain=True),
     )
-    substeps = Scheme(physics).substeps((STIFFNESS_BOUNDS[1] + BACKGROUND) / DENSITY_BOUNDS[0])
+    substeps = SheetScheme(physics).substeps((STIFFNESS_BOUNDS[1] + BACKGROUND) / DENSITY_BOUNDS[0])
     return Design(
         physics.model_copy(update={"time": physics.time.model_copy(update={"substeps": substeps})}),
         wavelength,

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.geometry.nearest import tree_of
 
 _FEWEST_LINES = 8
 # A stage's or a mirror's positions may miss the grid by this share of its pitch.
@@ -25,7 +25,7 @@ class Raster:
     @classmethod
     def of(cls, points: Floats, label: object) -> "Raster":
         places = points[:, :2]
-        nearest = float(np.median(KDTree(places).query(places, k=[2])[0])) if len(places) > 1 else 0.0
+        nearest = float(np.median(tree_of(places).query(places, k=[2])[0])) if len(places) > 1 else 0.0
         (x, pitch_x), (y, pitch_y) = (_lines(values, nearest) for values in places.T)
         pitch, shape = np.array([pitch_x, pitch_y]), (int(x.max()) + 1, int(y.max()) + 1)
         misses = places - np.column_stack([x, y]) * pitch

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices, Mesh, position_order
+from elastoscope.geometry.nearest import tree_of
+from elastoscope.geometry.nodal import contains, following_curves
 from elastoscope.measurements.resampling import covered
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.experiments import Prepare
@@ -59,7 +60,7 @@ def select_points(
     file: DataFile, physics: Physics, prepare: Prepare | None, mesh: Mesh, nodes: Floats | None
 ) -> Selection:
     """`nodes` are those of the observed field or surface. A file that has them all is used on them."""
-    tree, observe = KDTree(file.points), physics.observe
+    tree, observe = tree_of(file.points), physics.observe
     if (wanted := np.array(observe.points) if observe.points else nodes) is not None:
         distances, indices = tree.query(wanted)
         found = distances <= _tolerance(mesh)
@@ -74,7 +75,7 @@ def select_points(
         chosen = chosen[covers(Shape(box=prepare.crop), file.points[chosen])]
         if not len(chosen):
             raise UserError(f"{file.label}: none of its points lies in prepare.crop")
-    if len(outside := chosen[~mesh.contains(file.points[chosen])]):
+    if len(outside := chosen[~contains(mesh, file.points[chosen])]):
         raise UserError(
             f"{file.label}: {len(outside)} of its points lie off the structure, the first at "
             f"{_text(file.points[outside[0]])}; check their unit and origin, or cut them off with prepare.crop"
@@ -90,9 +91,10 @@ def select_points(
 
 
 def near_surface(points: Floats, mesh: Mesh, name: str) -> np.ndarray:
-    facets = mesh.boundaries[name]
-    centres, normals = mesh.vertices[facets].mean(axis=1), mesh.area_vectors(facets)
-    nearest = KDTree(centres).query(points)[1]
+    fine = following_curves(mesh)
+    facets = fine.boundaries[name]
+    centres, normals = fine.vertices[facets].mean(axis=1), fine.area_vectors(facets)
+    nearest = tree_of(centres).query(points)[1]
     heights = np.einsum("ij,ij->i", points - centres[nearest], normals[nearest]) / np.linalg.norm(
         normals[nearest], axis=1
     )
@@ -102,7 +104,7 @@ def near_surface(points: Floats, mesh: Mesh, name: str) -> np.ndarray:
 def check_baseline(data: DataFile, baseline: DataFile, mesh: Mesh) -> None:
     if baseline.points.shape != data.points.shape:
         cause = f"it has {len(baseline.points)} points, and the data have {len(data.points)}"
-    elif (gaps := KDTree(baseline.points).query(data.points)[0]).max() > _tolerance(mesh):
+    elif (gaps := tree_of(baseline.points).query(data.points)[0]).max() > _tolerance(mesh):
         cause = f"it has no point at {_text(data.points[gaps.argmax()])}"
     elif (
         len(baseline.times) != len(data.times)

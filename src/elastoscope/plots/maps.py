@@ -11,9 +11,10 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
-from scipy.spatial import KDTree, QhullError
+from scipy.spatial import QhullError
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.plots.stored import StoredStudy
 
 
@@ -58,7 +59,7 @@ class TopView:
             try:
                 image = LinearNDInterpolator(self._places, strongest)(self._pixels)
             except QhullError:
-                image = strongest[KDTree(self._places).query(self._pixels)[1]]
+                image = strongest[tree_of(self._places).query(self._pixels)[1]]
         return np.ma.masked_array(image, self._outside | np.isnan(image))
 
     def draw(self, axes: Axes, image: Any, colours: ScalarMappable) -> None:

@@ -33,11 +33,11 @@ def _images(data: DataFile, shot: int, raster: Raster, observed: np.ndarray) -> 
 def dispersion_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     physics, wanted = inputs.physics, inputs.experiment.calibrate
-    assert wanted and physics.structure.plate and physics.observe.band
+    assert wanted and physics.structure.sheet and physics.observe.band
     role = "baseline" if inputs.experiment.baseline else "data"
     data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings["units"])
     label = f"experiments.{inputs.settings['names'][0]}.{role}"
-    raster, thickness = Raster.of(data.points, label), physics.structure.plate.size[2]
+    raster, thickness = Raster.of(data.points, label), physics.structure.sheet.size[2]
     plate, (low, high), step = true_dispersion(physics.material, thickness), physics.observe.band, physics.time.step
 
     frequencies = np.linspace(low or high / 3, high, FREQUENCIES, dtype=float)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.storage import hdf5
 
 _QUANTITIES = ("displacement", "velocity")
@@ -94,7 +94,7 @@ class DataFile:
 
     def indices_of(self, points: Floats) -> np.ndarray:
         """The file's nearest point to each of these."""
-        return np.asarray(KDTree(self.points).query(points)[1])
+        return np.asarray(tree_of(self.points).query(points)[1])
 
 
 def describe_noise(values: Any, deltas: Floats | None, dimension: int) -> None:

@@ -47,7 +47,7 @@ def _named(numbered: dict[str, Any]) -> dict[str, Any]:
 
 def write_discretisation(path: Path, settings: hdf5.Settings, content: Discretisation) -> None:
     mesh, grid, observed = content.mesh, content.grid, content.observed
-    arrays = {name: getattr(mesh, name) for name in ("vertices", "cells", "layers")} | {
+    arrays = {name: getattr(mesh, name) for name in ("vertices", "cells", "layers", "curved")} | {
         "boundaries": _numbered(mesh.boundaries),
         "regions": _numbered(mesh.regions),
         "grid": vars(grid) | {"prolongation": _packed(grid.prolongation)},
@@ -66,6 +66,7 @@ def read_discretisation(path: Path, fingerprint: str | None = None) -> Discretis
             _named(arrays["boundaries"]),
             _named(arrays["regions"]),
             int(arrays["layers"]),
+            arrays.get("curved"),
         ),
         Grid(**grid | {"prolongation": _unpacked(grid["prolongation"])}),
         Observed(**observed | {"gram": _unpacked(observed.get("gram"))}),

@@ -68,11 +68,11 @@ class Synthetic(Section):
         structure, time = physics.with_absorbing_rate().structure, physics.time
         changes: dict[str, Any] = {"degree": self.degree or structure.degree}
         if self.mesh:
-            changes |= {"mesh": self.mesh, "plate": None, "stiffened_panel": None}
-        elif structure.plate:
-            x, y, z = structure.plate.cells
+            changes |= {"mesh": self.mesh, "plate": None, "pipe": None, "stiffened_panel": None}
+        elif sheet := structure.plate or structure.pipe:
+            x, y, z = sheet.cells
             cells = (x * self.refine, y * self.refine, z * self.refine_thickness)
-            changes["plate"] = structure.plate.model_copy(update={"cells": cells})
+            changes["pipe" if structure.pipe else "plate"] = sheet.model_copy(update={"cells": cells})
         elif panel := structure.stiffened_panel:
             changes["stiffened_panel"] = panel.model_copy(update={"cell_size": panel.cell_size / self.refine})
         finer = {"step": time.step / self.refine_time, "steps": time.steps * self.refine_time}

@@ -17,6 +17,7 @@ _OWN_KEYS = {
     "gauss_newton": {"regularisation", "decay", "cg_steps"},
     "lbfgs": {"memory"},
 }
+_BOUNDS_KEYS = {"stiffness": "bounds", "density": "density_bounds", "thickness": "thickness_bounds"}
 STOPPING_KEYS = {"tau", "max_iterations", "stagnation", "heuristic"}
 
 
@@ -61,6 +62,8 @@ class Method(Section):
     """On the energies' α."""
     density_bounds: Bounds = (None, None)
     """On the density's α."""
+    thickness_bounds: tuple[Positive, Positive] = (0.2, 1.05)
+    """On the share of the wall that is left. The thinner it gets, the more substeps stability needs."""
     mask: list[Shape] = []
     """Where damage may be; everywhere by default."""
     start: FilePath | None = None
@@ -93,7 +96,8 @@ class Method(Section):
                 raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {least:.4g}")
         if self.algorithm.startswith("resesop") and self.tau == 1:
             raise ValueError("tau must exceed (1 + cone_constant)/(1 − cone_constant), so 1 at least")
-        for key, (lower, upper) in (("bounds", self.bounds), ("density_bounds", self.density_bounds)):
+        for key in _BOUNDS_KEYS.values():
+            lower, upper = getattr(self, key)
             if lower and upper and lower >= upper:
                 raise ValueError(f"{key} must run from a lower to a higher value")
             if self.mask and ((lower or 0) > 1 or (upper or 1) < 1):
@@ -107,7 +111,7 @@ class Method(Section):
         return self.inner_product == "sensitivity" or self.penalty_unit == "noise"
 
     def bounds_of(self, field: FieldKind) -> Bounds:
-        return self.density_bounds if field == "density" else self.bounds
+        return getattr(self, _BOUNDS_KEYS[field])
 
     @property
     def options(self) -> dict[str, Any]:

@@ -13,10 +13,7 @@ from elastoscope.study.structure import Box, Structure
 from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
 
 InnerProduct = Literal["euclidean", "l2", "h1"]
-FieldKind = Literal["stiffness", "density"]
-
-# The spectral engine's kernel is written out for each unknown in a line through the thickness.
-_MOST_SPECTRAL_LEVELS = 17
+FieldKind = Literal["stiffness", "density", "thickness"]
 
 
 class Row(NamedTuple):
@@ -30,8 +27,8 @@ class Time(Section):
     step: Duration
     steps: Annotated[Count, Field(le=10**7)]
     theta: Annotated[Number, Field(gt=0, le=1)] = 0.5
-    scheme: Literal["implicit", "explicit", "spectral"] = "implicit"
-    """The θ-method; or central differences in as many substeps as stability needs, assembled or matrix-free."""
+    scheme: Literal["implicit", "explicit", "spectral", "auto"] = "implicit"
+    """The θ-method; central differences in substeps, assembled or matrix-free; or the cheaper engine."""
     substeps: Count = 1
     """spectral: the least number of substeps in a step."""
 
@@ -71,7 +68,7 @@ class Unknown(Section):
     """What is sought, and where α may differ from 1."""
 
     fields: Annotated[list[FieldKind], Field(min_length=1)] = ["stiffness"]
-    """What α scales. `stiffness` has a row for each sought energy, and `density` one more."""
+    """What α scales. `stiffness` has a row for each sought energy, and the others one each."""
     incoming: Incoming | None = None
     background: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
     """How far a uniform change of the whole structure may go. It is fitted beside α, and is no damage."""
@@ -168,9 +165,10 @@ class Physics(Section):
 
     @property
     def rows(self) -> list[Row]:
-        """α's rows: the sought energies, and then the density."""
+        """α's rows: the sought energies, the density and the thickness."""
+        others: list[FieldKind] = ["density", "thickness"]
         rows = [Row(name, "stiffness") for name in self.sought]
-        return [*rows, Row("density", "density")] if "density" in self.unknown.fields else rows
+        return rows + [Row(field, field) for field in others if field in self.unknown.fields]
 
     @property
     def shots(self) -> int:
@@ -206,8 +204,8 @@ class Physics(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = list(self.material.dictionary())
-        if "density" in self.sought and "density" in self.unknown.fields:
-            raise ValueError("material.energies: with the field density, no sought energy can have that name")
+        if clashes := [row.name for row in self.rows if row.field != "stiffness" and row.name in self.sought]:
+            raise ValueError(f"material.energies: with the field {clashes[0]}, no sought energy can have that name")
         if foreign := [name for name in self.unknown.energies if name not in names]:
             raise ValueError(f"unknown.energies: the material has no {foreign[0]!r}, only {', '.join(names)}")
         if not self.observed_steps.any():
@@ -215,7 +213,10 @@ class Physics(Section):
         if self.observe.band and self.observe.band[1] * self.time.step >= 0.5:
             raise ValueError("observe.band: its top must lie below half of 1/time.step")
         self._check_excitation()
-        self._check_scheme()
+        if self.time.substeps > 1 and self.time.scheme in ("implicit", "explicit"):
+            raise ValueError("time.substeps: only the schemes spectral and auto take them")
+        if "thickness" in self.unknown.fields:
+            self._check_thickness()
         return self
 
     def _check_excitation(self) -> None:
@@ -227,22 +228,11 @@ class Physics(Section):
         if incoming and incoming.band[1] * self.time.step >= 0.5:
             raise ValueError("unknown.incoming.band: its top must lie below half of 1/time.step")
 
-    def _check_scheme(self) -> None:
-        scheme, plate = self.time.scheme, self.structure.plate
-        if scheme != "spectral" and self.time.substeps > 1:
-            raise ValueError("time.substeps: only the scheme spectral takes them")
-        if scheme == "implicit":
-            return
-        if not (self.solver.small_strain and plate and not plate.holes):
-            raise ValueError(f"time.scheme: {scheme} steps need a plate without holes and solver.small_strain: true")
-        if self.material.damping.stiffness:
-            raise ValueError(f"material.damping.stiffness: {scheme} steps take mass damping only")
-        if scheme == "explicit":
-            return
-        if "density" in self.unknown.fields and self.unknown.over not in ("thickness", "constant"):
-            raise ValueError("unknown.over: spectral steps seek a density over the thickness or as a constant")
-        if (levels := plate.cells[2] * self.structure.degree.thickness + 1) > _MOST_SPECTRAL_LEVELS:
-            raise ValueError(
-                f"structure: spectral steps take up to {_MOST_SPECTRAL_LEVELS} nodes through the thickness, "
-                f"not {levels}"
-            )
+    def _check_thickness(self) -> None:
+        sheet, key = self.structure.sheet, "unknown.fields: thickness"
+        if not sheet or sheet.cells[2] > 1 or self.structure.holds_a_face:
+            raise ValueError(f"{key} needs a plate or a pipe with free faces, and one cell through it")
+        if self.unknown.over not in ("thickness", "constant"):
+            raise ValueError(f"{key} needs `over: thickness` or `over: constant`")
+        if any(len(set(energy.plies)) > 1 for energy in self.material.dictionary().values()):
+            raise ValueError(f"{key} needs one material through the wall, not plies")

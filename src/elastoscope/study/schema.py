@@ -107,8 +107,8 @@ class Study(Physics):
         return self
 
     def _check_dispersion(self, key: str) -> None:
-        if not (self.structure.plate and self.observe.band):
-            raise ValueError(f"{key}: `to: dispersion` needs a plate and observe.band")
+        if not (self.structure.sheet and self.observe.band):
+            raise ValueError(f"{key}: `to: dispersion` needs a plate or a pipe, and observe.band")
         if not all(energy.isotropic for energy in self.material.dictionary().values()):
             raise ValueError(f"{key}: `to: dispersion` needs an isotropic material")
 

@@ -30,8 +30,9 @@ _SIGNAL_KEYS = {
     "table": ("file",),
     "samples": ("samples",),
 }
-_SOURCE_KEYS = {"body": ("half_width", "direction"), "surface": ("half_width", "direction"), "piezo": ("radius",)}
-_AMPLITUDES = {"body": "force per volume", "surface": "stress", "piezo": "force per length"}
+_HAT_KEYS = ("half_width", "direction")
+_SOURCE_KEYS = {"body": _HAT_KEYS, "surface": _HAT_KEYS, "collar": _HAT_KEYS, "piezo": ("radius",)}
+_AMPLITUDES = {"body": "force per volume", "surface": "stress", "collar": "stress", "piezo": "force per length"}
 
 
 class Signal(Section):
@@ -86,7 +87,7 @@ def _hann(t: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
 class Source(Section):
     """One shot."""
 
-    kind: Literal["body", "surface", "piezo"] = "body"
+    kind: Literal["body", "surface", "collar", "piezo"] = "body"
     position: Position
     half_width: Length | None = None
     direction: Direction | None = None
@@ -94,7 +95,7 @@ class Source(Section):
     surface: str = "top"
     """The boundary that a surface force or a piezo patch sits on."""
     amplitude: AnyQuantity = 1.0
-    """A force per volume (body), per area (surface) or per length of the rim (piezo)."""
+    """A force per volume (body), per area (surface, collar) or per length of the rim (piezo)."""
     signal: Signal
 
     @field_validator("amplitude", mode="before")

@@ -1,5 +1,6 @@
 """The body, its elements and its boundaries."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -51,6 +52,34 @@ class Plate(Section):
         for index, hole in enumerate(self.holes):
             if any(abs(hole.centre[axis] - self.centre[axis]) + hole.radius >= self.size[axis] / 2 for axis in (0, 1)):
                 raise ValueError(f"holes[{index}] reaches outside the plate")
+        return self
+
+
+class Pipe(Section):
+    """A pipe in unrolled coordinates: x along it, y round its outer surface, and z outwards from the wall's middle."""
+
+    outer_diameter: Length
+    wall: Length
+    length: Length
+    cells: tuple[Count, Count, Count]
+    arc: Length | None = None
+    """The width along y of a curved shell that is cut from the pipe; all the way round by default."""
+    centre: tuple[Coordinate, Coordinate, Coordinate] = (0.0, 0.0, 0.0)
+
+    @property
+    def girth(self) -> float:
+        return math.pi * self.outer_diameter
+
+    @property
+    def unrolled(self) -> Plate:
+        return Plate(size=(self.length, self.arc or self.girth, self.wall), cells=self.cells, centre=self.centre)
+
+    @model_validator(mode="after")
+    def _hollow(self) -> Self:
+        if self.wall > 0.4 * self.outer_diameter:
+            raise ValueError("wall must not exceed 0.4 times outer_diameter")
+        if not self.arc and self.cells[1] < 2:
+            raise ValueError("cells: a whole pipe needs at least 2 round it")
         return self
 
 
@@ -111,6 +140,7 @@ class Absorbing(Section):
 
 class Structure(Section):
     plate: Plate | None = None
+    pipe: Pipe | None = None
     stiffened_panel: Panel | None = None
     mesh: MeshFile | None = None
     degree: Degrees = Degree()
@@ -120,9 +150,27 @@ class Structure(Section):
     """Planes of symmetry: for each boundary, the one component that is held."""
     absorbing: Absorbing | None = None
 
+    @property
+    def sheet(self) -> Plate | None:
+        """The plate, or the pipe unrolled."""
+        return self.pipe.unrolled if self.pipe else self.plate
+
+    @property
+    def period(self) -> float | None:
+        """The length along y after which a whole pipe repeats."""
+        return self.pipe.girth if self.pipe and not self.pipe.arc else None
+
+    @property
+    def holds_a_face(self) -> bool:
+        return bool({"top", "bottom"} & {*self.clamped, *self.sliding})
+
     @model_validator(mode="after")
     def _one_body(self) -> Self:
-        exactly_one(self, "plate", "stiffened_panel", "mesh")
-        if self.plate is None and self.degree.plane != self.degree.thickness:
-            raise ValueError("degree: only a plate takes different degrees in the plane and through the thickness")
+        exactly_one(self, "plate", "pipe", "stiffened_panel", "mesh")
+        if not self.sheet and self.degree.plane != self.degree.thickness:
+            raise ValueError(
+                "degree: only a plate or a pipe takes different degrees in the plane and through the thickness"
+            )
+        if self.pipe and self.holds_a_face:
+            raise ValueError("a pipe can be held at its ends and edges, but not on top or bottom")
         return self

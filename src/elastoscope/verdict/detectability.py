@@ -3,28 +3,28 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.verdict.evidence import Evidence
 from elastoscope.verdict.significance import SIGNIFICANT
 
 # A small defect comes out wider than it is, and partly in the other rows, so its peak is up to this much lower.
-_BLUR = 2.5
+_BLUR = 4.0
 # A few random probes give the size in the data to about a quarter, and the noise may work against the defect.
 _MARGIN = 1.5
 _SMOOTHING_ROUNDS = 2
 
 
 def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floats:
-    """For each point, the least departure of α's first row in a disc around it. Infinite where nothing is seen.
+    """For each point, the least loss in α's first row in a disc around it. Infinite where nothing is seen.
 
     Let b be the disc, H = ‖F′b‖² and P the penalties' slope along b. A departure c then comes out as c − P/H. To be
     listed, that must clear the threshold, the map's scatter and the noise.
     """
     grid, probes, method, fit = evidence.grid, evidence.probes, evidence.method, evidence.fit
     places, column = np.unique(grid.points[:, :2], axis=0, return_inverse=True)
-    tree = KDTree(places)
+    tree = tree_of(places)
     discs = tree.sparse_distance_matrix(tree, diameter / 2, output_type="coo_matrix").tocsr()
     discs.data[:] = 1
 
@@ -49,5 +49,7 @@ def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floa
         in_data += fit.delta * math.sqrt(fit.tau**2 - 1)
     in_map = _BLUR * max(threshold, SIGNIFICANT * float(evidence.scatter[0]))
     with np.errstate(divide="ignore", invalid="ignore"):
-        smallest = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
+        linear = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
+        # A loss c scatters as c/(1 − c/2) would if the wave did not feel it, since the strain gathers in it.
+        smallest = linear / (1 + linear / 2)
     return np.where(curvature > 0, smallest, np.inf)

@@ -13,8 +13,10 @@ from elastoscope.geometry.damages import covers, true_alpha
 from elastoscope.geometry.grid import Grid, build_grid
 from elastoscope.geometry.layup import plies_follow_cells
 from elastoscope.geometry.mesh import Mesh
+from elastoscope.geometry.nodal import contains
 from elastoscope.geometry.ring import build_ring
 from elastoscope.measurements.selection import check_baseline, component_map, near_surface, select_points
+from elastoscope.mechanics.estimates.engine import Choice, choose_engine, spectral_obstacle, with_scheme
 from elastoscope.mechanics.estimates.resolution import Resolution, resolution
 from elastoscope.mechanics.estimates.sizing import (
     Size,
@@ -50,6 +52,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Survey:
+    engine: Choice
     cells: int
     coefficients: int
     resolution: Resolution
@@ -67,8 +70,9 @@ def machine_megabytes() -> int:
 
 def survey(study: Study, megabytes: int | None) -> Survey:
     """`megabytes` is what a job may take; None on a cluster that has not said."""
-    physics = study.physics
-    mesh, cost = _checked_model(physics, study.mpi_ranks, megabytes, "structure")
+    engine, mesh = _engine_and_mesh(study, megabytes)
+    physics = with_scheme(study.physics, engine.scheme)
+    cost = _checked_cost(physics, mesh, study.mpi_ranks, megabytes, "structure")
     _check_names(physics, mesh, physics.unknown.regions, "unknown.regions", regions=True)
     grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
     if study.verdict.area and not covers(Shape(box=study.verdict.area), grid.points).any():
@@ -82,35 +86,70 @@ def survey(study: Study, megabytes: int | None) -> Survey:
                 raise UserError(
                     f"{key}.synthetic: a mesh from a file cannot be refined; give a finer mesh or a higher degree"
                 )
-            simulation[name] = _checked_model(
-                synthetic.refined(physics), study.mpi_ranks, megabytes, f"{key}.synthetic"
-            )[1]
+            finer, key_of_finer = synthetic.refined(physics), f"{key}.synthetic"
+            finer_mesh = _checked_mesh(finer, study.mpi_ranks, megabytes, key_of_finer)
+            if engine.scheme == "spectral" and (obstacle := spectral_obstacle(finer, finer_mesh)):
+                raise UserError(f"{key_of_finer}: the spectral engine needs {obstacle}")
+            simulation[name] = _checked_cost(finer, finer_mesh, study.mpi_ranks, megabytes, key_of_finer)
         _check_measurement(physics, mesh, experiment)
         _check_methods(study, grid, experiment, key)
-    return Survey(len(mesh.cells), len(grid.points) * len(physics.rows), resolution(physics, mesh), cost, simulation)
+    coefficients = len(grid.points) * len(physics.rows)
+    return Survey(engine, len(mesh.cells), coefficients, resolution(physics, mesh), cost, simulation)
 
 
-def _checked_model(physics: Physics, ranks: int, megabytes: int | None, key: str) -> tuple[Mesh, Cost]:
-    def refuse_beyond(limit: int | None, size: Size, kind: str, coarse_level: bool = False) -> int:
-        needed = memory_megabytes(physics, size, kind, ranks, coarse_level)
-        if limit and needed > limit:
-            raise UserError(
-                f"{key}: {size.unknowns:,} unknowns on {ranks} rank(s) need about {needed:,} MB of memory, and a job "
-                f"has {limit:,} MB. Use fewer cells, a lower solver.tape_memory_mb, or more memory (memory_mb)."
-            )
-        return needed
+def _engine_and_mesh(study: Study, megabytes: int | None) -> tuple[Choice, Mesh]:
+    """The engines mesh holes differently, and only one takes curved cells."""
+    is_spectral = study.time.scheme != "implicit" and not spectral_obstacle(study)
+    likely = with_scheme(study.physics, "spectral" if is_spectral else "implicit")
+    mesh = _checked_mesh(likely, study.mpi_ranks, megabytes, "structure")
+    engine = choose_engine(study.physics, mesh)
+    if (engine.scheme == "spectral") != is_spectral:
+        mesh = build_mesh(with_scheme(study.physics, engine.scheme))
+    return engine, mesh
 
+
+def _affordable(needed: int, limit: int | None, size: Size, ranks: int, key: str) -> int:
+    if limit and needed > limit:
+        raise UserError(
+            f"{key}: {size.unknowns:,} unknowns on {ranks} rank(s) need about {needed:,} MB of memory, and a job "
+            f"has {limit:,} MB. Use fewer cells, a lower solver.tape_memory_mb, or more memory (memory_mb)."
+        )
+    return needed
+
+
+def _checked_mesh(physics: Physics, ranks: int, megabytes: int | None, key: str) -> Mesh:
     if not physics.structure.mesh:
         # Even for a cluster, the mesh itself is built on this machine, in a twentieth of what a gradient takes.
-        refuse_beyond(megabytes or 20 * machine_megabytes(), problem_size(physics), "columns")
+        size = problem_size(physics)
+        needed = memory_megabytes(physics, size, "columns", ranks, False)
+        _affordable(needed, megabytes or 20 * machine_megabytes(), size, ranks, key)
     mesh = build_mesh(physics)
     _check_structure(physics, mesh, ranks)
     _check_material(physics, mesh)
     _check_instruments(physics, mesh)
     _check_ring(physics, mesh)
+    return mesh
+
+
+def _checked_cost(physics: Physics, mesh: Mesh, ranks: int, megabytes: int | None, key: str) -> Cost:
+    _check_plies(physics, mesh)
     size, kind = problem_size(physics, mesh), solver_kind(physics, mesh)
-    needed = refuse_beyond(megabytes, size, kind, needs_coarse_level(physics, mesh))
-    return mesh, Cost(size, kind, needed, gradient_seconds(physics, size, kind, ranks))
+    needed = memory_megabytes(physics, size, kind, ranks, needs_coarse_level(physics, mesh))
+    return Cost(
+        size, kind, _affordable(needed, megabytes, size, ranks, key), gradient_seconds(physics, size, kind, ranks)
+    )
+
+
+def _check_plies(physics: Physics, mesh: Mesh) -> None:
+    if physics.time.scheme == "spectral" and physics.structure.sheet:
+        return
+    for name, energy in physics.material.dictionary().items():
+        if not plies_follow_cells(mesh, energy):
+            key = f"material.energies.{name}" if physics.material.energies else "material"
+            raise UserError(
+                f"{key}.plies: each cell must lie in one ply; use a multiple of {len(energy.plies)} cells through "
+                "the thickness, or a plate on the spectral engine"
+            )
 
 
 def _check_names(physics: Physics, mesh: Mesh, names: Iterable[str], key: str, regions: bool = False) -> None:
@@ -137,11 +176,6 @@ def _check_material(physics: Physics, mesh: Mesh) -> None:
     for name, energy in material.dictionary().items():
         key = f"material.energies.{name}" if material.energies else "material"
         _check_names(physics, mesh, energy.regions, f"{key}.regions", regions=True)
-        if physics.time.scheme != "spectral" and not plies_follow_cells(mesh, energy):
-            raise UserError(
-                f"{key}.plies: each cell must lie in one ply; use a multiple of {len(energy.plies)} cells through "
-                "the thickness"
-            )
     values = np.linalg.eigvalsh(cell_tensors(mesh, material)[1].sum(axis=1))
     if not np.all(values[:, 0] > 1e-8 * values[:, -1]):
         raise UserError("material: impossible material: in some cells the energies do not resist every deformation")
@@ -161,7 +195,7 @@ def _check_instruments(physics: Physics, mesh: Mesh) -> None:
         else:
             nearest = np.argsort(np.linalg.norm(mesh.centroids[:, :2] - source.position, axis=1))[:20]
             points = np.array([[*source.position, z] for z in mesh.centroids[nearest, 2]])
-        if not mesh.contains(points).any():
+        if not contains(mesh, points).any():
             raise UserError(f"{key}.position: {source.position} lies outside the structure, which has {extent}")
         if source.kind == "piezo" and not near_surface(points, mesh, source.surface).all():
             raise UserError(
@@ -172,7 +206,7 @@ def _check_instruments(physics: Physics, mesh: Mesh) -> None:
             raise UserError(f"{key}.signal: it is zero at every time step; check its length, its delay and time.step")
     if physics.observe.surface:
         _check_names(physics, mesh, [physics.observe.surface], "observe.surface")
-    if physics.observe.points and len(off := np.flatnonzero(~mesh.contains(np.array(physics.observe.points)))):
+    if physics.observe.points and len(off := np.flatnonzero(~contains(mesh, np.array(physics.observe.points)))):
         raise UserError(f"observe.points[{off[0]}]: it lies outside the structure, which has {extent}")
 
 
@@ -185,7 +219,7 @@ def _check_ring(physics: Physics, mesh: Mesh) -> None:
     ring = build_ring(physics, mesh)
     assert ring
     positions = ring.positions.reshape(-1, 3)
-    if len(off := positions[~mesh.contains(positions)]):
+    if len(off := positions[~contains(mesh, positions)]):
         raise UserError(f"unknown.incoming.ring: it leaves the structure at {off[0, :2].tolist()}")
 
 

@@ -6,15 +6,19 @@ from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.measurements.signal_table import read_signal_table
+from elastoscope.mechanics.estimates.engine import with_scheme
 from elastoscope.scales import quantity_text
 from elastoscope.study.load import load_study
 from elastoscope.study.schema import Study
 from elastoscope.workflow.checks import Survey, machine_megabytes, survey
 
+_ENGINES = {"implicit": "Firedrake's, implicit", "explicit": "Firedrake's, explicit", "spectral": "spectral"}
+
 
 def checked_study(
     path: Path, overrides: Mapping[str, Any] | None = None, megabytes: int | None = None, on_cluster: bool = False
 ) -> tuple[Study, Survey]:
+    """The study with its signals read and its engine chosen."""
     study = load_study(path, overrides)
     limits = [limit for limit in (megabytes, study.memory_mb) if limit]
     try:
@@ -25,7 +29,8 @@ def checked_study(
             for source in study.sources
         ]
         study = study.model_copy(update={"sources": sources})
-        return study, survey(study, min(limits) if limits else None if on_cluster else machine_megabytes())
+        found = survey(study, min(limits) if limits else None if on_cluster else machine_megabytes())
+        return study.model_copy(update={"time": with_scheme(study, found.engine.scheme).time}), found
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
@@ -39,6 +44,7 @@ def describe(study: Study, found: Survey) -> str:
     lines = [
         f"Size: {found.cells:,} cells, {cost.size.unknowns:,} displacement unknowns, {study.time.steps} steps, "
         f"{study.shots} source(s), {found.coefficients:,} coefficients",
+        f"Engine: {_ENGINES[study.time.scheme]} ({found.engine.reason})",
         f"Resolution at {frequency} (wavelength {wavelength}): "
         f"{resolution.points_per_wavelength:.1f} points per wavelength, "
         f"{resolution.steps_per_period:.1f} steps per period",
@@ -48,7 +54,9 @@ def describe(study: Study, found: Survey) -> str:
     iterations = sum(
         method.max_iterations + 1 for experiment in study.experiments.values() for method in experiment.methods.values()
     )
-    engine = "spectral engine" if study.time.scheme == "spectral" else f"linear solver: {cost.solver}"
+    engine = (
+        f"{cost.size.substeps} substeps a step" if study.time.scheme == "spectral" else f"linear solver: {cost.solver}"
+    )
     lines.append(
         f"Expected cost: about {gradient:.2g} s a gradient and {cost.megabytes:,} MB a job "
         f"({engine}); "

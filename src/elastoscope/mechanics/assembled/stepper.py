@@ -36,7 +36,7 @@ class Stepper(ABC):
         return Coefficients(
             None if whole.stiffness is None else self.body.own_part(whole.stiffness),
             None if whole.density is None else self.body.own_part(whole.density),
-            None if whole.incoming is None else self._ring.own_part(whole.incoming, shot),
+            incoming=None if whole.incoming is None else self._ring.own_part(whole.incoming, shot),
         )
 
     def whole(self, part: Coefficients, shot: int) -> Coefficients:
@@ -44,7 +44,7 @@ class Stepper(ABC):
         return Coefficients(
             None if part.stiffness is None else self.body.whole_field(part.stiffness),
             None if part.density is None else self.body.whole_field(part.density),
-            None if part.incoming is None else self._ring.whole(part.incoming, shot),
+            incoming=None if part.incoming is None else self._ring.whole(part.incoming, shot),
         )
 
     def load(self, shot: int, time: float) -> Floats:

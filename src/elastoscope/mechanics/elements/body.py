@@ -7,7 +7,7 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.layup import absorbing_depth, densities, ply_angles
-from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.geometry.mesh import Floats, Indices, Mesh
 from elastoscope.mechanics.backend import fd, get_assembler
 from elastoscope.mechanics.elements.algebra import Assembler, Matrix, assembled
 from elastoscope.mechanics.elements.domain import Domain
@@ -23,7 +23,6 @@ class Body:
         self.domain = domain = Domain(geometry, structure.degree)
         self.space = domain.space(structure.degree, 3)
         self.scalar_space = domain.space(structure.degree)
-        self.vertex_numbers = domain.vertex_numbers()
         self._intact_density = self.density = domain.cellwise(densities(geometry, material))
         self._vertex_space = domain.space(Degree())
         self._density_factor, self._density_change = fd.Function(self._vertex_space), fd.Function(self._vertex_space)
@@ -68,6 +67,10 @@ class Body:
 
     def _work(self, stress: Any, against: Any) -> Any:
         return fd.inner(stress, fd.grad(against)) * self.domain.dx
+
+    @cached_property
+    def vertex_numbers(self) -> Indices:
+        return self.domain.vertex_numbers()
 
     @cached_property
     def nodes(self) -> Floats:

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats, Indices, Mesh
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.mechanics.backend import fd
 from elastoscope.study.structure import Degree
 
@@ -16,7 +16,9 @@ class Domain:
     def __init__(self, geometry: Mesh, degree: Degree) -> None:
         self.geometry, self.degree = geometry, degree
         self._labels: dict[str, Any] = {}
-        self.mesh = self._extruded() if geometry.layers else self._unstructured()
+        self.mesh = self._straight = self._extruded() if geometry.layers else self._unstructured()
+        if geometry.curved is not None:
+            self.mesh = self._curved(geometry.curved)
         self.comm = self.mesh.comm
         hexahedra = geometry.cells.shape[1] == 8
         # p + 1 Gauss points in each direction; on triangles and tetrahedra, what the mass matrix needs.
@@ -62,6 +64,13 @@ class Domain:
         order = [0, 3, 2, 1, 4, 5, 6, 7] if cells.shape[1] == 8 else [1, 0, 2, 3]
         return self._labelled(3, cells[:, order], self.geometry.vertices, self.geometry.boundaries)
 
+    def _curved(self, shapes: Floats) -> Any:
+        coordinates = fd.Function(self.space(Degree(plane=2, thickness=2), 3))
+        straight = coordinates.interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_with_halos
+        nearest = tree_of(self.geometry.straight_shapes().reshape(-1, 3)).query(straight)[1]
+        straight[:] = shapes.reshape(-1, 3)[nearest]
+        return fd.Mesh(coordinates)
+
     def space(self, degree: Degree, components: int | None = None) -> Any:
         vertical = {"vfamily": "CG", "vdegree": degree.thickness} if self.geometry.layers else {}
         if components is None:
@@ -71,24 +80,25 @@ class Domain:
     def nodes(self, degree: Degree) -> Floats:
         """The positions of the nodes that this rank owns."""
         if degree == Degree():
-            return np.array(self.mesh.coordinates.dat.data_ro)
+            return np.array(self._straight.coordinates.dat.data_ro)
         return np.array(fd.Function(self.space(degree, 3)).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro)
 
     def vertex_numbers(self) -> Indices:
         """The geometry's index of each vertex that this rank owns."""
-        return np.asarray(KDTree(self.geometry.vertices).query(self.nodes(Degree()))[1])
+        return np.asarray(tree_of(self.geometry.vertices).query(self.nodes(Degree()))[1])
 
     def owned_cell_centres(self) -> Floats:
-        """Of an extruded mesh: one for each column of cells."""
-        coordinates = self.mesh.coordinates
+        """Of the cells' corners. An extruded mesh has one for each column of cells."""
+        coordinates = self._straight.coordinates
         return np.asarray(coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values].mean(axis=1))
 
     def cellwise(self, values: Floats) -> Any:
         if np.ptp(values) == 0:
             return fd.Constant(values[0])
-        centres = fd.Function(fd.VectorFunctionSpace(self.mesh, "DG", 0)).interpolate(fd.SpatialCoordinate(self.mesh))
+        centres = fd.Function(fd.VectorFunctionSpace(self._straight, "DG", 0))
+        centres.interpolate(fd.SpatialCoordinate(self._straight))
         function = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0))
-        function.dat.data_wo[:] = values[KDTree(self.geometry.centroids).query(centres.dat.data_ro)[1]]
+        function.dat.data_wo[:] = values[tree_of(self.geometry.centroids).query(centres.dat.data_ro)[1]]
         return function
 
     def boundary(self, name: str) -> Any:

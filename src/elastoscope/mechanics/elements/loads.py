@@ -25,9 +25,12 @@ def nodal_load(body: Body, source: Source) -> Floats:
 
 def _hat(body: Body, source: Source) -> Floats:
     x, width = fd.SpatialCoordinate(body.domain.mesh), fd.Constant(source.half_width)
-    profile = 1
-    for axis, centre in enumerate(source.position):
-        profile *= fd.max_value(0, 1 - abs(x[axis] - fd.Constant(centre)) / width)
+    profile, period = 1, body.physics.structure.period
+    for axis, centre in enumerate(source.position[:1] if source.kind == "collar" else source.position):
+        distance = abs(x[axis] - fd.Constant(centre))
+        if period and axis == 1:
+            distance = fd.min_value(distance, fd.Constant(period) - distance)
+        profile *= fd.max_value(0, 1 - distance / width)
     measure = body.domain.dx if source.kind == "body" else body.domain.ds(source.surface)
     return Assembler(profile * fd.TestFunction(body.scalar_space) * measure)() * np.array(source.direction)
 
@@ -43,5 +46,9 @@ def _piezo(body: Body, source: Source) -> Floats:
     axes = np.array([first, np.cross(normal, first)])
     angles = 2 * np.pi * (np.arange(_RIM_POINTS) + 0.5) / _RIM_POINTS
     outward = np.column_stack([np.cos(angles), np.sin(angles)]) @ (axes / np.linalg.norm(axes, axis=1)[:, None])
-    matrix, mine = sampling_matrix(body, centre + source.radius * outward)
+    rim = centre + source.radius * outward
+    if period := body.physics.structure.period:
+        seam = geometry.vertices[:, 1].min()
+        rim[:, 1] = seam + (rim[:, 1] - seam) % period
+    matrix, mine = sampling_matrix(body, rim)
     return matrix.transposed_times(outward[mine] * 2 * np.pi * source.radius / _RIM_POINTS)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats, Indices, position_order
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.mechanics.elements.body import Body
 
 
@@ -39,7 +39,7 @@ class NodeSensors(Sensors):
 
     def __init__(self, body: Body, points: Floats) -> None:
         reach = 1e-6 * float(np.ptp(points, axis=0).max())
-        distance, nearest = KDTree(points).query(body.nodes, distance_upper_bound=reach)
+        distance, nearest = tree_of(points).query(body.nodes, distance_upper_bound=reach)
         self.nodes = np.flatnonzero(np.isfinite(distance))
         super().__init__(body, len(points), nearest[self.nodes])
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from elastoscope.mechanics.plate.dispersion import Cells, DiscreteDispersion, Dispersion
 from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.study.physics import Physics
+from elastoscope.study.structure import Structure
 
 
-def discrete_dispersion(physics: Physics, axis: int = 0) -> DiscreteDispersion:
-    """Along x or y, with free faces."""
-    structure, time = physics.structure.model_copy(update={"clamped": [], "sliding": {}}), physics.time
-    plate, degree = structure.plate, structure.degree
+def discrete_dispersion(physics: Physics, axis: int = 0, nodal: bool = False) -> DiscreteDispersion:
+    """Along x or y, flat and with free faces. With `nodal`, the plate stands for the spectral engine's solid cells."""
+    plate, degree, time = physics.structure.sheet, physics.structure.degree, physics.time
     assert plate
-    section = Section(physics.material, plate.size[2], plate.cells[2], degree.thickness)
+    structure = Structure(plate=plate, degree=degree)
+    section = Section(physics.material, plate.size[2], plate.cells[2], degree.thickness, nodal=nodal)
     through, size = Dispersion(section, axis * math.pi / 2), plate.size[axis] / plate.cells[axis]
     if time.scheme == "implicit":
 
@@ -27,7 +28,7 @@ def discrete_dispersion(physics: Physics, axis: int = 0) -> DiscreteDispersion:
         return DiscreteDispersion(through, cells, np.eye(len(section.shapes)), theta_method)
 
     # The assembled scheme's own count of substeps needs its matrix. It is near this one.
-    scheme = Scheme(physics.model_copy(update={"structure": structure}))
+    scheme = SheetScheme(physics.model_copy(update={"structure": structure}))
     substep = time.step / scheme.substeps()
 
     def central_differences(omega: float) -> float:
@@ -36,5 +37,5 @@ def discrete_dispersion(physics: Physics, axis: int = 0) -> DiscreteDispersion:
     if time.scheme == "explicit":
         cells, mass = Cells(size, degree.plane, "gauss", "lobatto"), section.lumped_mass
     else:
-        cells, mass = Cells(size, degree.plane, "lobatto", "lobatto"), np.diag(scheme.masses)
+        cells, mass = Cells(size, degree.plane, "lobatto", "lobatto"), np.diag(scheme.masses ** (not nodal))
     return DiscreteDispersion(through, cells, mass, central_differences)

@@ -4,13 +4,15 @@ The constants are fitted to benchmarks/scaling.py, which prints each estimate be
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.resolution import wave_speeds
-from elastoscope.mechanics.spectral.scheme import Scheme, steps_resolve_the_wave
+from elastoscope.mechanics.spectral.scheme import steps_resolve_the_wave
+from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.solid import SolidScheme
 from elastoscope.study.physics import Physics
 
 _LARGEST_FACTOR = 1.5e8
@@ -20,7 +22,7 @@ _THICKEST_PLATE_IN_NODES = 6.0
 _MOST_COLUMNS_OVER_A_COARSE_LEVEL = 2e6
 _VECTORS_PER_TAPED_STEP = 5
 # For each unknown, and the seconds also for each substep.
-_SPECTRAL_SECONDS = 3e-9
+_SHEET_SECONDS, _SOLID_SECONDS = 1.6e-9, 4e-9
 _SPECTRAL_MEGABYTES = 2e-4
 
 
@@ -31,6 +33,8 @@ class Size:
     """Matrix entries in a row."""
     depth: float
     """Unknowns in one line through the thickness."""
+    substeps: int = 1
+    """Of the spectral engine."""
 
     @property
     def entries(self) -> float:
@@ -45,10 +49,26 @@ class Size:
 
 def problem_size(physics: Physics, mesh: Mesh | None = None) -> Size:
     """Plates and panels need no mesh, so one that is far too large is refused before it is built."""
+    size = _size_in_space(physics, mesh)
+    if physics.time.scheme != "spectral" or mesh is None:
+        return size
+    if not (sheet := physics.structure.sheet):
+        return replace(size, substeps=SolidScheme(physics, mesh).substeps())
+    scheme = SheetScheme(physics)
+    if not sheet.holes:
+        return replace(size, substeps=scheme.substeps())
+    # The smallest cells, round the holes, set the substep.
+    in_plane = np.linalg.norm(np.diff(mesh.vertices[mesh.cells[:, [0, 1, 2, 3, 0]]], axis=1), axis=2)
+    unknowns = len(mesh.cells) / sheet.cells[2] * (scheme.degree + 0.1) ** 2 * size.depth
+    substeps = scheme.substeps((scheme.cell_size.min() / in_plane.min()) ** 2)
+    return replace(size, unknowns=int(unknowns), substeps=substeps)
+
+
+def _size_in_space(physics: Physics, mesh: Mesh | None) -> Size:
     structure = physics.structure
     p, q = structure.degree.plane, structure.degree.thickness
     couplings = 3.0 * (p + 2) ** 2 * (q + 2)
-    if plate := structure.plate:
+    if plate := structure.sheet:
         x, y, z = plate.cells
         return Size(3 * (p * x + 1) * (p * y + 1) * (q * z + 1), couplings, 3 * (q * z + 1))
     if panel := structure.stiffened_panel:
@@ -96,10 +116,11 @@ def tape_megabytes(unknowns: int, steps: int) -> float:
 
 
 def _spectral_tape_megabytes(physics: Physics, size: Size) -> float:
-    snapshots = physics.time.steps * (1 if steps_resolve_the_wave(physics) else Scheme(physics).substeps())
+    snapshots = physics.time.steps * (1 if steps_resolve_the_wave(physics) else size.substeps)
     word = 4e-6 if physics.solver.precision == "single" else 8e-6
-    padded = 16 * math.ceil(size.depth / 16) / size.depth
-    return word * padded * size.unknowns * snapshots * len(set(physics.unknown.fields))
+    padded = 16 * math.ceil(size.depth / 16) / size.depth if physics.structure.sheet else 4 / 3
+    fields = 2 if "thickness" in physics.unknown.fields else len(set(physics.unknown.fields))
+    return word * padded * size.unknowns * snapshots * fields
 
 
 def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int, coarse_level: bool) -> int:
@@ -123,9 +144,10 @@ def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> flo
     if physics.time.scheme == "spectral":
         runs = 2.2 if steps_resolve_the_wave(physics) else 3.5
         runs += _spectral_tape_megabytes(physics, size) > physics.solver.tape_memory_mb
-        substeps = Scheme(physics).substeps() * (physics.time.steps + 4)
+        substeps = size.substeps * (physics.time.steps + 4)
         words = 1 if physics.solver.precision == "single" else 2
-        return runs * substeps * (2e-5 + _SPECTRAL_SECONDS * words * size.unknowns / ranks**0.9)
+        seconds = _SHEET_SECONDS if physics.structure.sheet else _SOLID_SECONDS
+        return runs * substeps * (2e-5 + seconds * words * size.unknowns / ranks**0.9)
     per_entry = (1.2e-8 if physics.solver.small_strain else 5e-8) * (5 if kind == "multigrid" else 1)
     recomputed = 2 if tape_megabytes(size.unknowns, physics.time.steps) > physics.solver.tape_memory_mb else 1
     return (0.004 + per_entry * size.entries / ranks**0.8) * (physics.time.steps + 4) * recomputed

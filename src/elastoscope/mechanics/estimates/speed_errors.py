@@ -22,7 +22,7 @@ _REFINEMENTS = (1.25, 1.5, 2, 3, 4, 6, 8, 12, 16, 32)
 
 
 def sheet_thickness(physics: Physics, mesh: Mesh) -> float:
-    if sheet := physics.structure.plate or physics.structure.stiffened_panel:
+    if sheet := physics.structure.sheet or physics.structure.stiffened_panel:
         return sheet.size[2]
     return float(2 * mesh.volumes.sum() / np.linalg.norm(mesh.area_vectors(mesh.exterior), axis=1).sum())
 
@@ -44,11 +44,11 @@ def excited_modes(physics: Physics, mesh: Mesh) -> list[Mode]:
 def _as_plate(physics: Physics, mesh: Mesh) -> Physics | None:
     """The plate that stands for a panel's skin or a thin body's wall. None where no free plate does."""
     structure = physics.structure
-    if {"top", "bottom"} & {*structure.clamped, *structure.sliding}:
+    if structure.holds_a_face:
         return None
     if any(energy.regions for energy in physics.material.dictionary().values()):
         return None
-    if not (plate := structure.plate):
+    if not (plate := structure.sheet):
         thickness, size = sheet_thickness(physics, mesh), mesh.cell_size
         layers = (
             max(1, round(thickness / mesh.edge_lengths.min())) if structure.mesh else math.ceil(thickness / size - 1e-6)
@@ -56,7 +56,7 @@ def _as_plate(physics: Physics, mesh: Mesh) -> Physics | None:
         plate = Plate(size=(size, size, thickness), cells=(1, 1, layers))
     if plate.cells[2] * structure.degree.thickness >= _MOST_LEVELS:
         return None
-    return _with_structure(physics, plate=plate, mesh=None, stiffened_panel=None)
+    return _with_structure(physics, plate=plate, pipe=None, mesh=None, stiffened_panel=None)
 
 
 def _with_structure(physics: Physics, **changes: Any) -> Physics:
@@ -79,25 +79,32 @@ def speed_warnings(study: Physics, mesh: Mesh, frequency: float) -> list[str]:
     plate = physics.structure.plate
     axis = int(plate.size[1] / plate.cells[1] > plate.size[0] / plate.cells[0] and plate.cells[1] > 1)
     true = true_dispersion(physics.material, plate.size[2], axis * math.pi / 2)
-    discrete = discrete_dispersion(physics, axis)
+    nodal = study.time.scheme == "spectral" and not study.structure.sheet
+    discrete = discrete_dispersion(physics, axis, nodal)
     errors = {mode: _error(discrete.frequency, true, mode, frequency) for mode in excited_modes(study, mesh)}
     warnings = []
     for mode, error in errors.items():
         if abs(error) > _WARN_FROM:
-            remedies = ", and ".join(_remedies(physics, axis, true, mode, frequency)) or "refine both mesh and step"
+            remedies = (
+                ", and ".join(_remedies(physics, axis, true, mode, frequency, nodal)) or "refine both mesh and step"
+            )
             warnings.append(
                 f"the model puts {mode}'s speed {abs(error):.1%} too {'high' if error > 0 else 'low'}; {remedies}"
             )
     return warnings
 
 
-def _remedies(physics: Physics, axis: int, true: Dispersion, mode: Mode, frequency: float) -> Iterator[str]:
+def _remedies(
+    physics: Physics, axis: int, true: Dispersion, mode: Mode, frequency: float, nodal: bool
+) -> Iterator[str]:
     """Each cause is judged with the other two taken away."""
     plate, degree, time = physics.structure.plate, physics.structure.degree, physics.time
     assert plate
 
     def through(order: int) -> Dispersion:
-        return Dispersion(Section(physics.material, plate.size[2], plate.cells[2], order), axis * math.pi / 2)
+        return Dispersion(
+            Section(physics.material, plate.size[2], plate.cells[2], order, nodal=nodal), axis * math.pi / 2
+        )
 
     orders = range(degree.thickness, _HIGHEST_DEGREE + 1)
     order = next((q for q in orders if abs(_error(through(q).frequency, true, mode, frequency)) < _MENDED), None)
@@ -110,7 +117,7 @@ def _remedies(physics: Physics, axis: int, true: Dispersion, mode: Mode, frequen
 
     def in_plane(factor: float) -> float:
         finer = plate.model_copy(update={"size": (plate.size[0] / factor, plate.size[1] / factor, plate.size[2])})
-        curves = discrete_dispersion(_with_structure(physics, plate=finer), axis)
+        curves = discrete_dispersion(_with_structure(physics, plate=finer), axis, nodal)
         return abs(_error(curves.frequency_in_space, through(degree.thickness), mode, frequency))
 
     if in_plane(1) > _MENDED:

@@ -44,7 +44,9 @@ def explain_mismatch(
         else:
             remedies.append(f"a --sample-rate of {match.factor:.3g} times the given one")
     if not remedies:
-        return f"{finding} No single option mends that; check --material, --thickness, --spacing and --sample-rate"
+        return (
+            f"{finding} No single option mends that; check --material, --thickness, --spacing, --sample-rate and --axes"
+        )
     slipped = any(abs(math.log(match.factor)) > math.log(_SLIP_OF_UNIT) for match in suspects.values())
     hint = " Bare numbers on the command line are in SI." if slipped else ""
     others = f" So would {', or '.join(remedies[1:])}." if remedies[1:] else ""

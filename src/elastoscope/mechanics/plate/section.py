@@ -1,4 +1,4 @@
-"""A plate's motion through its thickness, as a few shapes whose amplitudes vary in the plane.
+"""A plate's or a pipe's motion through its wall, as a few shapes whose amplitudes vary in the plane.
 
 The shapes span the elements' own polynomials, but are orthogonal in the mass. So the mass is diagonal although every
 integral through the thickness is exact.
@@ -11,22 +11,39 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
-from elastoscope.geometry.lobatto import node_line, on_line
+from elastoscope.geometry.lobatto import lobatto, locate, node_line, on_line
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.material.moduli import four_indices, tensor_at_rest, turned
+from elastoscope.mechanics.material.moduli import VOIGT, tensor_at_rest, turned
 from elastoscope.study.material import Energy, Material
 
 Held = frozenset[tuple[str, int]]
 """Pairs of a face, `top` or `bottom`, and a component that does not move there."""
 
+# In Voigt's order: the strains that bonded plies share, and the stresses that they share.
+_IN_PLANE, _ACROSS = [0, 1, 5], [2, 3, 4]
+
 
 class Section:
-    """Heights are measured from the mid-plane. Each shape moves one component and has unit mass per area."""
+    """Heights are measured from the mid-plane. Each shape moves one component and has unit mass per area of the top.
 
-    def __init__(self, material: Material, thickness: float, layers: int, degree: int, held: Held = frozenset()):
+    `curvature` is that of the top along y. With `nodal`, the integrals are taken at the levels, as in a solid cell.
+    """
+
+    def __init__(
+        self,
+        material: Material,
+        thickness: float,
+        layers: int,
+        degree: int,
+        held: Held = frozenset(),
+        curvature: float = 0.0,
+        nodal: bool = False,
+    ) -> None:
         self._material, self.thickness, self._layers, self._degree = material, thickness, layers, degree
+        self.curvature = curvature
         self.levels = node_line(thickness, layers, degree)
-        self._heights, self._weights = self._quadrature()
+        self._heights, weights = self._quadrature(nodal)
+        self._weights = weights * self.widths(self._heights)
         values, slopes = (self._basis(self._heights, derivative) for derivative in (0, 1))
         mass = material.density * (values.T * self._weights) @ values
         bending = (slopes.T * self._weights) @ slopes
@@ -48,11 +65,19 @@ class Section:
         self.orders = np.array(orders)
         """0 for a component's smoothest shape, 1 for the next, and so on."""
 
-    def _quadrature(self) -> tuple[Floats, Floats]:
-        """Gauss points in each piece that lies in one layer and one ply."""
+    def widths(self, heights: Floats) -> Floats:
+        """A length along y at each height, over that on top."""
+        return 1 - self.curvature * (self.thickness / 2 - heights)
+
+    def _quadrature(self, nodal: bool) -> tuple[Floats, Floats]:
+        """Points in each piece that lies in one layer and one ply."""
         counts = {self._layers, *(len(energy.plies) for energy in self._material.dictionary().values())}
         cuts = np.unique(np.concatenate([np.linspace(-0.5, 0.5, count + 1) for count in counts]).round(12))
-        points, weights = legendre.leggauss(self._degree + 1)
+        points, weights = (
+            lobatto(self._degree) if nodal else legendre.leggauss(self._degree + 1 + 2 * bool(self.curvature))
+        )
+        # A point on a cut must not fall into the next piece.
+        points = points * (1 - 1e-9 * nodal)
         halves = self.thickness * np.diff(cuts)[:, None] / 2
         return (self.thickness * cuts[:-1, None] + halves * (points + 1)).ravel(), (halves * weights).ravel()
 
@@ -63,23 +88,80 @@ class Section:
         """(height, direction, shape): what each shape contributes to the motion along a direction at a height."""
         return np.asarray((self._basis(heights) @ self.shapes.T)[:, None] * directions[:, self.components])
 
+    def _amplitudes(self, values: Floats) -> Floats:
+        """(shape, column): the projection of motions (height, column) on each shape, whatever its component."""
+        shapes = self._basis(self._heights) @ self.shapes.T
+        return np.asarray(self._material.density * (shapes.T * self._weights) @ values)
+
+    @cached_property
+    def turn(self) -> Floats:
+        """(shape, shape): what the amplitudes add to their own slopes along y, as the axes turn round a pipe."""
+        axes = self.curvature * np.array([[0, 0, 0], [0, 0, 1], [0, -1, 0]])
+        same = self._amplitudes(self._basis(self._heights) @ self.shapes.T)
+        return np.asarray(same * axes[np.ix_(self.components, self.components)])
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """(shape, shape): what the amplitudes add to their slopes, for each unit of the slope of ln(thickness).
+
+        A wall that thickens downwards carries its shapes along, so a fixed height sees more of their upper part.
+        """
+        depths = self.thickness / 2 - self._heights
+        moved = self._amplitudes(depths[:, None] * (self._basis(self._heights, 1) @ self.shapes.T))
+        return np.asarray(moved * np.equal.outer(self.components, self.components))
+
+    def _strains(self) -> Floats:
+        """(height, strain in Voigt's order, 3 · shape): the engineering strains of each entry of g."""
+        values, slopes = (self._basis(self._heights, derivative) @ self.shapes.T for derivative in (0, 1))
+        gradients = np.stack([values, values / self.widths(self._heights)[:, None], slopes], axis=1)
+        pairs = np.sort(np.broadcast_arrays(np.arange(3)[:, None], self.components), axis=0)
+        feeds = np.array([(pairs[0] == i) & (pairs[1] == j) for i, j in VOIGT])
+        return np.asarray(gradients[:, None] * feeds).reshape(len(values), len(VOIGT), -1)
+
+    def _smoothed(self, strains: Floats, tensors: Floats) -> Floats:
+        """The strains for which the stresses across the plies are polynomials in each layer (Reissner's principle).
+
+        Those stresses are continuous where the strains jump. Polynomial strains would make a stack too stiff.
+        """
+        compliances = np.linalg.inv(tensors[:, _ACROSS][:, :, _ACROSS])
+        relief = compliances @ tensors[:, _ACROSS][:, :, _IN_PLANE] @ strains[:, _IN_PLANE]
+        layer, places = locate(self.thickness, self._layers, self._heights)
+        smoothed = strains.copy()
+        for own in layer == np.arange(self._layers)[:, None]:
+            basis = legendre.legvander(places[own], self._degree)
+            weighted = self._weights[own, None] * basis
+            gram = np.einsum("za,zij,zb->aibj", weighted, compliances[own], basis).reshape(3 * basis.shape[1], -1)
+            moments = np.einsum("za,zig->aig", weighted, strains[own][:, _ACROSS] + relief[own])
+            series = np.linalg.solve(gram, moments.reshape(len(gram), -1)).reshape(moments.shape)
+            stresses = np.einsum("za,aig->zig", basis, series)
+            smoothed[np.ix_(np.flatnonzero(own), _ACROSS)] = compliances[own] @ stresses - relief[own]
+        return smoothed
+
     def stiffness(self, energy: Energy, factor: Callable[[Floats], Floats] = np.ones_like) -> Floats:
         """The matrix C of the energy per area, ½ gᵀCg, as (3, shape, 3, shape). `factor` scales it by height.
 
-        g holds the amplitudes' slopes along x, then those along y, and then the amplitudes themselves.
+        g holds the amplitudes' slopes along x, those along y with their `turn`, and then the amplitudes themselves.
         """
         own = energy.weight * tensor_at_rest(energy, self._material.density)
-        plies = np.array([four_indices(turned(own, angle)) for angle in np.radians(energy.plies)])
-        ply = ((self._heights / self.thickness + 0.5) * len(plies)).astype(int)
-        tensors = plies[ply][:, self.components][:, :, :, self.components]
-        values, slopes = (self._basis(self._heights, derivative) @ self.shapes.T for derivative in (0, 1))
-        gradients = np.stack([values, values, slopes], axis=1)
-        weights = self._weights * factor(self._heights)
-        return np.asarray(np.einsum("z,zdm,zmdne,zen->dmen", weights, gradients, tensors, gradients))
+        plies = np.array([turned(own, angle) for angle in np.radians(energy.plies)])
+        tensors = plies[((self._heights / self.thickness + 0.5) * len(plies)).astype(int)]
+        strains = self._smoothed(self._strains(), tensors) if len(plies) > 1 else self._strains()
+        weighted = (self._weights * factor(self._heights))[:, None, None] * strains
+        return np.tensordot(weighted, tensors @ strains, ([0, 1], [0, 1])).reshape(2 * (3, len(self.shapes)))
+
+    def with_turn(self, stiffness: Floats) -> Floats:
+        """The matrix for a g whose slopes along y are plain."""
+        count = len(self.shapes)
+        turning = np.eye(3 * count).reshape(3, count, 3, count)
+        turning[1, :, 2] = self.turn
+        return np.asarray(np.einsum("dmab,dmen,encf->abcf", turning, stiffness, turning, optimize=True))
 
     @cached_property
     def intact_stiffness(self) -> Floats:
-        return np.sum([self.stiffness(energy) for energy in self._material.dictionary().values()], axis=0)
+        """For plain slopes."""
+        return self.with_turn(
+            np.sum([self.stiffness(energy) for energy in self._material.dictionary().values()], axis=0)
+        )
 
     @cached_property
     def lumped_mass(self) -> Floats:

@@ -1,1 +1,1 @@
-"""The matrix-free engine: explicit spectral elements for plates at small strains."""
+"""The matrix-free engine: explicit spectral elements at small strains."""

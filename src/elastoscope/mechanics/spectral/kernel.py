@@ -1,25 +1,23 @@
-"""kernel.c, written out for one discrete model, and its functions on NumPy's arrays. Needs no Firedrake."""
+"""The compiled kernel of one form, and its functions on NumPy's arrays. Needs no Firedrake."""
 
 import ctypes
-import itertools
 import math
 from dataclasses import dataclass
-from importlib import resources
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.mechanics.spectral import compiler
+from elastoscope.mechanics.spectral.form import Form
+from elastoscope.mechanics.spectral.source import kernel_source
 
 Reals = NDArray[Any]
 """In the kernel's precision."""
 
 _ALIGNMENT = 64
-# Entries of the stiffness that are zero by symmetry come out as rounding errors below this share of the largest.
-_ROUNDING = 1e-13
+_ROW_OF_A_SOLID = 4
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Reals:
@@ -45,30 +43,42 @@ class Structure:
 
 
 @dataclass(frozen=True)
+class Batches:
+    """Cells, with one in each lane."""
+
+    nodes: Indices
+    """(batch, point, lane)"""
+    finished: Indices
+    """Batch b is the last to touch the nodes from finished[b] to finished[b + 1]."""
+    kinds: Indices
+    """(batch, lane): which of the form's matrices each cell has."""
+
+
+@dataclass(frozen=True)
 class NodeUpdate:
     """u += gain · q and q *= keep, for the shapes that may move."""
 
     gain: Floats
+    """(node, 1) or, with a taper, (node, shape)."""
     keep: Floats
-    support: np.ndarray
+    support: Indices
     moving: Floats
     """(support, shape)"""
+    lead: float
+    """The viscosity's time, in substeps."""
 
 
 class Kernel:
-    """`slopes` differentiates along a line of nodes, and `matrices` are the terms' as (term, 3, shape, 3, shape)."""
+    """A state is an array (field, node, stride) of u, q and, in a viscous body, w. steps.c says what they are."""
 
-    def __init__(self, slopes: Floats, matrices: Floats, precision: str) -> None:
-        self.slopes = slopes
+    def __init__(self, form: Form, precision: str) -> None:
+        self.form, self.shapes, self.state_fields = form, form.shapes, 2 + form.viscous
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if precision == "single" else np.float64)
-        self._pattern = np.abs(matrices) > _ROUNDING * np.abs(matrices).max()
-        self.matrices = matrices * self._pattern
-        count, group = connected_components(self._pattern.any(axis=(0, 1, 3)))
-        self._groups = [np.flatnonzero(group == index) for index in range(count)]
         self.lanes = compiler.vector_bytes() // self.dtype.itemsize
-        self.shapes = matrices.shape[2]
-        self.stride = self.lanes * math.ceil(self.shapes / self.lanes)
-        self._bind(compiler.load(self._source(), self._is_right))
+        row = self.lanes if form.dimension == 2 else _ROW_OF_A_SOLID
+        self.stride = row * math.ceil(self.shapes / row)
+        source = kernel_source(form, precision == "single", self.lanes, row, self.stride)
+        self._bind(compiler.load(source, self._is_right))
 
     def _is_right(self, library: ctypes.CDLL) -> bool:
         from elastoscope.mechanics.spectral.proof import agrees_with_numpy
@@ -79,66 +89,17 @@ class Kernel:
     def _bind(self, library: ctypes.CDLL) -> None:
         pointer, count = ctypes.c_void_p, ctypes.c_long
         for name, arguments in {
-            "substep": [pointer] * 3,
-            "move_nodes": [pointer, count, count, pointer, pointer],
+            "substep": [pointer] * 4,
+            "move_nodes": [pointer, count, count] + [pointer] * 3,
             "subtract_forces": [pointer] * 3,
             "correlate": [pointer] * 4,
             "add_products": [count] + [pointer] * 3,
-            "blend": [count, ctypes.c_double] + [pointer] * 3,
+            "subtract_from": [count] + [pointer] * 3,
             "inject": [pointer] * 3,
             "sample": [pointer] * 3,
         }.items():
             getattr(library, name).argtypes, getattr(library, name).restype = arguments, None
         self._library = library
-
-    def _source(self) -> str:
-        single = self.dtype == np.float32
-        slopes = ", ".join(f"{{{', '.join(f'{value:.15e}' for value in row.round(14))}}}" for row in self.slopes)
-        sizes = {
-            "N": len(self.slopes),
-            "SHAPES": self.shapes,
-            "STRIDE": self.stride,
-            "LANES": self.lanes,
-            "TERMS": len(self.matrices),
-            "LARGEST": max(map(len, self._groups)),
-        }
-        firsts = np.cumsum([0, *map(len, self._groups)])
-        lines = [
-            f"typedef {'float' if single else 'double'} real;",
-            f"typedef {'int' if single else 'long long'} whole;",
-            *(f"#define {name} {size}" for name, size in sizes.items()),
-            f"static const real SLOPES[N][N] = {{{slopes}}};",
-            f"static const int FIRST[] = {{{', '.join(map(str, firsts))}}};",
-            f"static const int MEMBER[] = {{{', '.join(map(str, np.concatenate(self._groups)))}}};",
-            f"#define EACH_GROUP(work) {' '.join(f'work({group})' for group in range(len(self._groups)))}",
-            *self._transpose_macros(),
-            f"#define FLUX {self._flux()}",
-            resources.files(__package__).joinpath("kernel.c").read_text(encoding="utf-8"),
-        ]
-        return "\n".join(lines)
-
-    def _transpose_macros(self) -> list[str]:
-        """A square is transposed by swapping its off-diagonal blocks, at every size of block."""
-        lanes, lines, stages = self.lanes, [], []
-        for size in 2 ** np.arange(lanes.bit_length() - 1):
-            low = [lanes + lane - size if lane & size else lane for lane in range(lanes)]
-            lines.append(f"#define LOW_{size} {', '.join(map(str, low))}")
-            lines.append(f"#define HIGH_{size} {', '.join(str(index + size) for index in low)}")
-            stages.append(f"SWAP_BLOCKS({size}, LOW_{size}, HIGH_{size})")
-        return [*lines, f"#define TRANSPOSE {' '.join(stages)}"]
-
-    def _flux(self) -> str:
-        """Only the entries that are not zero. Their values come at run time, so one kernel serves all metals."""
-        places = np.cumsum(self._pattern).reshape(self._pattern.shape) - 1
-        branches = []
-        for (group, members), term in itertools.product(enumerate(self._groups), range(len(self.matrices))):
-            own = np.ix_(np.arange(3), members, np.arange(3), members)
-            statements = [
-                f"s[{d}][{m}] += C[{places[term][own][d, m, e, n]}] * g[{e}][{n}];"
-                for d, m, e, n in np.argwhere(self._pattern[term][own])
-            ]
-            branches.append(f"if (group == {group} && term == {term}) {{ {' '.join(statements)} }}")
-        return " ".join(branches)
 
     def padded(self, values: Floats) -> Reals:
         """From (…, shape) to (…, stride)."""
@@ -146,31 +107,45 @@ class Kernel:
         field[..., : self.shapes] = values
         return field
 
-    def model(
-        self, nodes: np.ndarray, finished: np.ndarray, factors: Floats, substep: float, update: NodeUpdate
-    ) -> Structure:
-        """`nodes` is (batch, point, lane), and `factors` is (batch, point, term, lane)."""
+    def _moduli(self, kinds: Indices, substep: float) -> Floats:
+        form = self.form
+        moduli = substep**2 * form.matrices[:, form.pattern]
+        if form.dimension == 3:
+            return np.asarray(moduli[kinds].swapaxes(1, 2))
+        return moduli[0] if form.taper is None else np.append(moduli, form.taper[form.taper != 0])
+
+    def model(self, batches: Batches, factors: Floats, substep: float, update: NodeUpdate) -> Structure:
+        """`factors` is (batch, point, factor, lane)."""
         return Structure(
-            len(nodes),
-            np.ascontiguousarray(nodes, dtype=np.int32),
-            finished.astype(np.int32),
+            len(batches.nodes),
+            np.ascontiguousarray(batches.nodes, dtype=np.int32),
+            batches.finished.astype(np.int32),
             aligned(factors, self.dtype),
-            (substep**2 * self.matrices[self._pattern]).astype(self.dtype),
-            update.gain.astype(self.dtype),
+            aligned(self._moduli(batches.kinds, substep), self.dtype),
+            aligned(update.gain, self.dtype) if self.form.taper is None else self.padded(update.gain),
             update.keep.astype(self.dtype),
             update.support.astype(np.int32),
             self.padded(update.moving),
+            np.array([update.lead], self.dtype),
         )
 
     def port(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Floats) -> Structure:
         """Row r pushes or reads the node `nodes[r]` with the profile `profiles[kinds[r]]`."""
         return Structure(len(nodes), nodes.astype(np.int32), kinds.astype(np.int32), self.padded(profiles))
 
-    def substep(self, model: Structure, u: Reals, q: Reals) -> None:
-        self._library.substep(model.address, u.ctypes.data, q.ctypes.data)
+    def strained(self, state: Reals) -> Reals:
+        """The field that the stresses come from."""
+        return state[2 * self.form.viscous]
 
-    def move_nodes(self, model: Structure, first: int, last: int, u: Reals, q: Reals) -> None:
-        self._library.move_nodes(model.address, first, last, u.ctypes.data, q.ctypes.data)
+    def _fields_of(self, state: Reals) -> tuple[int, int, int]:
+        first, apart = state.ctypes.data, state.strides[0]
+        return first, first + apart, first + 2 * self.form.viscous * apart
+
+    def substep(self, model: Structure, state: Reals) -> None:
+        self._library.substep(model.address, *self._fields_of(state))
+
+    def move_nodes(self, model: Structure, first: int, last: int, state: Reals) -> None:
+        self._library.move_nodes(model.address, first, last, *self._fields_of(state))
 
     def subtract_forces(self, model: Structure, u: Reals, q: Reals) -> None:
         self._library.subtract_forces(model.address, u.ctypes.data, q.ctypes.data)
@@ -181,9 +156,9 @@ class Kernel:
     def add_products(self, a: Reals, b: Reals, sums: Reals) -> None:
         self._library.add_products(len(a), a.ctypes.data, b.ctypes.data, sums.ctypes.data)
 
-    def blend(self, own: float, target: Reals, other: Reals, source: Reals) -> None:
-        """target = own · target + other[node] · source"""
-        self._library.blend(len(target), own, target.ctypes.data, other.ctypes.data, source.ctypes.data)
+    def subtract_from(self, target: Reals, factors: Reals, source: Reals) -> None:
+        """target = factors[node] · source − target"""
+        self._library.subtract_from(len(target), target.ctypes.data, factors.ctypes.data, source.ctypes.data)
 
     def inject(self, port: Structure, amplitudes: Reals, q: Reals) -> None:
         self._library.inject(port.address, amplitudes.ctypes.data, q.ctypes.data)

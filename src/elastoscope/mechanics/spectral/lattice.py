@@ -1,113 +1,132 @@
-"""This rank's cells and nodes in the plane, as Firedrake has shared them out, in the order that the kernel likes."""
+"""This rank's cells and nodes, as Firedrake has shared them out, in the order that the kernel likes."""
 
 import numpy as np
 from scipy import sparse
 
-from elastoscope.geometry.lobatto import lagrange, locate, node_line
+from elastoscope.errors import UserError
+from elastoscope.geometry.lobatto import lagrange
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.spectral.scheme import Scheme
+from elastoscope.geometry.nearest import tree_of
+from elastoscope.geometry.nodal import Located, NodalMesh, products
+from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.elements.domain import Domain
 
 # A point on a node has weights of this size, by rounding, on that node's neighbours.
 _NEGLIGIBLE = 1e-9
-
-
-def _nearest(line: Floats, places: Floats) -> Indices:
-    return np.searchsorted((line[1:] + line[:-1]) / 2, places)
+# In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
+_REACH = 0.5
 
 
 class Lattice:
-    """A column is a node in the plane, numbered by x and then y over the whole plate. `node` numbers this rank's.
+    """A column is a node of the whole nodal mesh, with all its vertices through a wall. `node` numbers this rank's.
 
     Nodes are sorted by the last batch of cells that touches them, and those that other ranks share come last.
-    One more node takes what the empty lanes of the last batch scatter.
+    One more node takes what the empty lanes of the last batch scatter. With `closed`, the two sides along y are one.
     """
 
-    def __init__(self, body: Body, scheme: Scheme, lanes: int) -> None:
-        self._scheme, self.comm = scheme, body.domain.comm
-        plate, degree = scheme.plate, scheme.degree
-        self.lines = [plate.centre[axis] + node_line(plate.size[axis], plate.cells[axis], degree) for axis in (0, 1)]
-        self.size = len(self.lines[0]) * len(self.lines[1])
-        self.cells = np.sort(self._cells_of(body.domain.owned_cell_centres()))
-        touched = self._columns_in(self.cells)
+    def __init__(self, domain: Domain, lanes: int, closed: bool) -> None:
+        self.comm, self._lanes = domain.comm, lanes
+        self.nodal = nodal = NodalMesh(domain.geometry, domain.degree.plane)
+        self.size = len(nodal.positions)
+        self._twins = np.arange(self.size)
+        self._seam = self._seam_columns() if closed else np.empty((2, 0), dtype=int)
+        self._twins[self._seam[1]] = self._seam[0]
 
-        nodes = body.nodes
-        self._column_of_unknown = _nearest(self.lines[0], nodes[:, 0]) * len(self.lines[1])
-        self._column_of_unknown += _nearest(self.lines[1], nodes[:, 1])
-        self._level_of_unknown = _nearest(plate.centre[2] + scheme.section.levels, nodes[:, 2])
-        owned = np.unique(self._column_of_unknown)
-        local = np.union1d(touched, owned)
-        self.shared = self._shared_columns(local, owned)
+        cells = tree_of(nodal.centres).query(domain.owned_cell_centres()[:, : nodal.dimension])[1]
+        self.cells = cells[self._sweep(nodal.centres[cells])]
+        touched = self._twins[nodal.cells[self.cells]]
+        local, numbers, touches = np.unique(touched, return_inverse=True, return_counts=True)
+        self.shared = self._shared_columns(local[touches < np.bincount(self._twins[nodal.cells].ravel())[local]])
 
         batches = -(-len(self.cells) // lanes)
         last_batch = np.zeros(len(local), dtype=int)
-        np.maximum.at(last_batch, np.searchsorted(local, touched), np.arange(len(touched))[:, None] // lanes)
-        for columns in self.shared.values():
+        # The batches rise with the cells, so the last value that is written is the largest.
+        last_batch[numbers.ravel()] = np.arange(touched.size) // (touched.shape[1] * lanes)
+        owned = np.ones(len(local), dtype=bool)
+        for rank, columns in self.shared.items():
             last_batch[np.searchsorted(local, columns)] = batches
+            owned[np.searchsorted(local, columns)] &= rank > self.comm.rank
         self._sorted, order = local, np.argsort(last_batch, kind="stable")
         self._node_of_sorted = np.argsort(order)
-        self.columns = local[order]
-        self.owned = np.isin(self.columns, owned)
+        self.columns, self.owned = local[order], owned[order]
         self.finished = np.searchsorted(last_batch[order], np.arange(batches + 1))
-
-        padded = np.full((batches * lanes, touched.shape[1]), len(local))
-        padded[: len(touched)] = self.nodes_of(touched)
-        self.cell_nodes = padded.reshape(batches, lanes, -1).transpose(0, 2, 1)
+        self.cell_nodes = self.batched(self._node_of_sorted[numbers].reshape(touched.shape), len(local))
         """(batch, point, lane)"""
 
-    def _located(self, points: Floats, axis: int) -> tuple[Indices, Floats]:
-        plate = self._scheme.plate
-        return locate(plate.size[axis], plate.cells[axis], points[:, axis] - plate.centre[axis])
+    def _seam_columns(self) -> Indices:
+        """Those at the least y, and their twins at the greatest."""
+        y = self.nodal.positions[:, 1]
+        return np.array([np.flatnonzero(np.abs(y - end) < 1e-9 * np.ptp(y)) for end in (y.min(), y.max())])
 
-    def _cells_of(self, points: Floats) -> Indices:
-        return self._located(points, 0)[0] * self._scheme.plate.cells[1] + self._located(points, 1)[0]
+    def _sweep(self, centres: Floats) -> Indices:
+        """The order of slices across the longest side, which keeps few nodes in work at a time."""
+        if not len(centres):
+            return np.arange(0)
+        axes = np.argsort(np.ptp(centres, axis=0).round(9), kind="stable")
+        slices = np.round((centres - centres.min(axis=0)) / self.nodal.mesh.cell_size * 1.001, 0)
+        return np.lexsort([centres[:, axes[0]], *slices.T[axes[1:]]])
 
-    def _columns_in(self, cells: Indices) -> Indices:
-        """(cell, point)"""
-        degree = self._scheme.degree
-        x, y = (
-            first[:, None] * degree + np.arange(degree + 1) for first in np.divmod(cells, self._scheme.plate.cells[1])
-        )
-        return (x[:, :, None] * len(self.lines[1]) + y[:, None, :]).reshape(len(cells), (degree + 1) ** 2)
+    def _shared_columns(self, on_the_rim: Indices) -> dict[int, Indices]:
+        """For each other rank, the columns that both hold."""
+        rims = enumerate(self.comm.allgather(on_the_rim))
+        common = {rank: np.intersect1d(on_the_rim, theirs) for rank, theirs in rims if rank != self.comm.rank}
+        return {rank: columns for rank, columns in common.items() if len(columns)}
 
-    def _shared_columns(self, local: Indices, owned: Indices) -> dict[int, Indices]:
-        """For each other rank, the columns that both hold. A shared column is a ghost on one rank at least."""
-        ghosts = np.concatenate(self.comm.allgather(np.setdiff1d(local, owned)))
-        mine = np.intersect1d(local, ghosts)
-        common = {rank: np.intersect1d(mine, theirs) for rank, theirs in enumerate(self.comm.allgather(mine))}
-        return {rank: columns for rank, columns in common.items() if rank != self.comm.rank and len(columns)}
+    def batched(self, values: np.ndarray, empty: float) -> np.ndarray:
+        """From (cell, …) to (batch, …, lane)."""
+        padding = np.full((-len(values) % self._lanes, *values.shape[1:]), empty, dtype=values.dtype)
+        return np.moveaxis(np.concatenate([values, padding]).reshape(-1, self._lanes, *values.shape[1:]), 1, -1)
 
     def nodes_of(self, columns: Indices) -> Indices:
         return self._node_of_sorted[np.searchsorted(self._sorted, columns)]
 
     @property
     def positions(self) -> Floats:
-        """(node, 2)"""
-        x, y = np.divmod(self.columns, len(self.lines[1]))
-        return np.column_stack([self.lines[0][x], self.lines[1][y]])
+        return self.nodal.positions[self.columns]
+
+    def _located(self, points: Floats) -> Located:
+        found = self.nodal.locate(points)
+        if len(lost := points[found.misses > _REACH]):
+            raise UserError(f"{len(lost)} points lie off the structure, the first at {lost[0].tolist()}")
+        return found
 
     def holds(self, points: Floats) -> Indices:
         """The points that lie in this rank's cells. Each goes to one rank."""
-        return np.flatnonzero(np.isin(self._cells_of(points), self.cells))
+        return np.flatnonzero(np.isin(self._located(points).cells, self.cells))
 
     def interpolation(self, points: Floats) -> sparse.coo_array:
-        """(point, node), for points that this rank holds or whose nodes it owns."""
-        x, y = (lagrange(self._scheme.degree, self._located(points, axis)[1]) for axis in (0, 1))
-        columns = self._columns_in(self._cells_of(points))
-        weights = (x[:, :, None] * y[:, None, :]).reshape(columns.shape)
+        """(point, node), for points that this rank holds or that lie on its nodes."""
+        found = self._located(points)
+        weights = products([lagrange(self.nodal.degree, places) for places in found.places.T])
         kept = np.abs(weights) > _NEGLIGIBLE
-        entries = (weights[kept], (np.nonzero(kept)[0], self.nodes_of(columns[kept])))
-        return sparse.coo_array(entries, shape=(len(points), len(self.columns)))
+        nodes = self.nodes_of(self._twins[self.nodal.cells[found.cells][kept]])
+        return sparse.coo_array((weights[kept], (np.nonzero(kept)[0], nodes)), shape=(len(points), len(self.columns)))
 
-    def by_level(self, field: Floats) -> Floats:
-        """From Firedrake's (unknown, 3) to (node, level, 3), with zeros on the nodes of other ranks."""
-        values = np.zeros((len(self.columns), len(self._scheme.section.levels), 3))
-        values[self.nodes_of(self._column_of_unknown), self._level_of_unknown] = field
-        return values
+    def on_nodes(self, at_points: Floats) -> Floats:
+        """Sum values (batch, point, lane) on their nodes."""
+        count = len(self.columns)
+        return np.bincount(self.cell_nodes.ravel(), at_points.ravel(), count + 1)[:count].astype(float)
+
+    def at_points(self, on_nodes: Floats, empty: float = 1.0) -> Floats:
+        return np.append(on_nodes, empty)[self.cell_nodes]
+
+    def own_part(self, field: Floats) -> Floats:
+        """From (vertex, row) on the whole carrier to (node, level, row). A node on a seam takes both sides' mean."""
+        whole = field.reshape(self.size, -1, field.shape[1])
+        part, on_seam = whole[self.columns], np.isin(self._seam[0], self.columns)
+        part[self.nodes_of(self._seam[0, on_seam])] = whole[self._seam[:, on_seam]].mean(axis=0)
+        return part
+
+    def whole_field(self, part: Floats) -> Floats:
+        """The transpose of `own_part`, summed over the ranks."""
+        whole = self.summed(part)
+        whole[self._seam] /= 2
+        return whole.reshape(-1, part.shape[2])
 
     def summed(self, values: Floats) -> Floats:
-        """From (node, …) to (column, …), summed over the ranks in the same order on each."""
+        """From (node, …) to (column, …), summed over the ranks. Both sides of a seam get its sum."""
         whole = np.zeros((self.size, *values.shape[1:]))
-        for columns, part in self.comm.allgather((self.columns, values)):
-            whole[columns] += part
+        whole[self.columns] = values
+        self.comm.Allreduce(MPI.IN_PLACE, whole)
+        whole[self._seam[1]] = whole[self._seam[0]]
         return whole

@@ -1,7 +1,7 @@
 """One shot of the spectral engine: forwards, its tangent, and backwards.
 
 Central differences read the same in both directions of time, so all three are the same substeps with other loads.
-A state is an array (2, node, stride) of u and q, in a scale that keeps it near 1 whatever the study's units.
+A state is the kernel's, in a scale that keeps it near 1 whatever the study's units.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.mechanics.spectral.clock import Clock
 from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure, aligned, aligned_zeros
-from elastoscope.mechanics.spectral.medium import Medium
+from elastoscope.mechanics.spectral.medium import Change, Medium
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,11 @@ class Tap:
 
 @dataclass(frozen=True)
 class Taps:
-    """What one pass through time feeds in and takes out. A tangent also gets the change of the plate."""
+    """What one pass through time feeds in and takes out. A tangent also gets the change of the medium."""
 
     drives: Sequence[Tap] = ()
     listeners: Sequence[Tap] = ()
-    stiffness_change: Structure | None = None
-    density_change: Reals | None = None
+    change: Change | None = None
 
 
 @dataclass(frozen=True)
@@ -40,23 +39,31 @@ class Snapshots:
 
     every: int
     """In substeps."""
-    displacement: bool
-    net_force: bool
+    sought: Coefficients
+    """Its parts that are not None get a derivative."""
+
+    @property
+    def displacement(self) -> bool:
+        return self.sought.stiffness is not None or self.sought.thickness is not None
+
+    @property
+    def net_force(self) -> bool:
+        return self.sought.density is not None or self.sought.thickness is not None
 
     @property
     def fields(self) -> int:
         return self.displacement + self.net_force
 
 
-_Hook = Callable[[int, Reals, Reals], None]
+_Hook = Callable[[int, Reals], None]
 
 
-def _nothing(substep: int, u: Reals, q: Reals) -> None:
+def _nothing(substep: int, state: Reals) -> None:
     pass
 
 
 class SpectralMarch:
-    """A leg is `leg_steps` steps. A record is a `Taps`, and derivatives are the kernel's raw sums."""
+    """A leg is `leg_steps` steps. A record is a `Taps`, and derivatives are the medium's parts."""
 
     def __init__(
         self,
@@ -75,7 +82,7 @@ class SpectralMarch:
         self.legs = -(-steps // leg_steps)
 
     def rest(self) -> Reals:
-        return aligned_zeros((2, *self._field), self._kernel.dtype)
+        return aligned_zeros((self._kernel.state_fields, *self._field), self._kernel.dtype)
 
     def _steps_of(self, leg: int) -> range:
         return range(leg * self._leg_steps, min((leg + 1) * self._leg_steps, self._steps))
@@ -86,7 +93,7 @@ class SpectralMarch:
         """The hooks get the substep's number within the leg, before its loads are added and after it has moved."""
         kernel, substeps, steps = self._kernel, self._medium.substeps, self._steps_of(leg)
         state = aligned(state, kernel.dtype)
-        u, q = state
+        u, q = state[:2]
         order: Callable[[range], Iterable[int]] = reversed if back else iter
         heard = [np.zeros((substeps, tap.table.shape[1]), kernel.dtype) for tap in taps.listeners]
         for step in order(steps):
@@ -98,12 +105,12 @@ class SpectralMarch:
                     if block.used[index]:
                         kernel.sample(tap.port, u, samples[index])
                 substep = (step - steps.start) * substeps + index
-                before(substep, u, q)
+                before(substep, state)
                 for (tap, block), amplitudes in zip(driving, loads, strict=True):
                     if block.used[index]:
                         kernel.inject(tap.port, amplitudes[index], q)
-                self._medium.advance(u, q)
-                after(substep, u, q)
+                self._medium.advance(state)
+                after(substep, state)
             for (tap, block), samples in zip(listening, heard, strict=True):
                 tap.table[block.rows] += block.weights.T @ samples
         return state
@@ -120,44 +127,46 @@ class SpectralMarch:
         count = len(self._steps_of(leg)) * self._medium.substeps // kept.every
         memory = self._new_memory((count, kept.fields, *self._field))
 
-        def before(substep: int, u: Reals, q: Reals) -> None:
+        def before(substep: int, state: Reals) -> None:
             snapshot, skipped = divmod(substep, kept.every)
             if kept.displacement and not skipped:
-                memory[snapshot, 0] = u
+                memory[snapshot, 0] = self._kernel.strained(state)
             if kept.net_force and not skipped:
-                memory[snapshot, -1] = q
+                memory[snapshot, -1] = state[1]
 
-        def after(substep: int, u: Reals, q: Reals) -> None:
+        def after(substep: int, state: Reals) -> None:
             snapshot, skipped = divmod(substep, kept.every)
             if kept.net_force and not skipped:
-                self._medium.to_net_force(memory[snapshot, -1], q)
+                self._medium.to_net_force(memory[snapshot, -1], state[1])
 
         return self._run(leg, state, self._forward_taps(record), before, after), memory
 
     def tangent(self, leg: int, memory: Reals, state_change: Reals, change: Coefficients, record: Taps) -> Reals:
         """The change comes with the record, in the kernel's form."""
 
-        def scatter(substep: int, u: Reals, q: Reals) -> None:
+        def scatter(substep: int, state: Reals) -> None:
             snapshot, skipped = divmod(substep, self._snapshots.every)
-            if record.stiffness_change and not skipped:
-                self._kernel.subtract_forces(record.stiffness_change, memory[snapshot, 0], q)
-            if record.density_change is not None and not skipped:
-                self._kernel.blend(1.0, q, record.density_change, memory[snapshot, -1])
+            if skipped or not record.change:
+                return
+            for model in record.change.stiffness:
+                self._kernel.subtract_forces(model, memory[snapshot, 0], state[1])
+            if record.change.inertia is not None:
+                self._kernel.add_products(record.change.inertia, memory[snapshot, -1], state[1])
 
         return self._run(leg, state_change, record, scatter)
 
     def adjoint(self, leg: int, memory: Reals, state_seed: Reals, seeds: Taps) -> tuple[Reals, Coefficients]:
         """The state's seed is the backward wave's own state."""
         kernel, kept = self._kernel, self._snapshots
-        correlations = aligned_zeros(self._medium.factor_shape, kernel.dtype)
+        correlations = aligned_zeros(self._medium.sums_shape, kernel.dtype)
         work = aligned_zeros(self._field, kernel.dtype)
 
-        def correlate(substep: int, u: Reals, q: Reals) -> None:
+        def correlate(substep: int, state: Reals) -> None:
             snapshot, skipped = divmod(substep, kept.every)
             if kept.displacement and not skipped:
-                kernel.correlate(self._medium.model, memory[snapshot, 0], u, correlations)
+                kernel.correlate(self._medium.model, memory[snapshot, 0], state[0], correlations)
             if kept.net_force and not skipped:
-                kernel.add_products(memory[snapshot, -1], u, work)
+                kernel.add_products(memory[snapshot, -1], state[0], work)
 
         state = self._run(leg, state_seed, seeds, correlate, back=True)
-        return state, Coefficients(correlations.astype(float), work.sum(axis=1, dtype=float))
+        return state, self._medium.derivative(correlations, work, kept.sought)

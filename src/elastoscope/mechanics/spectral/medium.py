@@ -1,135 +1,220 @@
-"""The plate with given coefficients, as the kernel takes it.
+"""The structure with given coefficients, as the kernel takes it.
 
-With the substep k, the node's weight w and the damping rate γ, a substep solves
-w ρ ((u⁺ − 2u + u⁻) + γk (u⁺ − u⁻)/2) = k² (f/J − K u), where J is a quarter of a cell's area.
+With the substep k, the node's mass m, the damping rate γ and the viscosity's time β, a substep solves
+m ((u⁺ − 2u + u⁻) + γk (u⁺ − u⁻)/2) = k² (f/J − K (u + β (u − u⁻)/k)), where J is the unit of the quadrature's weights.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
-from elastoscope.geometry.layup import absorbing_depth
-from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.geometry.layup import depth_from
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.elements.algebra import total
 from elastoscope.mechanics.spectral.exchange import Exchange
-from elastoscope.mechanics.spectral.kernel import Kernel, NodeUpdate, Reals, Structure
+from elastoscope.mechanics.spectral.kernel import Batches, Kernel, NodeUpdate, Reals, Structure, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
-from elastoscope.mechanics.spectral.scheme import Scheme, held_components
-from elastoscope.study.physics import Physics
+from elastoscope.mechanics.spectral.metric import Metric
+from elastoscope.mechanics.spectral.scheme import HEADROOM, Scheme, held_components, stable_substeps
+from elastoscope.mechanics.spectral.stability import highest_eigenvalue
+from elastoscope.mechanics.spectral.taper import Taper
 
 # Beyond γk/2 = 1 the momentum would change its sign at each substep.
 _MOST_LOSS = 0.9
-# For each side, its axis and its end.
-_SIDES = {"x_min": (0, 0), "x_max": (0, -1), "y_min": (1, 0), "y_max": (1, -1)}
+
+
+@dataclass(frozen=True)
+class Change:
+    """The loads that act as a change of the coefficients does."""
+
+    stiffness: list[Structure]
+    """Models whose forces add up to the derivative of the medium's."""
+    inertia: Reals | None
+    """The factors on the net force."""
 
 
 class Medium:
-    def __init__(self, physics: Physics, mesh: Mesh, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
-        self._physics, self._scheme, self._lattice, self._kernel = physics, scheme, lattice, kernel
+    def __init__(self, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
+        self._physics, self._scheme, self._lattice, self._kernel = scheme.physics, scheme, lattice, kernel
         self._exchange = Exchange(lattice, kernel) if lattice.shared else None
-        self._point_weights = scheme.weights[:, None] * (lattice.cell_nodes < len(lattice.columns))
-        self._node_weights = lattice.summed(self._on_nodes(self._point_weights))[lattice.columns]
-        self._rates = self._damping_rates(mesh)
+        self._metric = Metric(scheme, lattice)
+        self._batches = Batches(lattice.cell_nodes, lattice.finished, lattice.batched(scheme.kinds(lattice.cells), 0))
+        masses = self._metric.weights * lattice.batched(scheme.densities(lattice.cells), 0.0)[:, None]
+        self._intact_masses = lattice.summed(lattice.on_nodes(masses))[lattice.columns]
+        self._rates = self._damping_rates()
         self._support, self._moving = self._supports()
-        layers = scheme.plate.cells[2]
-        self._mean = np.convolve(np.ones(layers), [0.5, 0.5]) / layers
+        batches, points, lanes = lattice.cell_nodes.shape
+        self.sums_shape = (batches, points, kernel.form.variable_factors, lanes)
+        self._intact_eigenvalue = None if scheme.mapped else scheme.highest_eigenvalue()
 
-    def _on_nodes(self, at_points: Floats) -> Floats:
-        """Sum values (batch, point, lane) on their nodes."""
-        count = len(self._lattice.columns)
-        return np.bincount(self._lattice.cell_nodes.ravel(), at_points.ravel(), count + 1)[:count].astype(float)
-
-    def _at_points(self, on_nodes: Floats) -> Floats:
-        return np.append(on_nodes, 1.0)[self._lattice.cell_nodes]
-
-    def _on_sides(self, name: str) -> np.ndarray:
-        positions, lines = self._lattice.positions, self._lattice.lines
-        sides = [place for side, place in _SIDES.items() if name in (side, "edges")]
-        return np.any([np.zeros(len(positions)), *(positions[:, a] == lines[a][end] for a, end in sides)], axis=0)
-
-    def _supports(self) -> tuple[np.ndarray, Floats]:
+    def _supports(self) -> tuple[Indices, Floats]:
         """Each node's held components as bits, and for each such number the shapes that move."""
-        support = np.zeros(len(self._lattice.columns), dtype=int)
+        lattice = self._lattice
+        support = np.zeros(len(lattice.columns), dtype=int)
         for name, component in held_components(self._physics.structure):
-            support[self._on_sides(name)] |= 1 << component
-        return support, 1.0 - (np.arange(8)[:, None] >> self._scheme.section.components & 1)
+            # A wall's shapes already rest on a face that is held.
+            if self._scheme.dimension == 3 or name not in ("top", "bottom"):
+                support[np.isin(lattice.columns, lattice.nodal.on_boundaries([name]))] |= 1 << component
+        return support, 1.0 - (np.arange(8)[:, None] >> self._scheme.components & 1)
 
-    def _damping_rates(self, mesh: Mesh) -> Floats:
-        rates = np.full(len(self._lattice.columns), self._physics.material.damping.mass)
+    def _damping_rates(self) -> Floats:
+        lattice = self._lattice
+        rates = np.full(len(lattice.columns), self._physics.material.damping.mass)
         if layer := self._physics.with_absorbing_rate().structure.absorbing:
             assert layer.rate
-            points = np.column_stack([self._lattice.positions, np.full(len(rates), mesh.vertices[0, 2])])
-            rates += layer.rate * np.maximum(absorbing_depth(mesh, layer, points), 0) ** 3
+            rim = lattice.nodal.positions[lattice.nodal.on_boundaries(layer.boundaries)]
+            rates += layer.rate * np.maximum(depth_from(rim, layer, lattice.positions), 0) ** 3
         return rates
 
-    def _by_level(self, field: Floats) -> Floats:
-        """From (vertex, row) of the whole plate to this rank's (node, level, row)."""
-        return field.reshape(self._lattice.size, len(self._mean), -1)[self._lattice.columns]
+    def _on_nodes(self, field: Floats | None, default: float) -> Floats:
+        """A field of one row, or `default` where none is given."""
+        if field is None:
+            return np.full(len(self._rates), default)
+        return np.asarray(self._lattice.own_part(field)[:, :, 0] @ self._scheme.mean)
 
-    def _factors(self, stiffness: Floats | None, default: float) -> Floats:
+    def _whole(self, on_nodes: Floats) -> Floats:
+        """The transpose of `_on_nodes`, over all ranks."""
+        return self._lattice.whole_field(np.outer(on_nodes, self._scheme.mean)[:, :, None])
+
+    def _alphas(self, stiffness: Floats | None, default: float) -> Floats:
         """(batch, point, term, lane). `default` stands where no α is given."""
-        by_level = None if stiffness is None else self._by_level(stiffness)
-        factors = [
+        own = None if stiffness is None else self._lattice.own_part(stiffness)
+        alphas = [
             np.full(len(self._rates), default)
-            if by_level is None or term.energy is None
-            else by_level[:, :, term.energy] @ term.levels
+            if own is None or term.energy is None
+            else own[:, :, term.energy] @ term.levels
             for term in self._scheme.terms
         ]
-        return np.stack([self._at_points(values) for values in factors], axis=2)
+        return np.stack([self._lattice.at_points(values) for values in alphas], axis=2)
 
-    def _model(self, factors: Floats) -> Structure:
-        weighted = factors * self._point_weights[:, :, None]
-        return self._kernel.model(
-            self._lattice.cell_nodes, self._lattice.finished, weighted, self.substep, self._update
-        )
+    def _model(self, weighted: Floats, taper: Floats | None, substep: float, update: NodeUpdate) -> Structure:
+        factors = weighted if taper is None else np.concatenate([weighted, taper], axis=2)
+        return self._kernel.model(self._batches, self._metric.with_jacobians(factors), substep, update)
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
-        factors, density = self._factors(coefficients.stiffness, 1.0), coefficients.density
-        self._density = np.ones(len(self._rates)) if density is None else self._by_level(density)[:, :, 0] @ self._mean
-        stiffening = (factors.max(axis=(1, 2)) / self._at_points(self._density).min(axis=1)).max(initial=0)
-        self.substeps = self._scheme.substeps(self._lattice.comm.allreduce(float(stiffening), op=MPI.MAX))
+        lattice, scheme = self._lattice, self._scheme
+        self._alpha, self._density = (
+            self._alphas(coefficients.stiffness, 1.0),
+            self._on_nodes(coefficients.density, 1.0),
+        )
+        self._volumes, self._taper = self._metric.weights[:, :, None], None
+        masses = (self._intact_masses * self._density)[:, None]
+        if scheme.taper is not None:
+            shares = self._on_nodes(coefficients.thickness, 1.0)
+            self._taper = Taper(self._metric, lattice.at_points(shares))
+            self._volumes = self._volumes * self._taper.shares[:, :, None]
+            inertia, self._inertia_slopes = scheme.inertia(shares)
+            masses = masses * inertia
+        self.substeps = stable_substeps(self._physics, self._eigenvalue(masses))
         self.substep = self._physics.time.step / self.substeps
-        self.load_factor = self.substep**2 / (self._scheme.cell_size.prod() / 4)
+        self.load_factor = self.substep**2 / (scheme.cell_size / 2).prod()
         """From a force to what it adds to q."""
 
         loss = np.minimum(self._rates * self.substep / 2, _MOST_LOSS)
-        keep, owned = (1 - loss) / (1 + loss), self._lattice.owned
+        keep, lead = (1 - loss) / (1 + loss), self._physics.material.damping.stiffness / self.substep
         # A shared node's momentum stays with its owner alone, or the ranks' sum would count it twice.
-        gain = 1 / (self._node_weights * self._density * (1 + loss))
-        self._update = NodeUpdate(gain, keep * owned, self._support, self._moving)
-        self._undo_keep = self._reals(owned / keep)
-        self.model, self.factor_shape = self._model(factors), factors.shape
+        gain = 1 / (masses * (1 + loss[:, None]))
+        self._update = NodeUpdate(gain, keep * lattice.owned, self._support, self._moving, lead)
+        self._undo_keep = np.append(lattice.owned / keep, 0.0).astype(self._kernel.dtype)
+        self.model = self._model(self._alpha * self._volumes, self._taper_factors, self.substep, self._update)
 
-    def _reals(self, on_nodes: Floats) -> Reals:
-        return np.append(on_nodes, 0.0).astype(self._kernel.dtype)
+    @property
+    def _taper_factors(self) -> Floats | None:
+        return self._taper.factors if self._taper else None
 
-    def advance(self, u: Reals, q: Reals) -> None:
-        """One substep in place. `q` already holds the loads."""
-        self._kernel.substep(self.model, u, q)
+    def _eigenvalue(self, masses: Floats) -> float:
+        """The highest ω², or more. No simple bound holds for a taper, so that is measured at each point anew."""
+        if self._taper:
+            return max(
+                self._measured_eigenvalue(self._alpha * self._volumes, masses), self._scheme.highest_eigenvalue()
+            )
+        if self._intact_eigenvalue is None:
+            intact = np.ones_like(self._alpha) * self._volumes
+            self._intact_eigenvalue = self._measured_eigenvalue(intact, self._intact_masses[:, None])
+        ratios = self._alpha.max(axis=(1, 2)) / self._lattice.at_points(self._density).min(axis=1)
+        stiffening = self._lattice.comm.allreduce(float(ratios.max(initial=0)), op=MPI.MAX)
+        return float(self._intact_eigenvalue * max(stiffening, HEADROOM))
+
+    def _measured_eigenvalue(self, weighted: Floats, masses: Floats) -> float:
+        kernel, lattice, unit = self._kernel, self._lattice, self._scheme.highest_eigenvalue()
+        at_rest = NodeUpdate(masses, self._rates, self._support, self._moving, 0.0)
+        model = self._model(weighted, self._taper_factors, unit**-0.5, at_rest)
+        scales = self._field(self._moving[self._support] / np.sqrt(masses))
+        counted = self._field(lattice.owned[:, None] * np.ones(kernel.shapes))
+        u, q = aligned_zeros((2, *scales.shape), kernel.dtype)
+
+        def apply(vector: Reals) -> Reals:
+            np.multiply(scales, vector, out=u)
+            q[:] = 0
+            kernel.subtract_forces(model, u, q)
+            if self._exchange:
+                self._exchange.add_up(q)
+            return np.asarray(-scales * q)
+
+        # Rough, and the same however the ranks share the nodes.
+        start = self._field(np.sin(np.add.outer(lattice.columns * 0.7, np.arange(kernel.shapes) * 0.31) ** 2 % 1e3))
+        return unit * highest_eigenvalue(apply, lambda a, b: total(float(np.vdot(counted * a, b))), start)
+
+    def _field(self, values: Floats) -> Reals:
+        """From (node, shape) to the kernel's layout, with the node of the empty lanes."""
+        return self._kernel.padded(np.pad(values, [(0, 1), (0, 0)]))
+
+    def advance(self, state: Reals) -> None:
+        """One substep in place. q already holds the loads."""
+        self._kernel.substep(self.model, state)
         if self._exchange:
-            self._exchange.add_up(q)
-            self._kernel.move_nodes(self.model, self._exchange.first, self._exchange.last, u, q)
+            self._exchange.add_up(state[1])
+            self._kernel.move_nodes(self.model, self._exchange.first, self._exchange.last, state)
 
     def to_net_force(self, before: Reals, after: Reals) -> None:
         """Turn a copy of q from before a substep's loads into that substep's net force."""
-        self._kernel.blend(-1.0, before, self._undo_keep, after)
+        self._kernel.subtract_from(before, self._undo_keep, after)
 
-    def stiffness_change(self, change: Floats) -> Structure:
-        """The model whose forces are the derivative of this one's."""
-        return self._model(self._factors(change, 0.0))
+    def change(self, change: Coefficients, scale: float) -> Change:
+        """Of the scale times the change."""
+        weighted, models = self._alphas(change.stiffness, 0.0) * self._volumes, []
+        inertia = (self._on_nodes(change.density, 0.0) / self._density)[:, None] * np.ones(self._kernel.shapes)
+        if self._taper and change.thickness is not None:
+            on_nodes = self._on_nodes(change.thickness, 0.0)
+            shares = self._lattice.at_points(on_nodes, 0.0)
+            inertia += self._inertia_slopes * on_nodes[:, None]
+            weighted += self._alpha * (self._metric.weights * shares)[:, :, None]
+            # The forces are quadratic in the taper's factors, so a central difference of any length is exact.
+            direction = self._taper.change(shares)
+            length = float(np.abs(direction).max(initial=0)) or 1.0
+            for sign in (1, -1):
+                factors = sign * scale * length / 2 * self._alpha * self._volumes
+                models.append((factors, self._taper.factors + sign * direction / length))
+        if change.stiffness is not None or change.thickness is not None:
+            models.append((scale * weighted, self._taper_factors))
+        weighs = change.density is not None or change.thickness is not None
+        stiffness = [self._model(*factors, self.substep, self._update) for factors in models]
+        return Change(stiffness, self._field(-scale * inertia) if weighs else None)
 
-    def density_change(self, change: Floats) -> Reals:
-        """The factors that turn the net force into the load that acts as this change does."""
-        return self._reals(-(self._by_level(change)[:, :, 0] @ self._mean) / self._density)
+    def derivative(self, correlations: Reals, work: Reals, sought: Coefficients) -> Coefficients:
+        """From the kernel's sums, and the net force's work on each amplitude, to this rank's part on its nodes."""
+        lattice, terms = self._lattice, self._scheme.terms
+        by_terms, work = -correlations[:, :, : len(terms)].astype(float), -work[:-1, : self._kernel.shapes]
+        stiffness = density = thickness = None
+        if sought.stiffness is not None:
+            stiffness = np.zeros((len(self._rates), len(self._scheme.mean), len(self._physics.sought)))
+            for term, sums in zip(terms, np.moveaxis(by_terms * self._volumes, 2, 0), strict=True):
+                if term.energy is not None:
+                    stiffness[:, :, term.energy] += np.outer(lattice.on_nodes(sums), term.levels)
+        if sought.density is not None:
+            density = work.sum(axis=1, dtype=float) / self._density
+        if self._taper and sought.thickness is not None:
+            at_points = (by_terms * self._alpha).sum(axis=2) * self._metric.weights
+            at_points -= self._taper.transposed(correlations[:, :, len(terms) :].astype(float))
+            thickness = lattice.on_nodes(at_points) + (work * self._inertia_slopes).sum(axis=1)
+        return Coefficients(stiffness, density, thickness)
 
-    def by_stiffness(self, correlations: Floats) -> Floats:
-        """From the kernel's sums to the derivative by (vertex, energy), over all ranks."""
-        derivative = np.zeros((len(self._rates), len(self._mean), len(self._physics.sought)))
-        for index, term in enumerate(self._scheme.terms):
-            if term.energy is not None:
-                on_nodes = self._on_nodes(correlations[:, :, index] * self._point_weights)
-                derivative[:, :, term.energy] -= np.outer(on_nodes, term.levels)
-        return self._lattice.summed(derivative).reshape(-1, derivative.shape[2])
-
-    def by_density(self, work: Floats) -> Floats:
-        """From the work of the net force on each node to the derivative by (vertex, 1), over all ranks."""
-        return self._lattice.summed(np.outer(-work[:-1] / self._density, self._mean)).reshape(-1, 1)
+    def whole(self, part: Coefficients, scale: float) -> Coefficients:
+        """From `derivative`'s parts to the scale times the derivative on the carrier's vertices, over all ranks."""
+        return Coefficients(
+            None if part.stiffness is None else self._lattice.whole_field(scale * part.stiffness),
+            None if part.density is None else self._whole(scale * part.density),
+            None if part.thickness is None else self._whole(scale * part.thickness),
+        )

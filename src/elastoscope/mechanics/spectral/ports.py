@@ -16,8 +16,7 @@ class PointPort:
     """
 
     def __init__(self, points: Floats, directions: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
-        thickness, centre = scheme.plate.size[2], scheme.plate.centre[2]
-        shares, height = np.unique(((points[:, 2] - centre) / thickness).round(10), return_inverse=True)
+        heights, height = np.unique(scheme.heights(points), return_inverse=True)
         weights, count, nodes = lattice.interpolation(points), len(directions), len(lattice.columns)
         places, place = np.unique(height[weights.row] * nodes + weights.col, return_inverse=True)
         in_plane = sparse.csr_array((weights.data, (weights.row, place)), shape=(len(points), len(places)))
@@ -26,8 +25,8 @@ class PointPort:
         self.rows = len(places) * count
 
         kinds = (places // nodes)[:, None] * count + np.arange(count)
-        profiles = scheme.profiles(centre + thickness * shares, directions).reshape(-1, kernel.shapes)
-        self._size = float(np.abs(scheme.shapes).max())
+        profiles = scheme.profiles(heights, directions).reshape(-1, kernel.shapes)
+        self._size = float(np.abs(scheme.profiles(scheme.carrier_heights, np.eye(3))).max())
         self.port = kernel.port(np.repeat(places % nodes, count), kinds.ravel(), profiles / self._size)
 
     def at_points(self, table: Reals, scale: float) -> Floats:
@@ -42,9 +41,15 @@ class PointPort:
         return np.multiply(spread.T, largest * self._size, dtype=float, order="C")
 
 
-def load_port(load: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> tuple[Structure, Floats]:
-    """A port for Firedrake's load vector, and the table (1, row) that drives it."""
-    on_shapes = np.einsum("nlm,ml->nm", lattice.by_level(load)[:, :, scheme.section.components], scheme.shapes)
-    sizes = np.abs(on_shapes).max(axis=1)
+def load_port(
+    load: Floats, places: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel
+) -> tuple[Structure, Floats]:
+    """A port for forces (place, 3) on this rank's nodes, and the table (1, row) that drives it."""
+    loaded = load.any(axis=1)
+    heights = scheme.heights(places[loaded])
+    forces = load[loaded] * scheme.load_shares(heights)[:, None]
+    on_shapes = np.einsum("pc,pcm->pm", forces, scheme.profiles(heights, np.eye(3)))
+    on_nodes = lattice.interpolation(places[loaded]).T @ on_shapes
+    sizes = np.abs(on_nodes).max(axis=1)
     nodes = np.flatnonzero(sizes)
-    return kernel.port(nodes, np.arange(len(nodes)), on_shapes[nodes] / sizes[nodes, None]), sizes[None, nodes]
+    return kernel.port(nodes, np.arange(len(nodes)), on_nodes[nodes] / sizes[nodes, None]), sizes[None, nodes]

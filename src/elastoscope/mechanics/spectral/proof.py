@@ -5,64 +5,99 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.spectral.form import Form
 
 if TYPE_CHECKING:
     from elastoscope.mechanics.spectral.kernel import Kernel
 
-_BATCHES, _NODES = 2, 37
+_BATCHES, _NODES, _LEAD = 2, 37, 0.3
+
+Pair = tuple[Floats, Floats]
+"""What one of the kernel's functions gives, and what it should."""
 
 
 def agrees_with_numpy(kernel: "Kernel") -> bool:
     tolerance = 300 * np.finfo(kernel.dtype).eps + 1e-12
-    return all(
-        np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected) for found, expected in _pairs(kernel)
-    )
+    pairs = [*_pairs_of_cells(kernel), *_pairs_of_nodes(kernel)]
+    return all(np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected) for found, expected in pairs)
 
 
-def _pairs(kernel: "Kernel") -> list[tuple[Floats, Floats]]:
-    """What each of the kernel's functions gives, and what it should."""
-    from elastoscope.mechanics.spectral.kernel import NodeUpdate, aligned_zeros
+def _to_gradient(form: Form, factors: Floats) -> Floats:
+    """(…, 3 · shape, 3 · shape): from the slopes along a cell's axes to g, for factors (…, factor)."""
+    dimension, identity = form.dimension, np.eye(form.shapes)
+    mixing = np.zeros((*factors.shape[:-1], 3, 3)) + np.eye(3)
+    if form.mapped:
+        mixing[..., :dimension, :dimension] = factors[..., -(dimension**2) :].reshape(*mixing.shape[:-2], dimension, -1)
+    matrix = np.einsum("...de,mn->...dmen", mixing, identity)
+    if form.taper is not None:
+        stretch, turn = form.taper
+        x, y, inverse = (factors[..., form.terms + index, None, None] for index in range(3))
+        matrix[..., 2, :] = np.stack([x * stretch, y * stretch + turn, inverse * identity], axis=-3)
+    return matrix.reshape(*factors.shape[:-1], 3 * form.shapes, -1)
 
-    random, shapes = np.random.default_rng(0), kernel.shapes
-    identity, points = np.eye(len(kernel.slopes)), len(kernel.slopes) ** 2
-    nodes = random.integers(_NODES, size=(_BATCHES, points, kernel.lanes))
-    factors = random.random((_BATCHES, points, len(kernel.matrices), kernel.lanes))
+
+def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
+    from elastoscope.mechanics.spectral.kernel import Batches, NodeUpdate, aligned_zeros
+
+    random, form, shapes = np.random.default_rng(0), kernel.form, kernel.shapes
+    nodes = random.integers(_NODES, size=(_BATCHES, form.points, kernel.lanes))
+    kinds = random.integers(len(form.matrices), size=(_BATCHES, kernel.lanes))
+    factors = random.random((*nodes.shape, form.factors))
     u, v = random.standard_normal((2, _NODES, shapes))
-    gain, keep, amplitudes = random.random((3, _NODES)).astype(kernel.dtype)
-    update = NodeUpdate(gain, keep, random.integers(2, size=_NODES), np.array([np.ones(shapes), np.arange(shapes) % 2]))
-    substep = float(np.abs(kernel.matrices).max()) ** -0.5
-    halfway = _NODES // 2
-    model = kernel.model(nodes, np.array([0] * _BATCHES + [halfway]), factors, substep, update)
+    gain, keep = random.random((_NODES, 1 if form.taper is None else shapes)), random.random(_NODES)
+    moving = np.array([np.ones(shapes), np.arange(shapes) % 2])
+    update = NodeUpdate(gain, keep, random.integers(2, size=_NODES), moving, _LEAD)
+    substep, halfway = float(np.abs(form.matrices).max()) ** -0.5, _NODES // 2
+    batches = Batches(nodes, np.array([0] * _BATCHES + [halfway]), kinds)
+    model = kernel.model(batches, factors.swapaxes(2, 3), substep, update)
 
-    gradients = np.array([np.kron(kernel.slopes, identity), np.kron(identity, kernel.slopes), np.eye(points)])
-    of_u, of_v = (np.einsum("dpa,balm->bpldm", gradients, field[nodes]) for field in (u, v))
-    fluxes = substep**2 * np.einsum("tdmen,bplen->bptldm", kernel.matrices, of_u, optimize=True)
+    gradients = form.gradients()
+    matrices = substep**2 * form.matrices[kinds].reshape(*kinds.shape, form.terms, 3 * shapes, -1)
+    of_u, of_v = (np.einsum("dpa,balm->bpldm", gradients, f[nodes]).reshape(*nodes.shape, -1) for f in (u, v))
+
+    def fluxes(factors: Floats) -> Floats:
+        """The forces of u on the slopes along the cells' axes."""
+        matrix = _to_gradient(form, factors)
+        g = np.einsum("bplij,bplj->bpli", matrix, of_u)
+        stresses = np.einsum("bplt,bltij,bplj->bpli", factors[..., : form.terms], matrices, g, optimize=True)
+        return np.asarray(np.einsum("bplji,bplj->bpli", matrix, stresses))
+
+    # The energy is at most quadratic in each factor, so central differences are exact.
+    changes = np.eye(form.factors)[: form.variable_factors]
+    derivatives = [((fluxes(factors + e) - fluxes(factors - e)) * of_v).sum(axis=-1) / 2 for e in changes]
     momentum = v.copy()
-    np.subtract.at(momentum, nodes, np.einsum("dpa,bptl,bptldm->balm", gradients, factors, fluxes, optimize=True))
-    moving = momentum * update.moving[update.support]
+    np.subtract.at(
+        momentum, nodes, np.einsum("dpa,bpldm->balm", gradients, fluxes(factors).reshape(*nodes.shape, 3, -1))
+    )
+    moved = momentum * moving[update.support]
+    expected = [u + gain * moved, keep[:, None] * moved, u + (1 + _LEAD) * gain * moved][: kernel.state_fields]
 
-    fields = {name: kernel.padded(v) for name in ("forces", "q", "products", "blend", "injected")}
-    moved, first, second = kernel.padded(u), kernel.padded(u), kernel.padded(v)
-    sums, samples = aligned_zeros(factors.shape, kernel.dtype), np.zeros(_NODES, kernel.dtype)
-    port = kernel.port(np.arange(_NODES), np.arange(_NODES)[::-1], v)
-    kernel.subtract_forces(model, first, fields["forces"])
-    kernel.substep(model, moved, fields["q"])
-    kernel.move_nodes(model, halfway, _NODES, moved, fields["q"])
-    kernel.correlate(model, first, second, sums)
-    kernel.add_products(first, second, fields["products"])
-    kernel.blend(-2.0, fields["blend"], amplitudes, first)
-    kernel.inject(port, amplitudes, fields["injected"])
-    kernel.sample(port, first, samples)
-    expected = {
-        "forces": momentum,
-        "q": keep[:, None] * moving,
-        "products": v + u * v,
-        "blend": amplitudes[:, None] * u - 2 * v,
-        "injected": v + amplitudes[:, None] * v[::-1],
-    }
+    forces, state = kernel.padded(v), kernel.padded(np.array([u, v, u][: kernel.state_fields]))
+    sums = aligned_zeros((_BATCHES, form.points, form.variable_factors, kernel.lanes), kernel.dtype)
+    kernel.subtract_forces(model, kernel.padded(u), forces)
+    kernel.substep(model, state)
+    kernel.move_nodes(model, halfway, _NODES, state)
+    kernel.correlate(model, kernel.padded(u), kernel.padded(v), sums)
     return [
-        *((fields[name][:, :shapes], values) for name, values in expected.items()),
-        (moved[:, :shapes], u + gain[:, None] * moving),
-        (sums, np.einsum("bptldm,bpldm->bptl", fluxes, of_v)),
+        (forces[:, :shapes], momentum),
+        *zip(state[:, :, :shapes], expected, strict=True),
+        *zip(np.moveaxis(sums, 2, 0), derivatives, strict=True),
+    ]
+
+
+def _pairs_of_nodes(kernel: "Kernel") -> list[Pair]:
+    random, shapes = np.random.default_rng(1), kernel.shapes
+    u, v = random.standard_normal((2, _NODES, shapes))
+    amplitudes, samples = random.random((2, _NODES)).astype(kernel.dtype)
+    products, differences, injected = kernel.padded(np.array([v, v, v]))
+    port = kernel.port(np.arange(_NODES), np.arange(_NODES)[::-1], v)
+    kernel.add_products(kernel.padded(u), kernel.padded(v), products)
+    kernel.subtract_from(differences, amplitudes, kernel.padded(u))
+    kernel.inject(port, amplitudes, injected)
+    kernel.sample(port, kernel.padded(u), samples)
+    return [
+        (products[:, :shapes], v + u * v),
+        (differences[:, :shapes], amplitudes[:, None] * u - v),
+        (injected[:, :shapes], v + amplitudes[:, None] * v[::-1]),
         (samples, (u * v[::-1]).sum(axis=1)),
     ]

@@ -1,21 +1,21 @@
 """The spectral engine's discrete model in one cell, and the substeps that keep it stable. Needs no Firedrake."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy import linalg
 
-from elastoscope.geometry.lobatto import lagrange, lobatto, on_line
-from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.plate.section import Held, Section
+from elastoscope.geometry.lobatto import lagrange, lobatto
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.mechanics.spectral.clock import PASSED
+from elastoscope.mechanics.spectral.form import Form, cleaned
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Structure
 
 # The substeps allow for this much more stiffness per density, so that a fit near α = 1 keeps their number.
-_HEADROOM = 1.2
+HEADROOM = 1.2
 # Central differences are stable while ω · substep < 2.
 _STABLE = 1.98
 _ENERGY_BEYOND = 1e-6
@@ -26,14 +26,15 @@ _WIDENED_BY_ONSET = 1.15
 class Term:
     """A part of the stiffness with a factor of its own at each node."""
 
-    matrix: Floats
+    matrices: Floats
+    """(kind of cell, 3, shape, 3, shape)"""
     energy: int | None
     """Which sought energy's α is the factor; None for the energies that are not sought."""
     levels: Floats
-    """The share that each vertex in a line through the thickness has in that factor."""
+    """The share that each of a node's vertices has in that factor."""
 
 
-def held_components(structure: Structure) -> Held:
+def held_components(structure: Structure) -> frozenset[tuple[str, int]]:
     clamped = {(name, component) for name in structure.clamped for component in range(3)}
     return frozenset(clamped | {(name, "xyz".index(axis)) for name, axis in structure.sliding.items()})
 
@@ -46,91 +47,73 @@ def steps_resolve_the_wave(physics: Physics) -> bool:
     return physics.solver.precision == "single" and highest * physics.time.step <= PASSED
 
 
-class Scheme:
-    """Gauss–Lobatto quadrature in the plane, and exact integrals through the thickness."""
+def stable_substeps(physics: Physics, eigenvalue: float) -> int:
+    """For the highest ω². With the viscosity's time β, a substep k needs ω² k (k + 2β) < 4."""
+    viscosity = physics.material.damping.stiffness
+    longest = math.sqrt(viscosity**2 + _STABLE**2 / eigenvalue) - viscosity
+    return max(physics.time.substeps, math.ceil(physics.time.step / longest))
 
-    def __init__(self, physics: Physics) -> None:
-        structure = physics.structure
-        assert structure.plate
-        self._physics, self.plate, self.degree = physics, structure.plate, structure.degree.plane
-        thickness, layers = self.plate.size[2], self.plate.cells[2]
-        held = held_components(structure)
-        self.section = Section(physics.material, thickness, layers, structure.degree.thickness, held)
-        self.cell_size: Floats = np.divide(self.plate.size[:2], self.plate.cells[:2])
+
+class Scheme(ABC):
+    """Gauss–Lobatto quadrature in cells of some dimension, whose nodes hold the amplitudes of shapes of unit mass."""
+
+    components: Indices
+    """The one that each shape moves."""
+    carrier_heights: Floats
+    """Of the vertices that carry a node's coefficients."""
+    mean: Floats
+    """The share of each of those vertices in their mean."""
+
+    def __init__(self, physics: Physics, cell_size: Floats, mapped: bool) -> None:
+        """Slopes are taken in units of half the `cell_size`. Without `mapped`, every cell has that size."""
+        self.physics, self.cell_size, self.mapped = physics, cell_size, mapped
+        self.degree, self.dimension = physics.structure.degree.plane, len(cell_size)
         nodes, weights = lobatto(self.degree)
         self.slopes = lagrange(self.degree, nodes, derivative=1)
-        self.weights: Floats = np.outer(weights, weights).ravel()
+        self.weights: Floats = reduce(np.kron, [weights] * self.dimension)
 
-    @cached_property
-    def masses(self) -> Floats:
-        """Each shape's mass, which is 1 unless it would dictate the substep.
+    @property
+    @abstractmethod
+    def terms(self) -> list[Term]: ...
 
-        Shapes beyond the linear ones follow the wave almost without inertia, far below their own resonances. More mass
-        lowers those resonances to what the mesh holds anyway, and changes the wave by about one part in 10⁴.
-        """
-        section = self.section
-        squares = np.diagonal(section.intact_stiffness[2, :, 2, :])
-        in_plane = section.intact_stiffness.copy()
-        in_plane[2] = in_plane[:, :, 2] = 0
-        smooth = section.orders < 2
-        cap = max(squares[smooth].max(), self._highest_eigenvalue(self._on_reference_cell(in_plane)))
-        return np.asarray(np.maximum(1, squares / cap))
+    @abstractmethod
+    def heights(self, points: Floats) -> Floats:
+        """All that the shapes' values depend on. Equal heights are equal to the last bit."""
 
-    @cached_property
-    def shapes(self) -> Floats:
-        """(shape, level), of unit mass once `masses` are allowed for."""
-        return np.asarray(self.section.shapes / np.sqrt(self.masses)[:, None])
-
+    @abstractmethod
     def profiles(self, heights: Floats, directions: Floats) -> Floats:
-        """As the section's, for heights in the study's coordinates."""
-        return np.asarray(self.section.profiles(heights - self.plate.centre[2], directions) / np.sqrt(self.masses))
+        """(height, direction, shape): what each shape contributes to the motion along a direction."""
 
-    def _on_reference_cell(self, stiffness: Floats) -> Floats:
-        scales = np.array([*2 / self.cell_size, 1])
-        return np.asarray(stiffness * scales[:, None, None, None] * scales[:, None])
+    @abstractmethod
+    def highest_eigenvalue(self) -> float:
+        """Of the intact structure: a bound where all cells are alike, and otherwise an estimate."""
 
-    def _of_unit_mass(self, stiffness: Floats) -> Floats:
-        roots = np.sqrt(self.masses)
-        return self._on_reference_cell(stiffness / roots[:, None, None] / roots)
+    def load_shares(self, heights: Floats) -> Floats:
+        """A true volume or area over that in the mesh."""
+        return np.ones(len(heights))
 
-    @cached_property
-    def terms(self) -> list[Term]:
-        physics, section, layers = self._physics, self.section, self.plate.cells[2]
-        energies = physics.material.dictionary()
-        mean = np.convolve(np.ones(layers), [0.5, 0.5]) / layers
-        terms = []
-        for index, name in enumerate(physics.sought):
-            if physics.unknown.over in ("thickness", "constant"):
-                terms.append(Term(self._of_unit_mass(section.stiffness(energies[name])), index, mean))
-                continue
-            for level in np.eye(layers + 1):
+    def kinds(self, cells: Indices) -> Indices:
+        """Which of the terms' matrices each cell has."""
+        return np.zeros_like(cells)
 
-                def hat(heights: Floats, level: Floats = level) -> Floats:
-                    return on_line(section.thickness, layers, 1, heights) @ level
+    def densities(self, cells: Indices) -> Floats:
+        """Each cell's, over that which the shapes are scaled by."""
+        return np.ones(len(cells))
 
-                terms.append(Term(self._of_unit_mass(section.stiffness(energies[name], hat)), index, level))
-        if fixed := [section.stiffness(energy) for name, energy in energies.items() if name not in physics.sought]:
-            terms.append(Term(self._of_unit_mass(np.sum(fixed, axis=0)), None, mean))
-        return terms
+    @property
+    def taper(self) -> Floats | None:
+        return None
 
-    def _highest_eigenvalue(self, stiffness: Floats) -> float:
-        """That of one free cell, which no mesh of such cells exceeds."""
-        identity = np.eye(self.degree + 1)
-        gradients = np.array(
-            [np.kron(self.slopes, identity), np.kron(identity, self.slopes), np.eye(len(self.weights))]
-        )
-        roots = np.sqrt(self.weights)
-        weighted = roots[:, None] * gradients / roots
-        matrix = np.einsum("dpa,dmen,epb->ambn", weighted, stiffness, weighted, optimize=True)
-        size = len(roots) * stiffness.shape[1]
-        return float(linalg.eigvalsh(matrix.reshape(size, size), subset_by_index=[size - 1, size - 1])[0])
+    def inertia(self, thickness: Floats) -> tuple[Floats, Floats]:
+        """(node, shape): the factor on each shape's mass where the wall has these shares, and its logarithm's slope."""
+        raise NotImplementedError("only a wall has a thickness")
 
     @cached_property
-    def _highest_frequency(self) -> float:
-        return math.sqrt(self._highest_eigenvalue(self._of_unit_mass(self.section.intact_stiffness)))
+    def form(self) -> Form:
+        matrices = np.stack([cleaned(term.matrices) for term in self.terms], axis=1)
+        viscous = bool(self.physics.material.damping.stiffness)
+        return Form(self.dimension, self.slopes, matrices, self.mapped, viscous, self.taper)
 
     def substeps(self, stiffening: float = 1.0) -> int:
         """`stiffening` is the largest factor on the stiffness over that on the density, in any one cell."""
-        time = self._physics.time
-        needed = time.step * self._highest_frequency * math.sqrt(max(stiffening, _HEADROOM)) / _STABLE
-        return max(time.substeps, math.ceil(needed))
+        return stable_substeps(self.physics, self.highest_eigenvalue() * max(stiffening, HEADROOM))

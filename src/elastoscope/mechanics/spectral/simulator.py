@@ -3,14 +3,13 @@
 import math
 import weakref
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from elastoscope.errors import SolverError
-from elastoscope.geometry.build import carrier_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.ring import build_ring
@@ -24,11 +23,13 @@ from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.march import Snapshots, SpectralMarch, Tap, Taps
 from elastoscope.mechanics.spectral.medium import Medium
 from elastoscope.mechanics.spectral.ports import PointPort, load_port
-from elastoscope.mechanics.spectral.scheme import Scheme, steps_resolve_the_wave
+from elastoscope.mechanics.spectral.scheme import steps_resolve_the_wave
+from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.solid import SolidScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedSweep
 
 _ALONG_Z = np.array([[0.0, 0.0, 1.0]])
-_NO_SNAPSHOTS = Snapshots(1, displacement=False, net_force=False)
+_NO_SNAPSHOTS = Snapshots(1, Coefficients())
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,10 @@ class SpectralSimulator:
     def __init__(self, body: Body, points: Floats, integral: bool, scratch: Path) -> None:
         self.body, self.scratch = body, scratch
         physics = body.physics
-        self._scheme = scheme = Scheme(physics)
-        self.kernel = Kernel(scheme.slopes, np.array([term.matrix for term in scheme.terms]), physics.solver.precision)
-        self._lattice = lattice = Lattice(body, scheme, self.kernel.lanes)
-        self._carrier = carrier_mesh(physics, body.domain.geometry)
-        self.medium = Medium(physics, self._carrier, scheme, lattice, self.kernel)
+        self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, body.domain.geometry)
+        self.kernel = Kernel(self._scheme.form, physics.solver.precision)
+        self._lattice = lattice = Lattice(body.domain, self.kernel.lanes, closed=bool(physics.structure.period))
+        self.medium = Medium(self._scheme, lattice, self.kernel)
         self.sensors = NodeSensors(body, points) if integral else Sensors(body, len(points), lattice.holds(points))
         self.observed = self._point_port(points[self.sensors.mine], physics.observe.directions)
         self.ring = build_ring(physics, body.domain.geometry)
@@ -119,7 +119,7 @@ class SpectralSimulator:
         if sources := self.body.physics.sources:
             if shot not in self._loads:
                 load = nodal_load(self.body, sources[shot])
-                self._loads[shot] = load_port(load, self._scheme, self._lattice, self.kernel)
+                self._loads[shot] = load_port(load, self.body.nodes, self._scheme, self._lattice, self.kernel)
             port, table = self._loads[shot]
             clock = self.clocks.of(sources[shot].signal.at(self.clocks.times)[None])
             drives.append(_Drive(port, clock, self.medium.load_factor * table))
@@ -177,7 +177,7 @@ class SpectralSimulator:
 
     def frames(self, shot: int, steps: range) -> Iterator[Floats]:
         march, scale = self.march(shot, self.clocks.plain_steps, 1, _NO_SNAPSHOTS)
-        profiles = scale * self._scheme.profiles(self._carrier.vertices[: self._carrier.layers + 1, 2], np.eye(3))
+        profiles = scale * self._scheme.profiles(self._scheme.carrier_heights, np.eye(3))
         state = march.rest()
         for step in range(steps[-1] + 1):
             if step in steps:
@@ -191,7 +191,7 @@ class _Linearisation:
         self._simulator, self._shot, self._sought = simulator, shot, simulator.coefficients
         clocks, solver = simulator.clocks, simulator.body.physics.solver
         every = clocks.substeps if clocks.sparse_snapshots else 1
-        self._snapshots = Snapshots(every, self._sought.stiffness is not None, self._sought.density is not None)
+        self._snapshots = Snapshots(every, self._sought)
         step_megabytes = simulator.field_megabytes * self._snapshots.fields * clocks.substeps / every
         steps = leg_steps = clocks.taped_steps
         self.megabytes = steps * step_megabytes
@@ -207,24 +207,21 @@ class _Linearisation:
         elif solver.checkpoints == "disk":
             self.sweep = CheckpointedSweep(march, record, march.legs, simulator.scratch)
         else:
-            self.sweep = CheckpointedSweep(march, record, int(solver.tape_memory_mb / 4 / simulator.field_megabytes))
+            state_megabytes = simulator.kernel.state_fields * simulator.field_megabytes
+            self.sweep = CheckpointedSweep(march, record, int(solver.tape_memory_mb / 2 / state_megabytes))
         self.traces = simulator.traces(listener, self._scale)
 
     def tangent(self, change: Coefficients) -> Floats:
-        simulator, medium = self._simulator, self._simulator.medium
+        simulator = self._simulator
         # Each snapshot stands for all the substeps up to the next.
         strength = self._scale * self._snapshots.every
-        sizes = [np.abs(part).max() for part in (change.stiffness, change.density) if part is not None]
+        sizes = [
+            np.abs(part).max() for part in (change.stiffness, change.density, change.thickness) if part is not None
+        ]
         ring = [] if change.incoming is None else [simulator.ring_drive(change.incoming, self._shot)]
         drives, scale = simulator.scaled(ring, strength * max(sizes, default=0))
         listener = simulator.listener(simulator.observed, simulator.clocks.derivatives)
-        taps = Taps(
-            drives,
-            [listener],
-            None if change.stiffness is None else medium.stiffness_change(change.stiffness * strength / scale),
-            None if change.density is None else medium.density_change(change.density * strength / scale),
-        )
-        self.sweep.tangent(change, taps)
+        self.sweep.tangent(change, Taps(drives, [listener], simulator.medium.change(change, strength / scale)))
         return simulator.traces(listener, scale)
 
     def adjoint(self, seeds: Floats) -> Coefficients:
@@ -232,11 +229,6 @@ class _Linearisation:
         table = simulator.observed.on_rows(np.reshape(seeds, (len(seeds), -1)))
         drives, scale = simulator.scaled([_Drive(simulator.observed.port, clocks.derivatives, table)])
         ring = [] if sought.incoming is None else [simulator.listener(simulator.ring_port, clocks.waves)]
-        sums = self.sweep.adjoint(Taps(drives, ring))
-        assert sums.stiffness is not None and sums.density is not None
-        strength = scale * self._scale * self._snapshots.every
-        return Coefficients(
-            None if sought.stiffness is None else strength * simulator.medium.by_stiffness(sums.stiffness),
-            None if sought.density is None else strength * simulator.medium.by_density(sums.density),
-            simulator.by_ring(ring[0].table, scale, self._shot) if ring else None,
-        )
+        part = self.sweep.adjoint(Taps(drives, ring))
+        derivative = simulator.medium.whole(part, scale * self._scale * self._snapshots.every)
+        return replace(derivative, incoming=simulator.by_ring(ring[0].table, scale, self._shot) if ring else None)

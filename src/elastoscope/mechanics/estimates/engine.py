@@ -1,0 +1,88 @@
+"""Which engine runs a study, and why. Needs no Firedrake."""
+
+from dataclasses import dataclass
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.build import build_mesh
+from elastoscope.geometry.layup import plies_follow_cells
+from elastoscope.geometry.mesh import Mesh
+from elastoscope.mechanics.estimates.sizing import gradient_seconds, problem_size, solver_kind
+from elastoscope.study.physics import Physics
+
+# The spectral engine's kernel is written out for each unknown in a line through the thickness.
+_MOST_SPECTRAL_LEVELS = 17
+# A study that names its engine hears of the other only if that is so much cheaper.
+_WORTH_A_HINT = 3.0
+
+
+@dataclass(frozen=True)
+class Choice:
+    scheme: str
+    reason: str
+
+
+def with_scheme(physics: Physics, scheme: str) -> Physics:
+    substeps = physics.time.substeps if scheme == "spectral" else 1
+    return physics.model_copy(update={"time": physics.time.model_copy(update={"scheme": scheme, "substeps": substeps})})
+
+
+def spectral_obstacle(physics: Physics, mesh: Mesh | None = None) -> str | None:
+    """What the spectral engine would need. Only a mesh from a file need be given."""
+    sheet, unknown = physics.structure.sheet, physics.unknown
+    if not physics.solver.small_strain:
+        return "solver.small_strain: true"
+    if not sheet:
+        return None if mesh is None or mesh.cells.shape[1] == 8 else "a mesh of hexahedra"
+    if "density" in unknown.fields and unknown.over not in ("thickness", "constant"):
+        return "a density that is sought over the thickness or as a constant"
+    if (levels := sheet.cells[2] * physics.structure.degree.thickness + 1) > _MOST_SPECTRAL_LEVELS:
+        return f"at most {_MOST_SPECTRAL_LEVELS} nodes through the thickness, not {levels}"
+    return None
+
+
+def _only_spectral(physics: Physics) -> str | None:
+    """What Firedrake's engine cannot do."""
+    if physics.structure.pipe:
+        return "a pipe"
+    if "thickness" in physics.unknown.fields:
+        return "the thickness as a field"
+    return None
+
+
+def _plies_fit(physics: Physics, mesh: Mesh) -> bool:
+    return all(plies_follow_cells(mesh, energy) for energy in physics.material.dictionary().values())
+
+
+def _seconds(physics: Physics, scheme: str, mesh: Mesh) -> float:
+    physics = with_scheme(physics, scheme)
+    return gradient_seconds(physics, problem_size(physics, mesh), solver_kind(physics, mesh), 1)
+
+
+def choose_engine(physics: Physics, mesh: Mesh) -> Choice:
+    """`mesh` is that of any scheme. A study of the first release keeps its engine, and so its results."""
+    asked, plate = physics.time.scheme, physics.structure.plate
+    obstacle = spectral_obstacle(physics, mesh)
+    if needed := _only_spectral(physics):
+        if obstacle:
+            raise UserError(f"time.scheme: only the spectral engine takes {needed}, and it needs {obstacle}")
+        return Choice("spectral", f"only it takes {needed}")
+    plain_plate = plate and not plate.holes and not physics.material.damping.stiffness
+    if asked == "explicit" and plain_plate and physics.solver.small_strain:
+        return Choice("explicit", "as the study says")
+    if obstacle:
+        notice = f"the spectral engine needs {obstacle}"
+        return Choice("implicit", "as the study says" if asked == "implicit" else notice)
+    if asked in ("spectral", "explicit"):
+        return Choice("spectral", "as the study asks for explicit steps")
+
+    ratio = _seconds(physics, "implicit", mesh) / _seconds(
+        physics, "spectral", build_mesh(with_scheme(physics, "spectral"))
+    )
+    if asked == "implicit":
+        hint = f". `time.scheme: auto` would take the spectral one, about {ratio:.0f} times cheaper"
+        return Choice("implicit", "as the study says, or by default" + hint * (ratio >= _WORTH_A_HINT))
+    if plate and not _plies_fit(physics, mesh):
+        return Choice("spectral", "only it takes several plies in a cell")
+    if ratio >= 1:
+        return Choice("spectral", f"it is about {ratio:.2g} times cheaper here than implicit steps")
+    return Choice("implicit", f"it is about {1 / ratio:.2g} times cheaper here than the spectral one")

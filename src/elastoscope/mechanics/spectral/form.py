@@ -1,0 +1,67 @@
+"""The discrete energy that a kernel is written for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+
+# Entries that are zero by symmetry come out as rounding errors below this share of the largest.
+_ROUNDING = 1e-12
+
+
+def cleaned(values: Floats) -> Floats:
+    return np.where(np.abs(values) > _ROUNDING * np.abs(values).max(), values, 0.0)
+
+
+@dataclass(frozen=True)
+class Form:
+    """At each node of a cell the energy is ½ Σ factor · gᵀCg over the terms, with g as (3, shape).
+
+    In a wall, g holds the amplitudes' slopes along x and y and the amplitudes. In a solid it holds three slopes.
+    """
+
+    dimension: int
+    slopes: Floats
+    """Differentiates along a line of nodes."""
+    matrices: Floats
+    """C, as (kind of cell, term, 3, shape, 3, shape)."""
+    mapped: bool
+    """Whether each node has an inverse Jacobian of its own."""
+    viscous: bool
+    taper: Floats | None = None
+    """For a wall whose thickness varies: the section's stretch and its turn, as (2, shape, shape)."""
+
+    @property
+    def shapes(self) -> int:
+        return self.matrices.shape[3]
+
+    @property
+    def terms(self) -> int:
+        return self.matrices.shape[1]
+
+    @property
+    def points(self) -> int:
+        return len(self.slopes) ** self.dimension
+
+    @property
+    def variable_factors(self) -> int:
+        """A node's factors are the terms', the taper's three, and last the inverse Jacobian, which never changes."""
+        return self.terms + 3 * (self.taper is not None)
+
+    @property
+    def factors(self) -> int:
+        return self.variable_factors + self.dimension**2 * self.mapped
+
+    @property
+    def pattern(self) -> np.ndarray:
+        """The entries of C that are not zero in some kind of cell."""
+        return np.asarray(self.matrices.any(axis=0))
+
+    def gradients(self) -> Floats:
+        """(3, point, node): from a cell's values to its slopes along its own axes and, in a wall, to themselves."""
+        identity = np.eye(len(self.slopes))
+        if self.dimension == 2:
+            return np.array([np.kron(self.slopes, identity), np.kron(identity, self.slopes), np.eye(self.points)])
+        orders = [np.roll([self.slopes, identity, identity], axis, axis=0) for axis in range(3)]
+        return np.array([np.kron(np.kron(first, second), third) for first, second, third in orders])

@@ -1,0 +1,127 @@
+"""The scheme of plates and pipes: exact integrals through the wall. Needs no Firedrake."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from elastoscope.geometry.lobatto import on_line
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.spectral.form import Form, cleaned
+from elastoscope.mechanics.spectral.scheme import Scheme, Term, held_components
+from elastoscope.study.physics import Physics
+
+
+class SheetScheme(Scheme):
+    def __init__(self, physics: Physics) -> None:
+        structure, sheet = physics.structure, physics.structure.sheet
+        assert sheet
+        super().__init__(physics, np.divide(sheet.size[:2], sheet.cells[:2]), mapped=bool(sheet.holes))
+        self._thickness, self._layers, self._middle = sheet.size[2], sheet.cells[2], sheet.centre[2]
+        self.section = Section(
+            physics.material,
+            self._thickness,
+            self._layers,
+            structure.degree.thickness,
+            held_components(structure),
+            curvature=2 / structure.pipe.outer_diameter if structure.pipe else 0.0,
+        )
+        self.components = self.section.components
+        self.carrier_heights = self._thickness * np.linspace(-0.5, 0.5, self._layers + 1, dtype=float)
+        self.mean = np.convolve(np.ones(self._layers), [0.5, 0.5]) / self._layers
+        self._tapered = "thickness" in physics.unknown.fields
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each shape's mass, which is 1 unless it would dictate the substep.
+
+        Shapes beyond the linear ones follow the wave almost without inertia, far below their own resonances. More mass
+        lowers those resonances to what the mesh holds anyway, and changes the wave by about one part in 10⁴.
+        """
+        section = self.section
+        squares = np.diagonal(section.intact_stiffness[2, :, 2, :])
+        in_plane = section.intact_stiffness.copy()
+        in_plane[2] = in_plane[:, :, 2] = 0
+        smooth = section.orders < 2
+        cap = max(squares[smooth].max(), self._cell_eigenvalue(self._on_reference_cell(in_plane)))
+        return np.asarray(np.maximum(1, squares / cap))
+
+    def heights(self, points: Floats) -> Floats:
+        shares = np.clip((points[:, 2] - self._middle) / self._thickness, -0.5, 0.5)
+        return np.asarray(self._thickness * shares.round(12))
+
+    def profiles(self, heights: Floats, directions: Floats) -> Floats:
+        return np.asarray(self.section.profiles(heights, directions) / np.sqrt(self.masses))
+
+    def load_shares(self, heights: Floats) -> Floats:
+        return self.section.widths(heights)
+
+    def _on_reference_cell(self, stiffness: Floats) -> Floats:
+        scales = np.array([*2 / self.cell_size, 1])
+        return np.asarray(stiffness * scales[:, None, None, None] * scales[:, None])
+
+    def _of_unit_mass(self, stiffness: Floats) -> Floats:
+        roots = np.sqrt(self.masses)
+        return self._on_reference_cell(stiffness / roots[:, None, None] / roots)
+
+    def _term(self, stiffness: Floats, energy: int | None, levels: Floats) -> Term:
+        # A taper scales the amplitudes' own strains but not their turn, so then the kernel adds that.
+        return Term(
+            self._of_unit_mass(stiffness if self._tapered else self.section.with_turn(stiffness))[None], energy, levels
+        )
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        physics, section, layers = self.physics, self.section, self._layers
+        energies = physics.material.dictionary()
+        terms = []
+        for index, name in enumerate(physics.sought):
+            if physics.unknown.over in ("thickness", "constant"):
+                terms.append(self._term(section.stiffness(energies[name]), index, self.mean))
+                continue
+            for level in np.eye(layers + 1):
+
+                def hat(heights: Floats, level: Floats = level) -> Floats:
+                    return on_line(section.thickness, layers, 1, heights) @ level
+
+                terms.append(self._term(section.stiffness(energies[name], hat), index, level))
+        if fixed := [section.stiffness(energy) for name, energy in energies.items() if name not in physics.sought]:
+            terms.append(self._term(np.sum(fixed, axis=0), None, self.mean))
+        return terms
+
+    @cached_property
+    def taper(self) -> Floats | None:
+        if not self._tapered:
+            return None
+        roots = np.sqrt(self.masses)
+        matrices = [self.section.stretch, self.section.turn * self.cell_size[1] / 2]
+        return np.array([cleaned(roots[:, None] * matrix / roots) for matrix in matrices])
+
+    def inertia(self, thickness: Floats) -> tuple[Floats, Floats]:
+        """The true mass goes with the thickness. The added mass goes against it, as those shapes' stiffness does."""
+        shares, added = thickness[:, None], self.masses - 1
+        masses = shares + added / shares
+        return masses / self.masses, (1 - added / shares**2) / masses
+
+    def _cell_eigenvalue(self, stiffness: Floats) -> float:
+        """The highest of one free cell, which no mesh of such cells exceeds."""
+        roots = np.sqrt(self.weights)
+        weighted = roots[:, None] * Form(2, self.slopes, stiffness[None, None], False, False).gradients() / roots
+        matrix = np.einsum("dpa,dmen,epb->ambn", weighted, stiffness, weighted, optimize=True)
+        size = len(roots) * stiffness.shape[1]
+        return float(linalg.eigvalsh(matrix.reshape(size, size), subset_by_index=[size - 1, size - 1])[0])
+
+    @cached_property
+    def _intact_eigenvalue(self) -> float:
+        return self._cell_eigenvalue(self._of_unit_mass(self.section.intact_stiffness))
+
+    def highest_eigenvalue(self) -> float:
+        return self._intact_eigenvalue
+
+    def thinned_eigenvalue(self, share: float) -> float:
+        """The bound for a wall that has this share left everywhere."""
+        scales = np.outer([1, 1, 1 / share], np.sqrt(share / self.inertia(np.array([share]))[0][0]))
+        return self._cell_eigenvalue(
+            self._of_unit_mass(self.section.intact_stiffness) * np.multiply.outer(scales, scales)
+        )
