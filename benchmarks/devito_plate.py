@@ -12,7 +12,7 @@ import devito
 import numpy as np
 
 # The coarsest grid that we found to come within 2 %.
-SPACING, LAYERS = 1.5, 25
+SPACING, LAYERS = 240 / 162, 24
 STENCIL = np.array([1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168])
 
 
@@ -58,19 +58,20 @@ def build(task: dict, axis: np.ndarray, dt: float, signal: np.ndarray) -> tuple[
     inner_face = fixed("inner_face", (z,), dt * shear * (level % LAYERS > 0))
     face_lightness = fixed("face_lightness", (z,), dt / density * np.where(level % LAYERS, 1, 2))
     hat = band_limited_hat(axis, task["half_width"])
-    load = fixed("on_top", (z,), (level == LAYERS) / dz) * fixed("hat", (y, x), np.outer(hat, hat))
-    load *= fixed("signal", (grid.time_dim,), signal)
+    load = fixed("hat", (y, x), 2 * dt / density / dz * np.outer(hat, hat)) * fixed("signal", (grid.time_dim,), signal)
+    on_top = fields["vz"][now + 1, LAYERS, y, x]
     displacement = fixed("displacement", (y, x), np.zeros((len(axis), len(axis))))
     strains = {"sxx": slope("vx", x, False), "syy": slope("vy", y, False), "szz": slope("vz", z, True)}
     equations = [
         grows("vx", dt / density * (slope("sxx", x, True) + slope("sxy", y, False) + slope("sxz", z, True))),
         grows("vy", dt / density * (slope("sxy", x, False) + slope("syy", y, True) + slope("syz", z, True))),
-        grows("vz", face_lightness * (slope("sxz", x, False) + slope("syz", y, False) + slope("szz", z, False) + load)),
+        grows("vz", face_lightness * (slope("sxz", x, False) + slope("syz", y, False) + slope("szz", z, False))),
+        devito.Eq(on_top, on_top + load),
         *(grows(name, in_layer * (lame * sum(strains.values()) + 2 * shear * own)) for name, own in strains.items()),
         grows("sxy", dt * shear * (slope("vx", y, True) + slope("vy", x, True))),
         grows("sxz", inner_face * (slope("vx", z, False) + slope("vz", x, True))),
         grows("syz", inner_face * (slope("vy", z, False) + slope("vz", y, True))),
-        devito.Eq(displacement, displacement + dt * fields["vz"][now + 1, LAYERS, y, x]),
+        devito.Eq(displacement, displacement + dt * on_top),
     ]
     return devito.Operator(equations), displacement
 

@@ -54,6 +54,8 @@ def mpi_environment() -> dict[str, str]:
         # Snakemake counts the cores. Jobs side by side would otherwise all be bound to the first ones.
         "OMPI_MCA_hwloc_base_binding_policy": "none",
         "PRTE_MCA_hwloc_default_binding_policy": "none",
+        # Ranks on one node hand over a substep's shared forces at once, without waiting for each other first.
+        "OMPI_MCA_btl_vader_eager_limit": "32768",
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     }

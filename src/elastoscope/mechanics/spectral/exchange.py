@@ -12,24 +12,31 @@ class Exchange:
 
     def __init__(self, lattice: Lattice, kernel: Kernel) -> None:
         self.first, self.last = int(lattice.finished[-1]), len(lattice.columns)
-        self._rank, self._shapes = lattice.comm.rank, kernel.shapes
+        self._rank = lattice.comm.rank
         self._rows = {rank: lattice.nodes_of(columns) - self.first for rank, columns in lattice.shared.items()}
         self._sent, self._received = (
-            {rank: np.empty((len(rows), kernel.shapes), kernel.dtype) for rank, rows in self._rows.items()}
+            {rank: np.empty((len(rows), kernel.stride), kernel.dtype) for rank, rows in self._rows.items()}
             for _ in range(2)
         )
         self._requests = [lattice.comm.Recv_init(buffer, rank) for rank, buffer in self._received.items()]
         self._requests += [lattice.comm.Send_init(buffer, rank) for rank, buffer in self._sent.items()]
         self._ranks = sorted([self._rank, *self._rows])
 
-    def add_up(self, q: Reals) -> None:
-        shared = q[self.first : self.last, : self._shapes]
+    def start(self, q: Reals) -> None:
+        """Once this rank's forces on the shared nodes are complete."""
         for rank, rows in self._rows.items():
-            self._sent[rank][:] = shared[rows]
+            np.take(q[self.first : self.last], rows, axis=0, out=self._sent[rank], mode="clip")
         MPI.Prequest.Startall(self._requests)
+
+    def finish(self, q: Reals) -> None:
+        shared = q[self.first : self.last]
+        MPI.Request.Waitall(self._requests)
+        if len(self._received) == 1:
+            # The order of two terms does not matter, and one neighbour has all the shared nodes, in their order.
+            shared += next(iter(self._received.values()))
+            return
         own = shared.copy()
         shared[:] = 0
-        MPI.Request.Waitall(self._requests)
         for rank in self._ranks:
             if rank == self._rank:
                 shared += own

@@ -16,6 +16,9 @@ from elastoscope.mechanics.spectral.source import kernel_source
 Reals = NDArray[Any]
 """In the kernel's precision."""
 
+Addresses = tuple[int, int, int]
+"""Of a state's u, q and w. Looking them up at each substep would show in its time."""
+
 _ALIGNMENT = 64
 _ROW_OF_A_SOLID = 4
 
@@ -89,7 +92,7 @@ class Kernel:
     def _bind(self, library: ctypes.CDLL) -> None:
         pointer, count = ctypes.c_void_p, ctypes.c_long
         for name, arguments in {
-            "substep": [pointer] * 4,
+            "advance": [pointer, count, count] + [pointer] * 3,
             "move_nodes": [pointer, count, count] + [pointer] * 3,
             "subtract_forces": [pointer] * 3,
             "correlate": [pointer] * 4,
@@ -137,15 +140,15 @@ class Kernel:
         """The field that the stresses come from."""
         return state[2 * self.form.viscous]
 
-    def _fields_of(self, state: Reals) -> tuple[int, int, int]:
+    def addresses(self, state: Reals) -> Addresses:
         first, apart = state.ctypes.data, state.strides[0]
         return first, first + apart, first + 2 * self.form.viscous * apart
 
-    def substep(self, model: Structure, state: Reals) -> None:
-        self._library.substep(model.address, *self._fields_of(state))
+    def advance(self, model: Structure, first_batch: int, last_batch: int, state: Addresses) -> None:
+        self._library.advance(model.address, first_batch, last_batch, *state)
 
-    def move_nodes(self, model: Structure, first: int, last: int, state: Reals) -> None:
-        self._library.move_nodes(model.address, first, last, *self._fields_of(state))
+    def move_nodes(self, model: Structure, first: int, last: int, state: Addresses) -> None:
+        self._library.move_nodes(model.address, first, last, *state)
 
     def subtract_forces(self, model: Structure, u: Reals, q: Reals) -> None:
         self._library.subtract_forces(model.address, u.ctypes.data, q.ctypes.data)

@@ -33,10 +33,18 @@ class Lattice:
         self._twins[self._seam[1]] = self._seam[0]
 
         cells = tree_of(nodal.centres).query(domain.owned_cell_centres()[:, : nodal.dimension])[1]
-        self.cells = cells[self._sweep(nodal.centres[cells])]
-        touched = self._twins[nodal.cells[self.cells]]
-        local, numbers, touches = np.unique(touched, return_inverse=True, return_counts=True)
-        self.shared = self._shared_columns(local[touches < np.bincount(self._twins[nodal.cells].ravel())[local]])
+        cells = cells[self._sweep(nodal.centres[cells])]
+        touches, all_touches = (
+            np.bincount(self._twins[own].ravel(), minlength=self.size) for own in (nodal.cells[cells], nodal.cells)
+        )
+        is_shared = (touches > 0) & (touches < all_touches)
+        self.shared = self._shared_columns(np.flatnonzero(is_shared))
+        on_the_rim = is_shared[self._twins[nodal.cells[cells]]].any(axis=1)
+        self.cells = np.concatenate([cells[on_the_rim], cells[~on_the_rim]])
+        self.rim_batches = -(-int(on_the_rim.sum()) // lanes)
+        """The first batches, which hold all cells that touch a shared node."""
+        touched, local = self._twins[nodal.cells[self.cells]], np.flatnonzero(touches)
+        numbers = np.searchsorted(local, touched)
 
         batches = -(-len(self.cells) // lanes)
         last_batch = np.zeros(len(local), dtype=int)

@@ -93,7 +93,7 @@ class SpectralMarch:
         """The hooks get the substep's number within the leg, before its loads are added and after it has moved."""
         kernel, substeps, steps = self._kernel, self._medium.substeps, self._steps_of(leg)
         state = aligned(state, kernel.dtype)
-        u, q = state[:2]
+        u, q, addresses = state[0], state[1], kernel.addresses(state)
         order: Callable[[range], Iterable[int]] = reversed if back else iter
         heard = [np.zeros((substeps, tap.table.shape[1]), kernel.dtype) for tap in taps.listeners]
         for step in order(steps):
@@ -109,7 +109,7 @@ class SpectralMarch:
                 for (tap, block), amplitudes in zip(driving, loads, strict=True):
                     if block.used[index]:
                         kernel.inject(tap.port, amplitudes[index], q)
-                self._medium.advance(state)
+                self._medium.advance(addresses, q)
                 after(substep, state)
             for (tap, block), samples in zip(listening, heard, strict=True):
                 tap.table[block.rows] += block.weights.T @ samples

@@ -14,7 +14,15 @@ from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.mechanics.backend import MPI
 from elastoscope.mechanics.elements.algebra import total
 from elastoscope.mechanics.spectral.exchange import Exchange
-from elastoscope.mechanics.spectral.kernel import Batches, Kernel, NodeUpdate, Reals, Structure, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import (
+    Addresses,
+    Batches,
+    Kernel,
+    NodeUpdate,
+    Reals,
+    Structure,
+    aligned_zeros,
+)
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.metric import Metric
 from elastoscope.mechanics.spectral.scheme import HEADROOM, Scheme, held_components, stable_substeps
@@ -150,7 +158,8 @@ class Medium:
             q[:] = 0
             kernel.subtract_forces(model, u, q)
             if self._exchange:
-                self._exchange.add_up(q)
+                self._exchange.start(q)
+                self._exchange.finish(q)
             return np.asarray(-scales * q)
 
         # Rough, and the same however the ranks share the nodes.
@@ -161,12 +170,16 @@ class Medium:
         """From (node, shape) to the kernel's layout, with the node of the empty lanes."""
         return self._kernel.padded(np.pad(values, [(0, 1), (0, 0)]))
 
-    def advance(self, state: Reals) -> None:
-        """One substep in place. q already holds the loads."""
-        self._kernel.substep(self.model, state)
-        if self._exchange:
-            self._exchange.add_up(state[1])
-            self._kernel.move_nodes(self.model, self._exchange.first, self._exchange.last, state)
+    def advance(self, state: Addresses, q: Reals) -> None:
+        """One substep in place. q already holds the loads. The shared nodes' forces travel while the rest is done."""
+        kernel, exchange, rim = self._kernel, self._exchange, self._lattice.rim_batches
+        if exchange:
+            kernel.advance(self.model, 0, rim, state)
+            exchange.start(q)
+        kernel.advance(self.model, rim, len(self._batches.nodes), state)
+        if exchange:
+            exchange.finish(q)
+            kernel.move_nodes(self.model, exchange.first, exchange.last, state)
 
     def to_net_force(self, before: Reals, after: Reals) -> None:
         """Turn a copy of q from before a substep's loads into that substep's net force."""

@@ -75,8 +75,8 @@ def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
     forces, state = kernel.padded(v), kernel.padded(np.array([u, v, u][: kernel.state_fields]))
     sums = aligned_zeros((_BATCHES, form.points, form.variable_factors, kernel.lanes), kernel.dtype)
     kernel.subtract_forces(model, kernel.padded(u), forces)
-    kernel.substep(model, state)
-    kernel.move_nodes(model, halfway, _NODES, state)
+    kernel.advance(model, 0, _BATCHES, kernel.addresses(state))
+    kernel.move_nodes(model, halfway, _NODES, kernel.addresses(state))
     kernel.correlate(model, kernel.padded(u), kernel.padded(v), sums)
     return [
         (forces[:, :shapes], momentum),

@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 
 _SAMPLE_LINES = 200
+_BLOCK_CELLS = 200_000
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "inf", "-inf", "+inf"}
 _NUMERIC = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\{mark}\d]\d*)?") for mark in ".,"}
@@ -54,9 +55,9 @@ class TextFile:
         numeric = [cells for cells in numeric if len(cells) == usual]
         # Some programs end each line with a separator. A column that has a heading is real, even if it is empty.
         filled = [cells for cells in sample if len(cells) == usual]
-        self.width = max(index + 1 for cells in filled for index, cell in enumerate(cells) if cell)
+        self.width = max(index + 1 for index, column in enumerate(zip(*filled, strict=True)) if any(column))
         self._decimal = decimal or self._decimal_mark(
-            [cell for cells in numeric[len(numeric) // 4 :] for cell in cells if is_numeric(cell)]
+            [cell for cells in numeric[len(numeric) // 4 :] for cell in cells if "," in cell and is_numeric(cell)]
         )
 
     def _lines(self) -> Iterator[tuple[int, str]]:
@@ -68,7 +69,32 @@ class TextFile:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Line numbers and trimmed cells, without empty rows."""
-        for number, line in self._lines():
+        return self._split(self._lines())
+
+    def blocks(self, first: int) -> Iterator[Floats]:
+        """The rows of numbers from this line on, some at a time."""
+        lines = itertools.dropwhile(lambda entry: entry[0] < first, self._lines())
+        while block := list(itertools.islice(lines, max(1, _BLOCK_CELLS // self.width))):
+            if (values := self._plain_numbers([line for _, line in block])) is None:
+                rows = [row for row in self._split(block) if is_data(row[1]) or not row[1][0].startswith(("#", "%"))]
+                values = np.reshape(
+                    [self.numbers(line, self.fitted(line, cells)) for line, cells in rows], (-1, self.width)
+                )
+            yield values
+
+    def _plain_numbers(self, lines: list[str]) -> Floats | None:
+        """NumPy's parser is ten times as fast, where nothing is amiss."""
+        if self._decimal != ".":
+            return None
+        try:
+            trimmed = [line.rstrip(self._separator) or "blank" for line in lines]
+            values = np.loadtxt(trimmed, delimiter=self._separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return np.where(np.isfinite(values), values, np.nan) if values.shape[1] == self.width else None
+
+    def _split(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+        for number, line in lines:
             if self._separator is None:
                 cells = line.split()
             elif '"' in line:

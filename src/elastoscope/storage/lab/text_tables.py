@@ -66,12 +66,10 @@ def _split(text: TextFile) -> tuple[list[list[str]], int]:
 
 def _copy_numbers(text: TextFile, first: int, target: IO[bytes], skipped: int | None = None) -> list[float]:
     """Write the rows as doubles, and return the column that is left out of them (or a zero for each row)."""
-    column = []
-    for line, cells in text.rows():
-        if line >= first and not (cells[0].startswith(("#", "%")) and not is_data(cells)):
-            values = text.numbers(line, text.fitted(line, cells))
-            column.append(0.0 if skipped is None else values[skipped])
-            target.write((values if skipped is None else np.delete(values, skipped)).tobytes())
+    column: list[float] = []
+    for values in text.blocks(first):
+        column += [0.0] * len(values) if skipped is None else values[:, skipped].tolist()
+        target.write((values if skipped is None else np.delete(values, skipped, axis=1)).tobytes())
     target.flush()
     return column
 

@@ -21,10 +21,10 @@ INLINE void move(const Model *model, const long first, const long last, row *u, 
     }
 }
 
-/* One substep. Each node moves as soon as its last cell is done, while it is still in the cache. */
-void substep(const Model *model, row *u, row *q, row *w) {
+/* A substep's batches from `first` to `last`. Each node moves when its last cell is done, while it is in the cache. */
+void advance(const Model *model, const long first, const long last, row *u, row *q, row *w) {
   FLUSH_DENORMALS;
-  for (long batch = 0; batch < model->batches; batch++) {
+  for (long batch = first; batch < last; batch++) {
     subtract_batch(model, batch, w, q);
     move(model, model->finished[batch], model->finished[batch + 1], u, q, w);
   }
