@@ -17,7 +17,7 @@ from elastoscope.storage import hdf5
 from elastoscope.study.load import load_study
 from elastoscope.study.physics import Physics
 from exact_plate import normal_displacement
-from harness import LAYOUT, ROOT, measure, prepare, print_row, scratch_folder, ultrasound
+from harness import LAYOUT, ROOT, prepare, print_row, scratch_folder, time_forward, ultrasound
 
 LARGEST_ERROR = 0.02
 
@@ -69,17 +69,17 @@ def main() -> None:
     with scratch_folder():
         prepare(ultrasound(), LAYOUT.data("e"))
         data = hdf5.load(LAYOUT.data("e"))
-        ours = json.loads(measure(sys.executable, ROOT / "benchmarks/time_forward.py", 5).output.splitlines()[-1])
+        ours = time_forward(5, "step")
     theirs, exact = run_devito(python, physics, data["points"]), exact_traces(physics, data["points"])
     solvers = {
-        "elastoscope: the whole step, with its set-up and writing": (data["displacement"][0, :, :, 0], ours["seconds"]),
+        "elastoscope: the whole step, with its set-up and writing": (data["displacement"][0, :, :, 0], ours["step"]),
         f"Devito {theirs['version']}: its compiled loops": (theirs["traces"], theirs["seconds"]),
     }
     errors = [np.linalg.norm(traces - exact) / np.linalg.norm(exact) for traces, _ in solvers.values()]
     print_row(["Solver", "Error", "Seconds"], heading=True)
     for (name, (_, seconds)), error in zip(solvers.items(), errors, strict=True):
         print_row([name, f"{error:.2%}", f"{seconds:.2f}"])
-    print(f"\nelastoscope is {theirs['seconds'] / ours['seconds']:.1f} times as fast")
+    print(f"\nelastoscope is {theirs['seconds'] / ours['step']:.1f} times as fast")
     if max(errors) > LARGEST_ERROR:
         sys.exit(f"the ratio does not count: both must be within {LARGEST_ERROR:.0%}")
 

@@ -10,6 +10,7 @@ import json
 import math
 import os
 import subprocess
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,16 +40,16 @@ class Case:
     setting: Setting
 
 
-def draw_plate(seed: int) -> Case:
+def draw_plate(seed: int, metals: Sequence[str] = tuple(ALLOYS), wavelengths: tuple = (4.5, 6.5)) -> Case:
     random = np.random.default_rng(seed)
-    metal, thickness = str(random.choice(list(ALLOYS))), round(random.uniform(1, 5), 1)
+    metal, thickness = str(random.choice(metals)), round(random.uniform(1, 5), 1)
     density, fast, slow = ALLOYS[metal]
     frequency = random.uniform(0.11, 0.26) * slow / thickness
     # Mindlin's blend of the bending and the shear speed is near enough to lay the scan out by.
     bending = math.sqrt(2 * math.pi * frequency * thickness * 2 * slow * math.sqrt((1 - (slow / fast) ** 2) / 12))
     wavelength = (bending**-2.5 + (0.93 * slow) ** -2.5) ** -0.4 / frequency
     pitch = float(f"{wavelength / random.uniform(7, 10):.2g}")
-    points = np.round(random.uniform(4.5, 6.5, 2) * wavelength / pitch).astype(int)
+    points = np.round(random.uniform(*wavelengths, 2) * wavelength / pitch).astype(int)
     size, angle = (points - 1) * pitch, random.uniform(0, 2 * math.pi)
     towards = np.array([math.cos(angle), math.sin(angle)])
     source = size / 2 + towards * ((size / 2 + random.uniform(1, 1.6) * wavelength) / np.abs(towards)).min()
@@ -101,7 +102,7 @@ class Outcome:
     verdict: str
     miss: float
     """From the defect's centre to the first row of damages.csv, in wavelengths."""
-    rows: int
+    rows: list[dict[str, str]]
 
     @property
     def located(self) -> bool:
@@ -109,18 +110,19 @@ class Outcome:
         return any(self.miss <= max(0.25, d.diameter / 4 / self.case.wavelength) for d in self.case.setting.defects)
 
 
-def run(case: Case) -> Outcome:
+def run(case: Case, *options: str) -> Outcome:
     folder = Path(f"seed{case.seed}")
     np.save(f"{folder}.npy", scan(case.setting, case.seed))
-    command = [*ELASTOSCOPE, "map", f"{folder}.npy", *map_options(case), "--cores", "1", "-o", folder]
+    command = [*ELASTOSCOPE, "map", f"{folder}.npy", *map_options(case), *options, "--cores", "1", "-o", folder]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         print(f"seed {case.seed}: {done.stdout[-500:]}{done.stderr}")
-        return Outcome(case, "refused", math.inf, 0)
+        return Outcome(case, "refused", math.inf, [])
     with (folder / "damages.csv").open() as file:
-        places = [(float(row["x"]), float(row["y"])) for row in csv.DictReader(file)]
+        rows = list(csv.DictReader(file))
+    places = [(float(row["x"]), float(row["y"])) for row in rows]
     miss = min((math.dist(place, d.centre) for place in places[:1] for d in case.setting.defects), default=math.inf)
     verdict = json.loads((folder / "scan/map/summary.json").read_text())["verdict"]
-    return Outcome(case, verdict, miss / case.wavelength, len(places))
+    return Outcome(case, verdict, miss / case.wavelength, rows)
 
 
 def report(outcome: Outcome) -> None:
@@ -128,7 +130,7 @@ def report(outcome: Outcome) -> None:
     defects = [f"{d.kind} by {d.strength:.0%}, {d.diameter / case.wavelength:.2f} λ" for d in setting.defects]
     plate = f"{setting.thickness} mm {case.metal}, {1000 * setting.frequency:.0f} kHz"
     miss = f"{outcome.miss:.2f} λ" if math.isfinite(outcome.miss) else ""
-    print_row([case.seed, plate, "".join(defects) or "none", outcome.verdict, outcome.rows, miss])
+    print_row([case.seed, plate, "".join(defects) or "none", outcome.verdict, len(outcome.rows), miss])
 
 
 def summarise(outcomes: list[Outcome]) -> None:

@@ -81,11 +81,20 @@ def prepare(study: dict[str, Any], target: Path | None = None) -> Usage:
     return measure(*ELASTOSCOPE, "run", "study.yaml", target or LAYOUT.stage(RUN, "problem.h5"))
 
 
+def _reported(script: str, options: Sequence[object], ranks: int) -> dict[str, Any]:
+    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+    usage = measure(*launcher, sys.executable, ROOT / "benchmarks" / script, *options)
+    return json.loads(usage.output.splitlines()[-1]) | {"megabytes": usage.megabytes}
+
+
 def time_gradient(*options: object, ranks: int = 1) -> dict[str, Any]:
     """What time_gradient.py reports for the prepared study, and the peak memory."""
-    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
-    usage = measure(*launcher, sys.executable, ROOT / "benchmarks/time_gradient.py", *options)
-    return json.loads(usage.output.splitlines()[-1]) | {"megabytes": usage.megabytes}
+    return _reported("time_gradient.py", options, ranks)
+
+
+def time_forward(*options: object, ranks: int = 1) -> dict[str, Any]:
+    """The same for time_forward.py."""
+    return _reported("time_forward.py", options, ranks)
 
 
 def print_row(cells: Sequence[object], heading: bool = False) -> None:

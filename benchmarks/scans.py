@@ -19,11 +19,13 @@ _RECORDS_PER_PERIOD = 16
 class Defect:
     """A disc, in the scan's coordinates."""
 
-    kind: Literal["thinned", "loaded", "softened"]
+    kind: Literal["thinned", "dished", "loaded", "softened"]
     centre: tuple[float, float]
     diameter: float
     strength: float
-    """The share of the wall that is lost from the back, of the mass that is added, or of the stiffness that is lost."""
+    """The share of the wall that is lost from the back, of the mass that is added, or of the stiffness that is lost.
+
+    A thinned disc has a flat bottom. A dished one has the profile cos², and half its depth at its diameter."""
 
 
 @dataclass(frozen=True)
@@ -67,14 +69,16 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
     stiffness[1:-2, 3:-3, 3:-3] = 1
     mass = stiffness.copy()
     for defect in setting.defects:
-        inside = np.hypot(x - defect.centre[0], y[:, None] - defect.centre[1]) < defect.diameter / 2
+        radii = np.hypot(x - defect.centre[0], y[:, None] - defect.centre[1]) / defect.diameter
+        inside = radii < 0.5
         if defect.kind == "loaded":
             mass[:, inside] *= 1 + defect.strength
         elif defect.kind == "softened":
             stiffness[:, inside] *= 1 - defect.strength
         else:
-            lost = slice(1 + round(defect.strength * setting.layers))
-            stiffness[lost, inside] = mass[lost, inside] = 0
+            profile = inside if defect.kind == "thinned" else np.cos(np.pi / 2 * np.minimum(radii, 1)) ** 2
+            lost = np.arange(len(mass))[:, None, None] <= np.round(defect.strength * setting.layers * profile)
+            stiffness[lost] = mass[lost] = 0
     return stiffness, mass
 
 

@@ -83,7 +83,10 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
         "with a `material` block",
     )
     parser.add_argument("--thickness", metavar="LENGTH", required=True, help="the plate's: '2 mm'")
-    parser.add_argument("--find", nargs="+", metavar="FIELD", help="stiffness, density or both (the default)")
+    parser.add_argument(
+        "--find", nargs="+", metavar="FIELD", help="of stiffness, density and thickness (default: the first two)"
+    )
+    parser.add_argument("--diameter", metavar="LENGTH", help="the outer one of a pipe, with x along it and y round it")
     parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")
     parser.add_argument("--crop", nargs=4, metavar=("X0", "Y0", "X1", "Y1"), help="the corners of the area to map")
     parser.add_argument("--cores", type=int, help="how many to use (default: all here, and one rank on a cluster)")
@@ -107,7 +110,9 @@ def _parser() -> argparse.ArgumentParser:
         added._negative_number_matcher = re.compile(r"-\.?\d")
         return added
 
-    _add_map_options(command("map", "commands.mapping:map_command", "map the damage in an area scan of a plate"))
+    _add_map_options(
+        command("map", "commands.mapping:map_command", "map the damage in an area scan of a plate or a pipe")
+    )
     init = command("init", "commands.studies:init_command", "write a commented study from an example")
     init.add_argument(
         "study", nargs="?", type=Path, default=Path("study.yaml"), help="the file to write (default study.yaml)"

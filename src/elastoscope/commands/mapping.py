@@ -37,8 +37,6 @@ _ASSUMED = ("quantity", "unit", "direction", "origin")
 
 def _request(options: dict[str, Any]) -> Request:
     given = {key: value for key in Request.model_fields if (value := options.pop(key)) is not None}
-    if "thickness" in given.get("find", ()):
-        raise UserError("--find: thickness cannot be sought yet; a loss of it shows as a lower stiffness")
     try:
         return Request.model_validate(given)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""A mesh of hexahedra with all the Gauss–Lobatto nodes of its cells. That of a plate is flat, and has quadrilaterals."""
+"""A mesh of hexahedra with all the Gauss–Lobatto nodes of its cells. A plate's is flat, with quadrilaterals."""
 
 import math
 from dataclasses import dataclass
@@ -30,6 +30,10 @@ def products(tables: list[Floats]) -> Floats:
     return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]), tables)
 
 
+def _kron(tables: list[np.ndarray]) -> np.ndarray:
+    return tables[0] if len(tables) == 1 else np.kron(tables[0], _kron(tables[1:]))
+
+
 def _labels(count: int) -> np.ndarray:
     """Random numbers of 64 bits. Their sums tell sets of vertices apart, whatever their order."""
     return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
@@ -59,7 +63,7 @@ class NodalMesh:
         self.cells: Indices = np.argsort(order)[numbers].reshape(keys.shape)
 
     def _on_each_axis(self, table: np.ndarray) -> np.ndarray:
-        return reduce(np.kron, [table] * self.dimension)
+        return _kron([table] * self.dimension)
 
     @cached_property
     def centres(self) -> Floats:
@@ -70,7 +74,7 @@ class NodalMesh:
         """(cell, node, direction, axis of the cell)"""
         values, slopes = (lagrange(self._shape_degree, lobatto(self.degree)[0], order) for order in (0, 1))
         axes = range(self.dimension)
-        tables = [reduce(np.kron, [slopes if axis == along else values for axis in axes]) for along in axes]
+        tables = [_kron([slopes if axis == along else values for axis in axes]) for along in axes]
         return np.stack([table @ self._shapes[cells] for table in tables], axis=-1)
 
     def locate(self, points: Floats) -> Located:
@@ -136,7 +140,7 @@ class NodalMesh:
         mesh, blocks, vertices = self.mesh, self._blocks(), self.positions
         counts = [size - 1 for size in blocks.shape[1:]]
         pieces = [blocks[:, i : i + counts[0], j : j + counts[1], k : k + counts[2]] for i, j, k in np.ndindex(2, 2, 2)]
-        cells = np.stack(pieces, axis=-1)[..., np.argsort(HEXAHEDRON_CORNERS)].reshape(len(blocks), -1, 8)
+        cells: Indices = np.stack(pieces, axis=-1)[..., np.argsort(HEXAHEDRON_CORNERS)].reshape(len(blocks), -1, 8)
         if mesh.layers:
             heights = mesh.vertices[: mesh.layers + 1, 2]
             vertices = np.column_stack([np.repeat(vertices, len(heights), axis=0), np.tile(heights, len(vertices))])

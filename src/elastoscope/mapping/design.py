@@ -28,7 +28,8 @@ _FORCES_PER_WAVELENGTH = 2.3
 _STEPS_PER_PERIOD = 3.4
 # No damage shortens a wave by more than this, except within itself.
 _NOISE_BEYOND = 1.6
-STIFFNESS_BOUNDS, DENSITY_BOUNDS, BACKGROUND = (0.05, 1.15), (0.85, 6.0), 0.06
+STIFFNESS_BOUNDS, DENSITY_BOUNDS, THICKNESS_BOUNDS = (0.05, 1.15), (0.85, 6.0), (0.2, 1.1)
+BACKGROUND = 0.06
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ class Request(Section):
 
     material: str
     thickness: Length
+    diameter: Length | None = None
+    """The outer one of a pipe along x."""
     find: Annotated[tuple[FieldKind, ...], Field(min_length=1)] = ("stiffness", "density")
     band: tuple[Frequency, Frequency] | None = None
     crop: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = None
@@ -23,6 +25,8 @@ class Request(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
+        if self.diameter and self.diameter < 10 * self.thickness:
+            raise ValueError("diameter must be at least 10 times the thickness, or the waves are not a plate's")
         if self.band and self.band[0] >= self.band[1]:
             raise ValueError("band must run from a lower to a higher frequency")
         if self.crop and (self.crop[0] >= self.crop[2] or self.crop[1] >= self.crop[3]):

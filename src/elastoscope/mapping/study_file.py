@@ -22,6 +22,8 @@ _HEADER_PATTERN = re.compile(r"(?m)^# Written by `elastoscope map` for the reque
 # In units of the gradient's noise.
 _SPARSITY, _TOTAL_VARIATION = 0.8, 0.8
 _THRESHOLD = 0.07
+# A loss of wall slows the wave about twice as much as the same loss of stiffness.
+_THICKNESS_THRESHOLD, _THICKNESS_CONTRAST = 0.04, 0.3
 _FEWEST_CELLS_FOR_A_RANK = 120
 _BYTES_PER_COLUMN = 64
 
@@ -36,7 +38,9 @@ def study_text(request: Request, metal: Metal, found: Survey, title: str, data: 
     assert plate
     cells, degree = plate.cells[0] * plate.cells[1], physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
-    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * len(set(request.find))
+    fields_kept = 2 if "thickness" in request.find else len(set(request.find))
+    thickness_alone = set(request.find) == {"thickness"}
+    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
         "text": lambda value: json.dumps(str(value), ensure_ascii=False),
@@ -61,7 +65,10 @@ def study_text(request: Request, metal: Metal, found: Survey, title: str, data: 
         background=choices.BACKGROUND,
         sparsity=_SPARSITY,
         total_variation=_TOTAL_VARIATION,
-        threshold=_THRESHOLD,
+        threshold=_THICKNESS_THRESHOLD if thickness_alone else _THRESHOLD,
+        contrast=_THICKNESS_CONTRAST if thickness_alone else None,
+        thickness_bounds=choices.THICKNESS_BOUNDS,
+        diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
         ranks=max(1, min(cores, cells // _FEWEST_CELLS_FOR_A_RANK)),
     )

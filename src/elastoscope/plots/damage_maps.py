@@ -103,7 +103,9 @@ def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
             view.draw(axes, view.image(values, 1), colours)
             if shown:
                 _mark_findings(axes, study, view, shown)
-            axes.set_title((f"{literal(name)}: " if len(names) > 1 or name == "density" else "") + title, fontsize=9)
+            axes.set_title(
+                (f"{literal(name)}: " if len(names) > 1 or not study.physics.sought else "") + title, fontsize=9
+            )
             span = f"α from {values.min():.2f} to {values.max():.2f}"
             axes.text(0.03, 0.97, span, transform=axes.transAxes, va="top", fontsize=8)
     figure.colorbar(colours, ax=grid, label="α (1 is intact)", shrink=0.8, aspect=20 * (rows if panels[1:] else 1))

@@ -96,6 +96,8 @@ def frame(axes: Axes, study: StoredStudy) -> None:
     lower, upper = mesh.vertices.min(axis=0) * scale, mesh.vertices.max(axis=0) * scale
     axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", facecolor="0.85")
     axes.set(xlabel=f"x ({study.length_name})", ylabel=f"y ({study.length_name})")
+    if study.physics.structure.pipe:
+        axes.set(xlabel=f"x along the pipe ({study.length_name})", ylabel=f"y round it, unrolled ({study.length_name})")
 
 
 def mark_instruments(axes: Axes, study: StoredStudy) -> None:

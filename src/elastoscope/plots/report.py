@@ -22,6 +22,7 @@ from elastoscope.plots.maps import TopView, alpha_colours
 from elastoscope.plots.spectrum import spectrum_figure
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import literal
+from elastoscope.plots.wall import wall_figure
 from elastoscope.scales import prefixed, quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import read_json, write_bytes
@@ -51,9 +52,13 @@ class _DamageRow:
     significance: float
     position_uncertainty: float
     alpha_uncertainty: float
+    thickness_uncertainty: float | None
 
 
 def _damages(study: StoredStudy, run: StoredRun) -> list[_DamageRow]:
+    def as_wall(share: float) -> float | None:
+        return round(float(share * study.wall), 6) if study.seeks_thickness else None
+
     rows = []
     for found in study.damages(run):
         lengths = np.array([*found.position, *found.extent, found.position_uncertainty]) * study.to_length
@@ -72,10 +77,11 @@ def _damages(study: StoredStudy, run: StoredRun) -> list[_DamageRow]:
                 unit=study.length_name,
                 peak_alpha=float(found.peak),
                 field=row.field,
-                remaining_thickness=None,
+                remaining_thickness=as_wall(found.remaining),
                 significance=round(float(found.significance), 1),
                 position_uncertainty=uncertainty,
                 alpha_uncertainty=round(float(found.value_uncertainty), 6),
+                thickness_uncertainty=as_wall(found.remaining_uncertainty),
             )
         )
     return rows
@@ -199,6 +205,7 @@ def write_report(study: StoredStudy) -> None:
                     "ending": run.ending,
                     "iterations": _iteration_films(study, run),
                     "assessment": run.assessment,
+                    "wall": study.seeks_thickness and embedded(wall_figure(study, run)),
                     "detectability": run.assessment and embedded(detectability_figure(study, run.assessment)),
                 }
                 | _wave_parts(study, run)
@@ -217,6 +224,7 @@ def write_report(study: StoredStudy) -> None:
             title=study.options["title"] or study.layout.root.resolve().name,
             threshold=study.options["threshold"],
             unit=study.length_name,
+            seeks_thickness=study.seeks_thickness,
             several_energies=len(study.physics.sought) > 1,
             experiments=experiments,
             table=table_text(study),

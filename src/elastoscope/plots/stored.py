@@ -62,7 +62,7 @@ class StoredStudy:
         self.mesh, self.grid = discretisation.mesh, discretisation.grid
         self.carrier = carrier_mesh(self.physics, self.mesh)
         self.row_names = [row.name for row in self.physics.rows]
-        if self.row_names[1:] == ["density"]:
+        if len(self.physics.sought) == 1 and self.row_names[1:]:
             self.row_names[0] = self.physics.rows[0].field
         self.runs = {
             name: [StoredRun(name, method, layout.run(name, method)) for method in methods]
@@ -71,6 +71,16 @@ class StoredStudy:
         metres = self.physics.units.length
         factor, self.length_name = prefixed(float(np.ptp(self.mesh.vertices, axis=0).max()) * metres / 3, "m")
         self.to_length = factor * metres
+
+    @property
+    def seeks_thickness(self) -> bool:
+        return "thickness" in self.physics.unknown.fields
+
+    @property
+    def wall(self) -> float:
+        """Of a plate or a pipe as built, in the unit of the figures."""
+        assert self.physics.structure.sheet
+        return self.physics.structure.sheet.size[2] * self.to_length
 
     @property
     def all_runs(self) -> list[StoredRun]:

@@ -1,6 +1,7 @@
 """Gather the evidence on a finished run, and judge it."""
 
 import json
+import math
 
 import numpy as np
 
@@ -17,9 +18,12 @@ from elastoscope.study.structure import Shape
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.probes import Probes
 from elastoscope.verdict.rule import assess
+from elastoscope.verdict.significance import Patch
 
 # Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy.
 _LARGEST_INNOCENT_CHANGE = 0.04
+# As a share of the wall: what benchmarks/thickness.py finds, from blur and from steps that the model rounds.
+_ERROR_OF_THE_WALL = 0.025
 
 
 def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
@@ -37,8 +41,9 @@ def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.n
 def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
     attributes, doubts = inputs.data.attributes, []
     calibration = json.loads(attributes.get("calibration", "{}"))
-    # Speeds go with the root of the stiffness.
-    change = calibration.get("speed_change", 0.0) + background / 2
+    # Speeds go about with the root of the stiffness or of the thickness, and against that of the density.
+    sign = -1 if inputs.physics.rows[0].field == "density" else 1
+    change = calibration.get("speed_change", 0.0) + sign * background / 2
     if abs(change) > _LARGEST_INNOCENT_CHANGE:
         doubts.append(
             f"the waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate, as they "
@@ -64,6 +69,13 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     judged = _judged_points(inputs, judging, sought)
     evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
     found = assess(evidence, judging, settings["threshold"], inputs.physics.units.length)
+
+    def wall_left(patch: Patch) -> tuple[float, float]:
+        if "thickness" not in inputs.physics.unknown.fields:
+            return math.nan, math.nan
+        least = float(alpha[-1, patch.finding.points].min())
+        return least, math.hypot((1 - least) / patch.significance, _ERROR_OF_THE_WALL)
+
     damages = [
         ListedDamage(
             patch.finding.row,
@@ -73,6 +85,7 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
             patch.significance,
             patch.position_uncertainty,
             patch.value_uncertainty,
+            *wall_left(patch),
         )
         for patch in found.damages
     ]

@@ -18,6 +18,9 @@ class ListedDamage:
     significance: float = np.nan
     position_uncertainty: float = np.nan
     value_uncertainty: float = np.nan
+    remaining: float = np.nan
+    """The least share of the wall that is left, where the thickness is sought."""
+    remaining_uncertainty: float = np.nan
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Probes:
 
     @property
     def penalty_weights(self) -> Floats:
-        """The noise, but nowhere below half of what is typical: where the wave is weak, the model's error still acts."""
+        """The noise, but nowhere below half of what is typical: the model's error acts on weak waves too."""
         lit = self.noise >= 0.1 * np.quantile(self.noise, 0.9)
         return np.asarray(np.maximum(self.noise, np.median(self.noise[lit]) / 2) * self.caution)
 

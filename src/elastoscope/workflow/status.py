@@ -102,13 +102,20 @@ def findings_text(layout: Layout, plan: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def _wall_text(row: dict[str, str]) -> str:
+    if not row["remaining_thickness"]:
+        return ""
+    left, uncertainty = float(row["remaining_thickness"]), float(row["thickness_uncertainty"])
+    return f"; {left:.2f} ± {uncertainty:.2f} {row['unit']} of the wall are left"
+
+
 def _damage_lines(table: Path, names: tuple[str, str]) -> list[str]:
     with table.open(encoding="utf-8", newline="") as file:
         rows = [row for row in csv.DictReader(file) if (row["experiment"], row["method"]) == tuple(map(as_text, names))]
     lines = [
         f"  {number}. at ({float(row['x']):.1f}, {float(row['y']):.1f}) ± {float(row['position_uncertainty']):.1f} "
         f"{row['unit']}, {float(row['extent_x']):.1f} × {float(row['extent_y']):.1f} {row['unit']}: {row['field']} × "
-        f"{float(row['peak_alpha']):.2f}, significance {float(row['significance']):.0f}"
+        f"{float(row['peak_alpha']):.2f}, significance {float(row['significance']):.0f}{_wall_text(row)}"
         for number, row in enumerate(rows[:_MOST_DAMAGES], 1)
     ]
     return lines + ([f"  and {len(rows) - _MOST_DAMAGES} more in {table}"] if rows[_MOST_DAMAGES:] else [])

@@ -20,7 +20,7 @@ Held = frozenset[tuple[str, int]]
 """Pairs of a face, `top` or `bottom`, and a component that does not move there."""
 
 # In Voigt's order: the strains that bonded plies share, and the stresses that they share.
-_IN_PLANE, _ACROSS = [0, 1, 5], [2, 3, 4]
+_IN_PLANE, _ACROSS = np.array([0, 1, 5]), np.array([2, 3, 4])
 
 
 class Section:

@@ -187,7 +187,8 @@ class Medium:
 
     def change(self, change: Coefficients, scale: float) -> Change:
         """Of the scale times the change."""
-        weighted, models = self._alphas(change.stiffness, 0.0) * self._volumes, []
+        models: list[tuple[Floats, Floats | None]] = []
+        weighted = self._alphas(change.stiffness, 0.0) * self._volumes
         inertia = (self._on_nodes(change.density, 0.0) / self._density)[:, None] * np.ones(self._kernel.shapes)
         if self._taper and change.thickness is not None:
             on_nodes = self._on_nodes(change.thickness, 0.0)

@@ -45,7 +45,7 @@ def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
     factors = random.random((*nodes.shape, form.factors))
     u, v = random.standard_normal((2, _NODES, shapes))
     gain, keep = random.random((_NODES, 1 if form.taper is None else shapes)), random.random(_NODES)
-    moving = np.array([np.ones(shapes), np.arange(shapes) % 2])
+    moving = np.array([np.ones(shapes), np.arange(shapes) % 2], dtype=float)
     update = NodeUpdate(gain, keep, random.integers(2, size=_NODES), moving, _LEAD)
     substep, halfway = float(np.abs(form.matrices).max()) ** -0.5, _NODES // 2
     batches = Batches(nodes, np.array([0] * _BATCHES + [halfway]), kinds)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Scheme(ABC):
         self.degree, self.dimension = physics.structure.degree.plane, len(cell_size)
         nodes, weights = lobatto(self.degree)
         self.slopes = lagrange(self.degree, nodes, derivative=1)
-        self.weights: Floats = reduce(np.kron, [weights] * self.dimension)
+        self.weights: Floats = np.prod(np.meshgrid(*[weights] * self.dimension), axis=0).ravel()
 
     @property
     @abstractmethod

@@ -24,7 +24,8 @@ def _groups(form: Form) -> list[np.ndarray]:
 
 def _shuffles(lanes: int, row: int) -> dict[str, str]:
     """A square of rows is transposed by swapping its off-diagonal blocks, at every size of block."""
-    macros, sizes = {}, 2 ** np.arange(row.bit_length() - 1)
+    macros: dict[str, str] = {}
+    sizes = 2 ** np.arange(row.bit_length() - 1)
     for size in sizes:
         low = np.array([row + place - size if place & size else place for place in range(row)])
         macros |= {f"LOW_{size}": _listed(low), f"HIGH_{size}": _listed(low + size)}

@@ -1,0 +1,58 @@
+"""Map thinned plates from an independent solver with `elastoscope map --find thickness`, and compare the least wall."""
+
+import argparse
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from detection import Case, Outcome, draw_plate, run
+from harness import print_row, scratch_folder
+from scans import Defect
+
+# The metal, the kind of loss, its share of the wall, and its width in wavelengths.
+LOSSES = [
+    ("aluminium", "thinned", 0.1, 2.0),
+    ("steel", "thinned", 0.5, 1.0),
+    ("steel", "thinned", 0.3, 4.0),
+    ("aluminium", "dished", 0.5, 2.0),
+    ("aluminium", "thinned", 0.4, 1.5),
+    ("steel", "dished", 0.2, 1.0),
+    ("aluminium", "thinned", 0.5, 3.0),
+    ("steel", "dished", 0.15, 3.0),
+]
+
+
+def thinned_case(seed: int, metal: str, kind: str, loss: float, width: float) -> Case:
+    """The scan leaves two wavelengths or more of sound plate on each side."""
+    case = draw_plate(seed, [metal], (width + 4.5, width + 5.5))
+    size = (np.array(case.setting.points) - 1) * case.setting.pitch
+    centre = size / 2 + np.random.default_rng([seed, 1]).uniform(-0.25, 0.25, 2) * case.wavelength
+    defect = Defect(kind, tuple(centre.tolist()), width * case.wavelength, loss)
+    return replace(case, setting=replace(case.setting, layers=20, defects=(defect,)))
+
+
+def report(outcome: Outcome) -> None:
+    setting, (defect,) = outcome.case.setting, outcome.case.setting.defects
+    true = setting.thickness * (1 - defect.strength)
+    found = min((float(row["remaining_thickness"]) for row in outcome.rows), default=setting.thickness)
+    plate = f"{setting.thickness} mm {outcome.case.metal}, {1000 * setting.frequency:.0f} kHz"
+    shape = "flat" if defect.kind == "thinned" else "smooth"
+    loss = f"{defect.strength:.0%}, {shape}, {defect.diameter / outcome.case.wavelength:.2g} λ"
+    error = f"{(found - true) / setting.thickness:+.1%}"
+    print_row([plate, loss, f"{true:.2f}", f"{found:.2f}", error, len(outcome.rows)])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=2000)
+    cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES, parser.parse_args().first_seed)]
+    with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
+        print_row(["Plate", "Loss", "Left (mm)", "Found (mm)", "Error, of the wall", "Rows"], heading=True)
+        for outcome in pool.map(lambda case: run(case, "--find", "thickness"), cases):
+            report(outcome)
+
+
+if __name__ == "__main__":
+    main()
