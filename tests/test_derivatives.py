@@ -27,6 +27,7 @@ CASES = {
     "custom": {"material": CUSTOM | {"density": 2.7}},
     "surface": {"observe": {"surface": "top", "components": ["x", "z"]}},
     "beam velocity": {"observe": {"quantity": "velocity", "direction": [1, 1, 2]}},
+    "acceleration": {"observe": {"quantity": "acceleration", "surface": "top"}},
     "sensors": {"observe": {"points": [[0.3, 1.2, 0.1], [-2.1, 0.4, -0.03]]}},
     "window and band": {"observe": {"window": [0.5, 1.25], "band": [0.3, 1.2]}},
     "planes": {"unknown": {"planes": [-0.1, 0], "spacing": 2}},

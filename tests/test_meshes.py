@@ -86,14 +86,14 @@ def test_bad_meshes_are_explained(tmp_path):
     whole = gmsh_file(tmp_path / "whole.msh").read_bytes()
     (tmp_path / "cut.msh").write_bytes(whole[: len(whole) // 2])
     (tmp_path / "void.msh").write_bytes(b"")
-    meshio.write(tmp_path / "wedge.vtu", meshio.Mesh(np.random.default_rng(0).random((6, 3)), [("wedge", [range(6)])]))
+    meshio.write(tmp_path / "bare.vtu", meshio.Mesh(np.eye(4, 3, -1), [("tetra", [range(4)])]))
     for path, message in {
         gmsh_file(tmp_path / "bare.msh", labelled=False): "unlabelled",
         gmsh_file(tmp_path / "flat.msh", dimension=2): "empty",
         abaqus_plate(tmp_path / "inverted.inp", flipped=True): "1 of 72 cells are inverted",
         tmp_path / "cut.msh": "cannot read",
         tmp_path / "void.msh": "cannot read",
-        tmp_path / "wedge.vtu": "all tetrahedra or all hexahedra",
+        tmp_path / "bare.vtu": "unlabelled",
         tmp_path / "gone.msh": "no such",
     }.items():
         with pytest.raises(UserError, match=f"{path.name}: .*{message}"):
@@ -145,7 +145,7 @@ def test_quadratic_elements_on_any_body(tmp_path, body):
         (points * points[:, ::-1] + points**2)[mine]
     )
     model.data = model.simulate(model.random_alpha(0))
-    assert taylor_orders(model) == pytest.approx(2, abs=0.1)
+    assert taylor_orders(model, "stiffness") == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize(

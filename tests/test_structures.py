@@ -10,9 +10,9 @@ from scipy import linalg, optimize, special
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
-from elastoscope.geometry.curved import _PLACES
 from elastoscope.geometry.lobatto import lobatto
 from elastoscope.geometry.nodal import NodalMesh
+from elastoscope.geometry.readers.curved import PLACES
 from elastoscope.mechanics.backend import fd
 from elastoscope.mechanics.material.moduli import four_indices, turned
 from elastoscope.mechanics.plate.dispersion import Dispersion
@@ -56,7 +56,7 @@ def shell_file(path, cells=(2, 8, 1), radii=(1.6, 2.0), length=1.0, nodes=27):
     radius, angle = np.interp(depth, [0, shape[2] - 1], radii), 2 * np.pi * turn / shape[1]
     points = np.column_stack([length * x / (shape[0] - 1), radius * np.sin(angle), radius * np.cos(angle)])
     firsts = 2 * np.array(list(np.ndindex(*cells)))
-    solid = np.ravel_multi_index(np.moveaxis(firsts[:, None] + _PLACES[:nodes], 2, 0), shape, mode="wrap")
+    solid = np.ravel_multi_index(np.moveaxis(firsts[:, None] + PLACES[:nodes], 2, 0), shape, mode="wrap")
     ends = {"first": x == 0, "last": x == shape[0] - 1, "outside": depth == shape[2] - 1}
     sets = {name: np.flatnonzero(chosen) for name, chosen in ends.items()}
     lines = ["*NODE", *(f"{n + 1}, {a!r}, {b!r}, {c!r}" for n, (a, b, c) in enumerate(points.tolist()))]

@@ -31,24 +31,29 @@ _STEPS: dict[str, tuple[str, dict[str, type]]] = {
     "report": ("presentation", {}),
 }
 _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
-    "array": ("NAME", "the measured array, where the file holds several"),
+    "array": ("NAME", "the measured array, where the file holds several; a TDMS group, or an LVM segment"),
+    "channels": (["CHANNEL"], "the columns, variables or records that are sensors: names, 'CH*', numbers or 2-9"),
+    "skip": (["CHANNEL"], "those to leave out"),
+    "dtype": ("TYPE", "raw binary: int16, uint8, float32 and so on, with `be` after it for big-endian"),
+    "shape": (["LENGTH"], "raw binary: the lengths, with the last running fastest; one may be -1"),
+    "offset": ("BYTES", "raw binary: the size of the header"),
     "axes": (
         "AXES",
         "the array's axes in order, of t, p (points), x, y and c (3 components): tp, xyt; for scan lines ytx or xty",
     ),
-    "quantity": ("QUANTITY", "displacement or velocity"),
-    "unit": ("UNIT", "what a value of 1 stands for: mm/s, '2.5 nm'"),
+    "quantity": ("QUANTITY", "displacement, velocity or acceleration"),
+    "unit": ("UNIT", "what a value of 1 stands for: mm/s, '2.5 nm'; or a volt: '5 mm/s/V'"),
     "direction": (("X", "Y", "Z"), "the measured direction: 0 0 1"),
     "time": ("WHERE", "the times: NAME, FILE or FILE:NAME of an array, or the heading or number of a column"),
     "time-unit": ("UNIT", "the unit of the times: us"),
-    "sample-rate": ("RATE", "for a file without times: '2.56 MHz'"),
+    "sample-rate": ("RATE", "for a file without times, or with rounded ones: '2.56 MHz'"),
     "trigger": ("TIME", "the time on the file's clock that is t = 0 in the model (default 0)"),
     "points": (
         "WHERE",
         "the positions: NAME, FILE or FILE:NAME of an array, or a table with the columns name, x, y, z",
     ),
     "length-unit": ("UNIT", "the unit of the positions: mm"),
-    "spacing": (("DX", "DY"), "a grid's steps: '2 mm' '2 mm'"),
+    "spacing": (("DX", "DY"), "a grid's steps, which may be negative: '2 mm' '2 mm'"),
     "origin": (
         ("X", "Y"),
         "where a grid's first point, or the zero of the positions, lies in the model: '-50 mm' '-50 mm'",
@@ -61,9 +66,11 @@ _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
 def _add_scan_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what the file does not say (bare numbers are in SI)")
     for name, (shown, meaning) in _SCAN_OPTIONS.items():
-        group.add_argument(
-            f"--{name}", metavar=shown, nargs=len(shown) if isinstance(shown, tuple) else None, help=meaning
-        )
+        if isinstance(shown, list):
+            group.add_argument(f"--{name}", metavar=shown[0], nargs="+", help=meaning)
+        else:
+            count = len(shown) if isinstance(shown, tuple) else None
+            group.add_argument(f"--{name}", metavar=shown, nargs=count, help=meaning)
 
 
 def _add_map_options(parser: argparse.ArgumentParser) -> None:
@@ -136,7 +143,9 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command(
         "inspect", "commands.measurements:inspect_command", "say what a measurement file holds, and draw it"
     )
-    inspect.add_argument("file", help="HDF5, MATLAB, NumPy, UFF 58, a table, or a folder of scan lines")
+    inspect.add_argument(
+        "file", help="HDF5, MATLAB, NumPy, UFF 58, LVM, TDMS, a table, raw binary, or a folder of scan lines"
+    )
     inspect.add_argument("-o", "--output", type=Path, help="the picture (default FILE.inspect.png in this folder)")
     _add_scan_options(inspect)
     convert = command(

@@ -1,4 +1,6 @@
-"""The errors that reach a user as a message, without a traceback."""
+"""The errors and warnings that reach a user as a message, without a traceback."""
+
+import sys
 
 
 class UserError(Exception):
@@ -7,3 +9,13 @@ class UserError(Exception):
 
 class SolverError(UserError):
     """The wave simulation broke down."""
+
+
+_said: set[str] = set()
+
+
+def warn(text: str) -> None:
+    """Once for each text. The workflow shows a job's warnings when it ends."""
+    if text not in _said:
+        _said.add(text)
+        print(f"warning: {text}", file=sys.stderr)

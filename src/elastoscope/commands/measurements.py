@@ -1,5 +1,6 @@
 """`elastoscope import` and `elastoscope inspect`."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from elastoscope.storage.data_file import DataFile
 from elastoscope.study.load import explain
 from elastoscope.study.scan import Scan
 from elastoscope.study.units import Units
+
+_MARKS = {"direction": ["<x>", "<y>", "<z>"], "spacing": ["<dx>", "<dy>"], "origin": ["<x>", "<y>"]}
 
 
 def scan_of(files: list[str], options: dict[str, Any]) -> Scan:
@@ -45,6 +48,22 @@ def import_command(files: list[str], output: Path, force: bool, **options: Any) 
     print(f"{output}, in SI:\n{_describe(file.quantity, file.sources, file.points, file.times, dropouts)}")
 
 
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _import_line(file: str, options: dict[str, Any], unknown: dict[str, Any]) -> str:
+    """The user's own options, and a mark for each that is missing."""
+    words = ["elastoscope", "import", file, "-o", f"{Path(file).resolve().stem}.imported.h5"]
+    marks = {key: _MARKS.get(key, [f"<{key.replace('_', ' ')}>"]) for key in unknown}
+    guessed = {
+        key: [f"<{unknown[key]}>"] if key == "axes" else [unknown[key]] for key in ("axes", "time") if key in unknown
+    }
+    for key, value in (marks | guessed | {key: value for key, value in options.items() if value is not None}).items():
+        words += [_flag(key), *(value if isinstance(value, list) else [value])]
+    return shlex.join(words)
+
+
 def inspect_command(file: str, output: Path | None, **options: Any) -> None:
     from elastoscope.plots.inspection import inspection_figure
     from elastoscope.plots.style import save
@@ -60,16 +79,13 @@ def inspect_command(file: str, output: Path | None, **options: Any) -> None:
     print(_describe(quantity, found.sources, found.points, found.times, found.dropouts))
     print(f"strongest frequency: {found.frequencies[1:][found.power[1:].argmax()]:.5g}")
     if found.unknown:
-        print(
-            "The file does not say, and an import needs: "
-            f"{', '.join('--' + key.replace('_', '-') for key in found.unknown)}"
-        )
+        print(f"The file does not say, and an import needs: {', '.join(map(_flag, found.unknown))}")
         assumed = [f"--{key} {found.unknown[key]}" for key in ("axes", "time") if key in found.unknown]
-        print(
-            "The figures above and the picture use "
-            f"{', '.join([*assumed, 'and indices or bare numbers for the rest'])}."
-        )
+        rest = "indices or bare numbers for the rest"
+        print(f"The figures above and the picture use {', and '.join(filter(None, [', '.join(assumed), rest]))}.")
     else:
         print("These figures are in SI.")
+    print("To import it, fill in what is in <brackets>:" if found.unknown else "To import it:")
+    print(f"  {_import_line(file, options, found.unknown)}")
     save(inspection_figure(found, path.name), output, 110)
     print(f"picture: {output}")

@@ -1,14 +1,12 @@
 """Plates and stiffened panels."""
 
-import contextlib
 import dataclasses
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from elastoscope.errors import UserError
+from elastoscope.geometry.gmsh_session import gmsh_session
 from elastoscope.geometry.mesh import Floats, Indices, Mesh, compacted, outline_boundaries, signed_volumes
 from elastoscope.study.structure import Panel, Pipe, Plate
 
@@ -67,22 +65,6 @@ def _rectangle(plate: Plate) -> tuple[Floats, Indices]:
     return points.reshape(-1, 2), faces.reshape(-1, 4)
 
 
-@contextlib.contextmanager
-def _gmsh() -> Iterator[Any]:
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise UserError(
-            f"structure: holes and stiffeners need gmsh, which does not load ({error}). `elastoscope doctor` says more."
-        ) from None
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    try:
-        yield gmsh
-    finally:
-        gmsh.finalize()
-
-
 def _meshed(gmsh: Any, dimension: int, corners: int) -> tuple[Floats, Indices]:
     gmsh.model.mesh.generate(dimension)
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
@@ -97,7 +79,7 @@ def _holed_outline(plate: Plate, corners: int) -> tuple[Floats, Indices]:
     # gmsh's tolerances are absolute, so it works in cell widths, rounded to give one mesh in any units.
     width = min(plate.size[0] / plate.cells[0], plate.size[1] / plate.cells[1])
     x, y = (round(size / width, 9) for size in plate.size[:2])
-    with _gmsh() as gmsh:
+    with gmsh_session() as gmsh:
         shapes = gmsh.model.occ
         outline = shapes.addRectangle(-x / 2, -y / 2, 0, x, y)
         centres = np.array([hole.centre[:2] for hole in plate.holes]) - plate.centre[:2]
@@ -134,7 +116,7 @@ def panel_mesh(panel: Panel) -> Mesh:
     def cells_along(span: float) -> int:
         return max(1, int(np.ceil(span - 1e-6)))
 
-    with _gmsh() as gmsh:
+    with gmsh_session() as gmsh:
         shapes = gmsh.model.geo
         sections = []
         for left, right, low, high in rectangles:

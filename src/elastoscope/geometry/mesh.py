@@ -162,6 +162,19 @@ class Mesh:
                 inside[chunk[unsure]] = (least >= -slack).any(axis=1)
         return inside
 
+    def holds(self, other: "Mesh") -> bool:
+        """Whether it has the other's cells, and the same parts under all the other's names."""
+
+        def parts(mesh: Mesh) -> list[set[frozenset[int]]]:
+            named = [mesh.cells[mesh.regions.get(name, [])] for name in other.regions]
+            named += [mesh.boundaries.get(name, mesh.cells[:0]) for name in other.boundaries]
+            return [set(map(frozenset, part.tolist())) for part in (mesh.cells, *named)]
+
+        same_vertices = self.vertices.shape == other.vertices.shape and np.allclose(
+            self.vertices, other.vertices, atol=0
+        )
+        return same_vertices and parts(self) == parts(other)
+
     def on_surface(self, name: str, position: list[float]) -> Floats:
         """The position itself or, for two coordinates, the point at the height of the boundary's nearest facet."""
         if len(position) == 3:

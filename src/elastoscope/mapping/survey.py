@@ -16,8 +16,9 @@ from elastoscope.measurements.flaws import faulty_points
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import snapshots
 from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
-from elastoscope.mechanics.plate.fit import FREQUENCIES, Comparison, Ridge
+from elastoscope.mechanics.plate.fit import FREQUENCIES, Comparison
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
+from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.scales import quantity_text
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.structure import Box, Shape
@@ -161,7 +162,7 @@ def survey(file: DataFile, request: Request, metal: Metal) -> Survey:
         known = ~faulty_points(analytic.real, raster)
         frequencies = np.linspace(*band, FREQUENCIES, dtype=float)
         fields = snapshots(raster.filled(analytic.real, known), times[1] - times[0], frequencies)
-        comparison = Comparison(plate, Ridge.of(fields, frequencies, raster))
+        comparison = Comparison(plate, sound_part(fields, frequencies, raster)[2])
         if not comparison.near():
             raise UserError(f"{file.label}: {explain_mismatch(comparison, plate, raster, first.rate, UNITS)}")
         factors.append(comparison.speeds().factor)

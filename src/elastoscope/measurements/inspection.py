@@ -39,7 +39,7 @@ class Inspection:
 def list_contents(path: Path, scratch: Path) -> dict[str, tuple[int, ...]]:
     if not (path.is_file() and arrays.holds_arrays(path)):
         return {}
-    return {name: entry.shape for name, entry in arrays.list_arrays(path, scratch).items()}
+    return {name: entry.shape for name, entry in arrays.list_arrays(path, scratch).arrays.items() if not entry.alias}
 
 
 def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
@@ -48,7 +48,7 @@ def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
     if {"points", "times"} <= set(contents) and any(len(shape) == 4 for shape in contents.values()):
         return _summary(DataFile(path, si.model_dump()))
     unknown: dict[str, Any] = {}
-    clocks = [name for name in contents if name.casefold() in ("time", "times", "t")]
+    clocks = [name for name in contents if name.casefold().rpartition("/")[2] in ("time", "times", "t")]
     if clocks and not (scan.time or scan.sample_rate):
         scan = scan.model_copy(update={"time": unknown.setdefault("time", clocks[0])})
     with tempfile.TemporaryDirectory(dir=scratch) as folder:

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.recordings import read_recording
 from elastoscope.storage.data_file import check_clock
-from elastoscope.study.scan import DIMENSION_OF, Scan
-from elastoscope.study.units import Units, to_si
+from elastoscope.storage.lab.channels import Channel, chosen_by_options
+from elastoscope.storage.lab.recording import Joined, Taken
+from elastoscope.study.scan import DIMENSION_OF, Scan, unit_in_si
+from elastoscope.study.units import Units
 
-_BLOCK_VALUES = 4_000_000
+_BLOCK_VALUES = 3_000_000
+# Instruments mark an overload with 9.9e37, and netCDF a missing value with 9.97e36.
+_OVERLOAD = 9e36
+_FLAT = 0.01
 # Called with the file, an option that is needed and missing, and a stand-in that would do for a mere look at the file.
 Missing = Callable[[Path, str, Any], Any]
 
@@ -31,41 +37,88 @@ class Interpretation:
 
     def __init__(self, path: Path, scan: Scan, units: Units, scratch: Path, missing: Missing) -> None:
         self._path, self._scan, self._units, self._missing = path, scan, units, missing
-        self._recording = recording = read_recording(path, scan, scratch)
+        self._recording, positions = read_recording(path, scan, scratch)
+        recording = self._recording
         self._axes = self._find_axes()
+        if not recording.channels_chosen:
+            self._choose_channels()
+        if positions:
+            recording.points, recording.length_unit = positions.of(recording.names), positions.unit
         self._sizes = dict(zip(self._axes, recording.values.shape, strict=True))
-        self.quantity: str = self._agreed("quantity", recording.quantity, scan.quantity, "velocity")
-        if self.quantity not in DIMENSION_OF:
-            raise UserError(f"{path}: its values are labelled as {self.quantity}, not as displacement or velocity")
-        dimension = DIMENSION_OF[self.quantity]
-        try:
-            given = to_si(scan.unit, dimension) if scan.unit else None
-        except ValueError as error:
-            raise UserError(f"{path}: unit: {error}") from None
-        self._scale = self._agreed("unit", recording.unit, given, 1.0) / units.of(dimension)
+        label = recording.values.unit
+        said = label.kind if label and label.kind != "voltage" else recording.quantity
+        if said and said not in DIMENSION_OF:
+            raise UserError(
+                f"{path}: its values are labelled as a {said}, not as displacement, velocity or acceleration"
+            )
+        self.quantity: str = self._agreed("quantity", said, scan.quantity, "velocity")
+        self._scale = self._unit() / units.of(DIMENSION_OF[self.quantity])
         self.times, self.points, self.directions = self._times(), self._points(), self._directions()
 
+    def _unit(self) -> float:
+        """What a value of 1 stands for, in SI."""
+        label, text = self._recording.values.unit, self._scan.unit
+        try:
+            given, volts = unit_in_si(text, self.quantity) if text else (None, None)
+        except ValueError as error:
+            raise UserError(f"{self._path}: unit: {error}") from None
+        if label and label.kind != "voltage":
+            return float(self._agreed("unit", label.factor, given, 1.0))
+        if label and given and label.factor != 1 and not volts:
+            warn(
+                f"{self._path}: its values are in {label.factor:g} V, "
+                "so the option unit stands for that much; for a volt, end it with /V"
+            )
+        return float(self._agreed("unit", None, given, 1.0)) * (label.factor / volts if label and volts else 1)
+
+    def _choose_channels(self) -> None:
+        """Of a plain array, along its axis of points."""
+        recording, scan = self._recording, self._scan
+        count = dict(zip(self._axes, recording.values.shape, strict=True)).get("p", 0)
+        if recording.names and len(recording.names) != count:
+            recording.names = None
+        if not (scan.channels or scan.skip):
+            return
+        if not count:
+            raise UserError(f"{self._path}: a grid has no channels to choose; crop it in the study")
+        channels = [Channel(n + 1, recording.names[n] if recording.names else None) for n in range(count)]
+        chosen = [channel.number - 1 for channel in chosen_by_options(self._path, channels, channels, scan)]
+        stored = Taken(recording.values.stored, self._stored_axes.index("p"), chosen)
+        recording.values = replace(recording.values, stored=stored)
+        recording.names = recording.names and [recording.names[index] for index in chosen]
+
     def _agreed(self, option: str, said: Any, given: Any, stand_in: Any) -> Any:
+        file = self._scan.points if option == "length_unit" and self._scan.points else self._path
         if said is None and given is None:
             return self._missing(self._path, option, stand_in)
         if said and given and not (said == given if isinstance(said, str) else math.isclose(said, given, rel_tol=1e-6)):
-            raise UserError(f"{self._path}: the option {option} ({given}) contradicts the file ({said})")
+            raise UserError(f"{file}: the option {option} ({given}) contradicts the file ({said})")
         return said or given
 
     def _find_axes(self) -> str:
         recording, path = self._recording, self._path
         shape = recording.values.shape
-        axes = recording.axes or self._scan.axes
+        axes = recording.values.axes or self._scan.axes
+        if not axes and sum(size > 1 for size in shape) < 2 <= max(shape, default=0):
+            axes = "tp"
         timed = [recording.times is not None and size == len(recording.times) for size in shape]
         if not axes and len(shape) == 2 and sum(timed) == 1:
             axes = "tp" if timed[0] else "pt"
         if not axes:
             rank = [index for index, size in enumerate(shape) if size > 1]
-            time = 1 if path.is_dir() else max(rank, key=lambda index: (timed[index], shape[index]))
+            time = 1 if path.is_dir() else max(rank, key=lambda index: (timed[index], shape[index]), default=0)
             others = iter("p" if len(rank) < 3 else "yx" if path.is_dir() else "xyc")
             axes = self._missing(path, "axes", "".join("t" if index == time else next(others, "?") for index in rank))
         if path.is_dir() and axes not in ("xty", "ytx"):
             raise UserError(f"{path}: for scan lines, axes is ytx (each file runs along x) or xty (each runs along y)")
+        if sorted(axes) == ["p", "t"] and sum(size > 1 for size in shape) == 1 and not recording.values.axes:
+            # A single sensor's trace.
+            if len(shape) == 1:
+                recording.values = replace(
+                    recording.values, stored=Joined([recording.values.whole], shape), reversed_axes=False
+                )
+                return "pt"
+            return "".join("t" if size > 1 else "p" for size in shape) if len(shape) == 2 else axes
         if len(axes) == len(shape):
             return axes
         if len(axes) != sum(size > 1 for size in shape) or "?" in axes:
@@ -82,6 +135,8 @@ class Interpretation:
                 f"{self._path}: the clock has {len(recording.times)} samples and the data {count}; check axes, and "
                 "that the file is whole"
             )
+        elif scan.sample_rate:
+            times = self._at_the_given_rate(recording.times, scan.sample_rate)
         else:
             check_clock(recording.times, self._path)
             times = (
@@ -89,6 +144,26 @@ class Interpretation:
             )
         check_clock(times, self._path)
         return times - scan.trigger
+
+    def _at_the_given_rate(self, stated: Floats, rate: float) -> Floats:
+        """An even clock from the file's first time. The file's own may be rounded, but must not contradict it."""
+        recording, scan = self._recording, self._scan
+        check_clock(np.unique(stated) if np.ptp(stated) else np.arange(len(stated), dtype=float), self._path)
+        if not (recording.time_unit or scan.time_unit or stated[0]):
+            return np.arange(len(stated)) / rate
+        times = stated * self._agreed("time_unit", recording.time_unit, scan.time_unit, 1.0) / self._units.time
+        steps, even = np.diff(times), np.arange(len(times)) / rate
+        # An uneven clock shows its rounding in the least difference between its steps.
+        rounding = np.diff(np.unique((steps * rate).round(3))).min(initial=np.inf) / rate
+        allowed = (rounding if np.isfinite(rounding) else 0) + 2e-3 / rate + 1e-5 * even[-1]
+        if len(lost := np.flatnonzero(steps * rate > 1.75)) and 0.75 < steps.min() * rate < 1.25:
+            raise UserError(
+                f"{self._path}: its clock has a gap after sample {lost[0] + 1}, so sample_rate does not apply"
+            )
+        if np.ptp(times) and np.ptp(times - even) > allowed:
+            own = (len(times) - 1) / np.ptp(times)
+            raise UserError(f"{self._path}: the option sample_rate ({rate:g}) contradicts the file's clock ({own:g})")
+        return np.asarray(times[0] + even)
 
     def _points(self) -> Floats:
         """In the order of the array's storage."""
@@ -107,11 +182,13 @@ class Interpretation:
                 path, "points", np.column_stack([np.arange(self._sizes["p"]), np.zeros(self._sizes["p"])])
             )
         else:
-            if len(recording.points) != self._sizes["p"] or not np.isfinite(recording.points).all():
+            if len(recording.points) != self._sizes["p"]:
                 raise UserError(
-                    f"{path}: it has {self._sizes['p']} traces, but there are "
-                    f"{np.isfinite(recording.points).all(axis=1).sum()} positions"
+                    f"{path}: it has {self._sizes['p']} traces, but there are {len(recording.points)} positions; the "
+                    "option skip leaves channels out"
                 )
+            if len(gaps := np.flatnonzero(~np.isfinite(recording.points).all(axis=1))):
+                raise UserError(f"{scan.points or path}: position number {gaps[0] + 1} is missing")
             points = (
                 recording.points
                 * self._agreed("length_unit", recording.length_unit, scan.length_unit, 1.0)
@@ -120,6 +197,8 @@ class Interpretation:
             points[:, :2] += scan.origin or 0.0
         if scan.z is None and points.shape[1] == 3:
             return np.asarray(points)
+        if points.shape[1] == 3 and np.ptp(points[:, 2]) > _FLAT * np.ptp(points[:, :2]):
+            warn(f"{path}: the heights of its points differ, and the option z puts them all at one")
         return np.column_stack(
             [points[:, :2], np.full(len(points), self._missing(path, "z", 0.0) if scan.z is None else scan.z)]
         )
@@ -151,11 +230,11 @@ class Interpretation:
                 block = np.asarray(stored[(*[slice(None)] * outer, span)], dtype=float).transpose(order)
             except OSError:
                 raise UserError(f"{self._path}: the file is damaged: its values cannot be read") from None
-            block = block.reshape(len(block), -1, len(self.directions)) * self._scale
-            block[~np.isfinite(block)] = np.nan
+            block = block.reshape(len(block), -1, len(self.directions))
+            block = np.where(np.abs(block) < _OVERLOAD, block, np.nan) * self._scale
             each = len(self.points) // length
-            yield (
-                (span, slice(None), block)
-                if axes[outer] == "t"
-                else (slice(None), slice(span.start * each, span.stop * each), block)
-            )
+            by_time = axes[outer] == "t"
+            points = slice(None) if by_time else slice(span.start * each, span.stop * each)
+            if self._recording.factors is not None:
+                block *= self._recording.factors[points, None]
+            yield span if by_time else slice(None), points, block

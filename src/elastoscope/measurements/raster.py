@@ -39,6 +39,11 @@ class Raster:
             )
         return cls(pitch, shape, (x, y))
 
+    def of_shape(self, shape: tuple[int, ...]) -> "Raster":
+        """A full grid of this pitch."""
+        x, y = np.indices(shape).reshape(2, -1)
+        return Raster(self.pitch, (shape[0], shape[1]), (x, y))
+
     @property
     def size(self) -> Floats:
         return np.asarray(self.pitch * (np.array(self.shape) - 1))

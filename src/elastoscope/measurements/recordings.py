@@ -4,9 +4,13 @@ import math
 from pathlib import Path
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab import arrays, text_tables, universal
+from elastoscope.storage.lab import arrays, labview, universal
+from elastoscope.storage.lab.binary import read_binary
+from elastoscope.storage.lab.channels import Wanted
+from elastoscope.storage.lab.positions import Positions, read_positions
 from elastoscope.storage.lab.recording import Recording, StoredArray
+from elastoscope.storage.lab.scan_lines import read_scan_lines
+from elastoscope.storage.lab.text_tables import read_traces
 from elastoscope.study.scan import Scan
 
 
@@ -16,7 +20,8 @@ def _reference(text: str, beside: Path) -> tuple[Path, str | None]:
         for path in (Path(file), beside.parent / file):
             if file and path.is_file():
                 return path, name
-    if Path(text.rpartition(":")[0] or text).suffix.lower() in (*arrays.SUFFIXES, ".csv", ".txt", ".tsv"):
+    suffixes = (*arrays.SUFFIXES, *universal.SUFFIXES, ".csv", ".txt", ".tsv")
+    if Path(text.rpartition(":")[0] or text).suffix.lower() in suffixes:
         raise UserError(f"{text}: there is no such file")
     return beside, text
 
@@ -26,40 +31,71 @@ def files_of(scan: Scan) -> list[Path]:
     return files + [_reference(text, file)[0] for text in (scan.time, scan.points) if text for file in files]
 
 
-def read_recording(path: Path, scan: Scan, scratch: Path) -> Recording:
-    """What the file says, with the times and positions that the options point to."""
+def _is_universal(path: Path) -> bool:
+    return path.suffix.lower() in universal.SUFFIXES
+
+
+def _positions(path: Path, scan: Scan, scratch: Path) -> Positions | None:
+    """Those in a table or an array. A Universal File's are left to its reader."""
+    if not scan.points or (_is_universal((reference := _reference(scan.points, path))[0]) and reference[1] is None):
+        return None
+    file, name = reference
+    if file.is_file() and arrays.holds_arrays(file):
+        return _as_rows(file, arrays.pick_array(file, name, "points", scratch))
+    if name is not None:
+        raise UserError(f"{scan.points}: there is no such file")
+    return read_positions(file, scan.decimal, has_height=scan.z is not None)
+
+
+def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Recording:
+    scan = wanted.scan
+    if scan.dtype:
+        return Recording(read_binary(path, scan), channels_chosen=False)
+    if path.is_file() and path.suffix.lower() == ".tdms":
+        return labview.read_tdms(path, wanted)
+    if path.is_file() and arrays.holds_arrays(path):
+        return arrays.read_arrays(path, wanted, scratch)
+    second = _reference(scan.points, path)[0] if scan.points and not has_positions else None
+    if second and not _is_universal(path):
+        raise UserError(f"{second}: a Universal File's nodes go with the records of another; give a table of positions")
+    if path.is_file() and not _is_universal(path) and labview.is_lvm(path):
+        return labview.read_lvm(path, wanted, scratch)
+    if scan.array:
+        raise UserError(f"{path}: it has no named arrays; choose its columns or records with the option channels")
+    if _is_universal(path):
+        return universal.read_universal(path, wanted, scratch, second and universal.read_geometry(second, scratch))
+    return (read_scan_lines if path.is_dir() else read_traces)(path, wanted, scratch)
+
+
+def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Positions | None]:
+    """What the file says, with the times and the positions that the options point to."""
     if not path.exists():
         raise UserError(f"{path}: there is no such file")
     clock, name = _reference(scan.time, path) if scan.time else (path, None)
-    if path.is_dir():
-        recording = text_tables.read_scan_lines(path, scan.decimal, scratch)
-    elif path.suffix.lower() in universal.SUFFIXES:
-        recording = universal.read_universal(path, scratch)
-    elif arrays.holds_arrays(path):
-        recording = Recording(arrays.pick_array(path, scan.array, "array", scratch, least_axes=2))
-    else:
-        recording = text_tables.read_traces(path, name, clock == path and not scan.sample_rate, scan.decimal, scratch)
-    if scan.time and recording.times is None:
+    wanted = Wanted(scan, name if clock == path else None)
+    if positions := _positions(path, scan, scratch):
+        wanted = Wanted(scan, wanted.clock, frozenset().union(*positions.labels), len(positions.points))
+    recording = _read(path, wanted, positions is not None, scratch)
+    if scan.time and (recording.times is None or clock != path):
         if not (clock.is_file() and arrays.holds_arrays(clock)):
             raise UserError(
-                f"{clock}: the option time must name an array in an HDF5, MATLAB or NumPy file; or give sample_rate"
+                f"{clock}: the option time must name a column that is filled, or an array in an HDF5, MATLAB or NumPy "
+                "file; or give sample_rate"
             )
         times = arrays.pick_array(clock, name, "time", scratch)
         if max(times.shape, default=1) != math.prod(times.shape):
             raise UserError(f"{clock}: the times must be a vector, not of the shape {times.shape}")
-        recording.times = times.whole().ravel()
-    if scan.points:
-        file, name = _reference(scan.points, path)
-        if file.is_file() and arrays.holds_arrays(file):
-            recording.points = _as_rows(file, arrays.pick_array(file, name, "points", scratch))
-        elif name is None:
-            recording.points, recording.length_unit = text_tables.read_positions(file, recording.names, scan.decimal)
-        else:
-            raise UserError(f"{scan.points}: there is no such file")
-    return recording
+        recording.times, recording.time_unit = times.whole().ravel(), _factor(clock, times, "time")
+    return recording, positions
 
 
-def _as_rows(path: Path, array: StoredArray) -> Floats:
+def _factor(path: Path, array: StoredArray, kind: str) -> float | None:
+    if array.unit and array.unit.kind != kind:
+        raise UserError(f"{path}: the array of the times or the positions is labelled as a {array.unit.kind}")
+    return array.unit and array.unit.factor
+
+
+def _as_rows(path: Path, array: StoredArray) -> Positions:
     short = [size in (2, 3) for size in array.shape]
     if len(short) != 2 or not any(short):
         raise UserError(f"{path}: positions must have the shape (N, 2), (N, 3), (2, N) or (3, N), not {array.shape}")
@@ -67,4 +103,4 @@ def _as_rows(path: Path, array: StoredArray) -> Floats:
         raise UserError(
             f"{path}: in the shape {array.shape} either axis could be the points; give them as a table with headings"
         )
-    return array.whole() if short[1] else array.whole().T
+    return Positions(path, array.whole() if short[1] else array.whole().T, _factor(path, array, "displacement"))

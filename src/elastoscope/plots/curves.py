@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import COLOURS, literal, new_figure
 from elastoscope.scales import prefixed
+from elastoscope.study.scan import DIMENSION_OF, SI_UNIT_OF
 
 
 def _curves(axes: Axes, runs: list[StoredRun], across: str, up: str) -> None:
@@ -84,8 +85,8 @@ def cost_figure(study: StoredStudy, experiment: str) -> Figure:
 
 def traces_figure(study: StoredStudy, traces: dict[str, Any]) -> Figure:
     units, quantity = study.physics.units, study.physics.observe.quantity
-    si = units.of("speed" if quantity == "velocity" else "length")
-    scale, unit = prefixed(float(np.abs(traces["measured"]).max()) * si, "m/s" if quantity == "velocity" else "m")
+    si = units.of(DIMENSION_OF[quantity])
+    scale, unit = prefixed(float(np.abs(traces["measured"]).max()) * si, SI_UNIT_OF[quantity])
     to_time, time_name = prefixed(traces["times"][-1] * units.time, "s")
     times, figure = traces["times"] * units.time * to_time, new_figure(10, 3)
     for index, axes in enumerate(figure.subplots(1, len(traces["points"]), squeeze=False)[0]):

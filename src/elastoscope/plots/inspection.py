@@ -10,6 +10,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.inspection import Inspection
 from elastoscope.plots.style import COLOURS, literal, new_figure
 from elastoscope.scales import prefixed
+from elastoscope.study.scan import SI_UNIT_OF
 
 
 def _scale(typical: float, unit: str, unknown: bool, instead: str = "as in the file") -> tuple[float, str]:
@@ -43,7 +44,7 @@ def inspection_figure(found: Inspection, name: str) -> Figure:
         found.frequencies[-1] / 2, "Hz", no_time, "per sample" if by_sample else "per unit of time"
     )
     reach = float(np.quantile(np.abs(np.nan_to_num(found.snapshots)), 0.995)) or 1.0
-    to_value, unit = _scale(reach, "m/s" if found.quantity == "velocity" else "m", "unit" in unknown)
+    to_value, unit = _scale(reach, SI_UNIT_OF[found.quantity], "unit" in unknown)
     label = f"{'value' if 'quantity' in unknown else found.quantity} ({unit})"
 
     figure = new_figure(12, 6.6)

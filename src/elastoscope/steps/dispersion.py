@@ -11,8 +11,9 @@ from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import radial_power, snapshots
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
 from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, true_dispersion
-from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, Comparison, Ridge, fit_constants, measure_modes
+from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, Comparison, fit_constants, measure_modes
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
+from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
@@ -45,11 +46,11 @@ def dispersion_step(results: Path, experiment: str) -> None:
     measured, power = [], np.zeros(())
     for shot in range(data.sources):
         images = _images(data, shot, raster, physics.observed_steps)
-        fields = snapshots(images, step, frequencies)
-        comparison = Comparison(plate, Ridge.of(fields, frequencies, raster))
+        fields, part, ridge = sound_part(snapshots(images, step, frequencies), frequencies, raster)
+        comparison = Comparison(plate, ridge)
         if not comparison.near():
             raise UserError(f"{label}: {explain_mismatch(comparison, plate, raster, None, physics.units)}")
-        measured += measure_modes(fields, frequencies, raster, plate, comparison.speeds().factor)
+        measured += measure_modes(fields, frequencies, part, plate, comparison.speeds().factor)
         wavenumbers, own = radial_power(snapshots(images, step, drawn), raster)
         power = power + own
     if not measured:

@@ -12,7 +12,8 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.storage import hdf5
 
-_QUANTITIES = ("displacement", "velocity")
+# Each is a length over this power of time.
+_QUANTITIES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 
 
 @contextlib.contextmanager
@@ -30,9 +31,10 @@ def check_clock(times: Floats, where: object) -> None:
         raise UserError(f"{where}: the clock needs at least two times, all of them numbers")
     if len(back := np.flatnonzero(np.diff(times) <= 0)):
         n = back[0]
+        hint = ". If its times are only rounded, give the option sample_rate" * bool(times[n + 1] == times[n])
         raise UserError(
             f"{where}: the clock runs backwards or stands still: sample {n + 2} is at {times[n + 1]:g}, after "
-            f"{times[n]:g}"
+            f"{times[n]:g}{hint}"
         )
 
 
@@ -44,7 +46,8 @@ class DataFile:
         self._file = file = hdf5.open_file(path, "points", "times")
         if len(quantities := [name for name in _QUANTITIES if name in file]) != 1:
             raise UserError(
-                f"{path}: it needs one dataset 'displacement' or 'velocity'; `elastoscope import` converts other files"
+                f"{path}: it needs one dataset 'displacement', 'velocity' or 'acceleration'; `elastoscope import` "
+                "converts other files"
             )
         self.quantity = quantities[0]
         self._values = file[self.quantity]
@@ -53,7 +56,7 @@ class DataFile:
                 raise UserError(f"{path}: {name!r} must be an array of real numbers")
         own = hdf5.stored_units(file, units)
         length, time = own["length"] / units["length"], own["time"] / units["time"]
-        self._scale = length / time if self.quantity == "velocity" else length
+        self._scale = length / time ** _QUANTITIES[self.quantity]
         self.points: Floats = file["points"][()].astype(float) * length
         self.times: Floats = file["times"][()].astype(float).ravel() * time - start
         self.directions: Floats = file["directions"][()] if "directions" in file else np.eye(3)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from elastoscope.study.fields import Direction, at_most_one, exactly_one
 from elastoscope.study.material import Material
+from elastoscope.study.scan import Quantity
 from elastoscope.study.sources import Source
 from elastoscope.study.structure import Box, Structure
 from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
@@ -106,7 +107,7 @@ class Unknown(Section):
 class Observe(Section):
     """What is measured. By default, the whole displacement field at every step."""
 
-    quantity: Literal["displacement", "velocity"] = "displacement"
+    quantity: Quantity = "displacement"
     surface: str | None = None
     points: Annotated[list[tuple[Coordinate, Coordinate, Coordinate]], Field(min_length=1)] | None = None
     components: Annotated[list[Literal["x", "y", "z"]], Field(min_length=1)] | None = None

@@ -1,41 +1,88 @@
 """How to read a lab's file: the options of `elastoscope import`, and of `data:` in a study."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from elastoscope.study.fields import Direction, FilePath, at_most_one
-from elastoscope.study.units import Coordinate, Frequency, Instant, Length, LengthUnit, Section, TimeUnit, to_si
+from elastoscope.study.units import (
+    NOT_NEGATIVE,
+    Coordinate,
+    Frequency,
+    Instant,
+    LengthUnit,
+    Section,
+    TimeUnit,
+    Whole,
+    to_si,
+)
 
-DIMENSION_OF = {"displacement": "length", "velocity": "speed"}
+Quantity = Literal["displacement", "velocity", "acceleration"]
+DIMENSION_OF = {"displacement": "length", "velocity": "speed", "acceleration": "acceleration"}
+SI_UNIT_OF = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s²"}
+_VOLTS = {"V": 1.0, "mV": 1e-3}
+
+
+def unit_in_si(text: str, quantity: str) -> tuple[float, float | None]:
+    """The value of `2 mm/s` or `5 mm/s/V`, and the volts that it stands for if it says."""
+    match = re.fullmatch(r"(.*?)\s*(?:/|\bper\b)\s*(m?V)\s*", text[:200])
+    own = (match[1] if match else text).replace("²", "^2")
+    if quantity == "acceleration":
+        own = re.sub(r"(?<![^\W\d])g\s*$", "standard_gravity", own)
+    return to_si(own, DIMENSION_OF[quantity]), _VOLTS[match[2]] if match else None
+
+
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("must not be 0")
+    return value
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int) else value
+
+
+_Step = Annotated[Coordinate, AfterValidator(_not_zero)]
+_Word = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | int)]
 
 
 class Scan(Section):
     files: Annotated[list[FilePath], Field(min_length=1)]
     """One file, or folder of scan lines, for each source."""
-    array: str | None = None
-    """The name of the measured array, where a file holds several."""
+    array: _Word | None = None
+    """The name of the measured array or group, where a file holds several."""
+    channels: list[_Word] = []
+    """The columns, variables or records that are sensors, by name, pattern or number."""
+    skip: list[_Word] = []
+    """Those to leave out."""
+    dtype: str | None = None
+    """Raw binary: the type of its numbers, such as int16be or float32."""
+    shape: Annotated[list[Whole], Field(min_length=1, max_length=4)] | None = None
+    """Raw binary: its lengths, with the last running fastest. One may be -1, for what the size gives."""
+    offset: Annotated[Whole, NOT_NEGATIVE] = 0
+    """Raw binary: the bytes before its numbers."""
     axes: str | None = None
     """The array's axes in order: t, then p (points) or x and y (a grid), and c for three components."""
-    quantity: Literal["displacement", "velocity"] | None = None
+    quantity: Quantity | None = None
     """What was measured."""
     unit: str | None = None
-    """What a value of 1 stands for, such as mm/s or 2.5 nm."""
+    """What a value of 1 stands for, such as mm/s or 2.5 nm; or what a volt does, such as 5 mm/s/V."""
     direction: Direction | None = None
     """The measured direction, such as 0 0 1."""
-    time: str | None = None
+    time: _Word | None = None
     """The array of times, as NAME, FILE or FILE:NAME; in a table, the heading of their column."""
     time_unit: TimeUnit | None = None
     """The unit of the times."""
     sample_rate: Frequency | None = None
-    """The rate of a file without times."""
+    """The rate of a file without times, or with rounded ones."""
     trigger: Instant = 0.0
     """The time on the file's clock that is t = 0 in the model."""
     points: str | None = None
     """The positions: an array as NAME, FILE or FILE:NAME, or a table."""
     length_unit: LengthUnit | None = None
     """The unit of the positions."""
-    spacing: tuple[Length, Length] | None = None
+    spacing: tuple[_Step, _Step] | None = None
     """The steps in x and y of a grid without positions."""
     origin: tuple[Coordinate, Coordinate] | None = None
     """Where a grid's first point, or the zero of the positions, lies in the model."""
@@ -48,11 +95,15 @@ class Scan(Section):
     def _consistent(self) -> Self:
         at_most_one(self, "time", "sample_rate")
         at_most_one(self, "points", "spacing")
+        if bool(self.dtype) != bool(self.shape) or (self.offset and not self.dtype):
+            raise ValueError("raw binary needs both dtype and shape, and nothing else takes them or an offset")
+        if self.shape and (self.shape.count(-1) > 1 or any(length < 1 and length != -1 for length in self.shape)):
+            raise ValueError("shape: expected lengths above 0, and -1 once at most")
         if self.axes and sorted(self.axes.replace("c", "", 1)) not in (list("pt"), list("txy")):
             raise ValueError("axes: expected t with p, or t with x and y, such as tp or xyt; c may be added")
         if self.unit and self.quantity:
             try:
-                to_si(self.unit, DIMENSION_OF[self.quantity])
+                unit_in_si(self.unit, self.quantity)
             except ValueError as error:
                 raise ValueError(f"unit: {error}") from None
         return self

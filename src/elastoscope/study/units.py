@@ -15,6 +15,7 @@ _DIMENSIONS = {
     "frequency": (0, -1, 0),
     "rate": (0, -1, 0),
     "speed": (1, -1, 0),
+    "acceleration": (1, -2, 0),
     "density": (-2, 2, 1),
     "force per volume": (-1, 0, 1),
     "force per length": (1, 0, 1),

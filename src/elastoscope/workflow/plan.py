@@ -13,12 +13,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from elastoscope.errors import UserError
+from elastoscope.geometry.build import build_mesh
 from elastoscope.measurements.recordings import files_of
 from elastoscope.steps.history import History
 from elastoscope.steps.runs import ALGORITHMS
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import PARTIAL, write_json
 from elastoscope.storage.layout import Layout, key_of
+from elastoscope.storage.mesh_file import read_discretisation
 from elastoscope.storage.references import pulled_in
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.methods import STOPPING_KEYS, Method, Stagnation
@@ -71,6 +73,8 @@ class Plan:
         fingerprint = self._fingerprint(
             physics, [*custom, study.structure.mesh and study.structure.mesh.file], layout.mesh
         )
+        if study.structure.mesh:
+            fingerprint = _unless_misread(fingerprint, study, layout.mesh)
         shared = {"units": study.units.model_dump(), "physics": physics, "mesh_fingerprint": fingerprint}
         self.settings: dict[str, dict[str, Any]] = {"mesh": shared | {"fingerprint": fingerprint}}
         self.content: dict[str, Any] = {
@@ -228,6 +232,17 @@ class Plan:
             result = layout.run(entry["experiment"], entry["method"]) / "result.h5"
             if not (History(layout, entry).catch_up().verdict and _is_current(result, entry["fingerprint"])):
                 stop.touch()
+
+
+def _unless_misread(fingerprint: str, study: Study, stored: Path) -> str:
+    """Format version 1 misread some mesh files. What was computed on such a mesh must not stand."""
+    corrected = digest([fingerprint, "read anew"])
+    if not _is_current(stored, fingerprint):
+        return corrected if _is_current(stored, corrected) else fingerprint
+    with hdf5.open_file(stored) as file:
+        if file.attrs["format_version"] > 1:
+            return fingerprint
+    return fingerprint if build_mesh(study.physics).holds(read_discretisation(stored).mesh) else corrected
 
 
 def _changed(path: Path) -> int:

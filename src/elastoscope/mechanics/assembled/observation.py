@@ -14,7 +14,7 @@ class Observation:
     def __init__(self, body: Body, points: Floats, integral: bool) -> None:
         self._body = body
         self._directions = body.physics.observe.directions
-        self._row = int(body.physics.observe.quantity == "velocity")
+        self._row = int(body.physics.observe.quantity != "displacement")
         self.sensors: Sensors
         if integral:
             self.sensors = NodeSensors(body, points)

@@ -8,6 +8,7 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.assembled.acceleration import Differences
 from elastoscope.mechanics.assembled.explicit import ExplicitStepper
 from elastoscope.mechanics.assembled.observation import Observation
 from elastoscope.mechanics.assembled.proof import prove_kernels
@@ -60,6 +61,23 @@ class AssembledSimulator:
         self.stepper = ExplicitStepper(body) if body.physics.time.scheme == "explicit" else ThetaStepper(body)
         self._observation = Observation(body, points, integral)
         self.sensors = self._observation.sensors
+        self._differences = Differences(body.physics.time) if body.physics.observe.quantity == "acceleration" else None
+
+    def as_observed(self, traces: Traces) -> Traces:
+        """From the states' samples to the observed quantity, in place."""
+        if self._differences:
+            self._differences.apply(traces)
+        return traces
+
+    def as_sampled(self, seeds: Traces) -> Traces:
+        """The transpose of `as_observed`, which leaves the seeds as they are."""
+        if not self._differences:
+            return seeds
+        copy = self.new_traces()
+        for step in range(len(seeds)):
+            copy[step] = seeds[step]
+        self._differences.apply(copy, transposed=True)
+        return copy
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         self.stepper.set_coefficients(coefficients)
@@ -85,7 +103,7 @@ class AssembledSimulator:
         traces = self.new_traces()
         for _ in self.states(shot, traces):
             pass
-        return traces
+        return self.as_observed(traces)
 
     def linearise(self, shot: int) -> "_Linearisation":
         return _Linearisation(self, shot)
@@ -113,11 +131,12 @@ class _Linearisation:
             state_megabytes = 16e-6 * unknowns
             snapshots = int(_CHECKPOINT_SHARE * solver.tape_memory_mb / state_megabytes)
             self.sweep = CheckpointedSweep(march, self.traces, snapshots)
+        simulator.as_observed(self.traces)
 
     def tangent(self, change: Coefficients) -> Traces:
         traces = self._simulator.new_traces()
         self.sweep.tangent(self._simulator.stepper.own_part(change, self._shot), traces)
-        return traces
+        return self._simulator.as_observed(traces)
 
     def adjoint(self, seeds: Traces) -> Coefficients:
-        return self._simulator.stepper.whole(self.sweep.adjoint(seeds), self._shot)
+        return self._simulator.stepper.whole(self.sweep.adjoint(self._simulator.as_sampled(seeds)), self._shot)

@@ -41,6 +41,13 @@ class _Drive:
     table: Floats
 
 
+def _stencil(quantity: str, substep: float) -> Floats:
+    """From the displacements at the substeps."""
+    if quantity == "acceleration":
+        return np.array([1, -2, 1]) / substep**2
+    return np.array([-0.5, 0, 0.5]) / substep if quantity == "velocity" else np.ones(1)
+
+
 class _Clocks:
     """The clocks for one number of substeps."""
 
@@ -53,7 +60,7 @@ class _Clocks:
         self.taped_steps = self.plain_steps + REACH * self.sparse_snapshots
         substep = physics.time.step / substeps
         self.times = substep * np.arange(self.taped_steps * substeps, dtype=float)
-        stencil = np.array([-0.5, 0, 0.5]) / substep if physics.observe.quantity == "velocity" else np.ones(1)
+        stencil = _stencil(physics.observe.quantity, substep)
         self.samples = self.derivatives = self.of(sampling(physics.time.steps, substeps, len(self.times), stencil))
         if self.sparse_snapshots:
             # Snapshots at the steps alone scatter in pulses, whose overtones the low-pass keeps out of the samples.

@@ -1,79 +1,62 @@
 """Named arrays in HDF5, MATLAB and NumPy files."""
 
+import collections
 import functools
 import math
 import shutil
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.storage import hdf5
+from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab import matlab
-from elastoscope.storage.lab.recording import RawArray, StoredArray, spool
+from elastoscope.storage.lab.catalogue import Catalogue, Entry
+from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
+from elastoscope.storage.lab.hdf5_arrays import list_hdf5
+from elastoscope.storage.lab.labels import plain, stated_unit
+from elastoscope.storage.lab.recording import Joined, RawArray, Recording, StoredArray, spool
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".mat", ".npy", ".npz")
-
-
-@dataclass(frozen=True)
-class Entry:
-    shape: tuple[int, ...]
-    open: Callable[[], StoredArray]
+_DAMAGE = (ValueError, EOFError, OSError, LookupError, TypeError, RuntimeError, SyntaxError, OverflowError, TokenError)
 
 
 def holds_arrays(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES or h5py.is_hdf5(path)
 
 
-def list_arrays(path: Path, scratch: Path) -> dict[str, Entry]:
-    """The arrays of real numbers. None is read yet."""
-    suffix = path.suffix.lower()
-    if suffix == ".npy":
-        array = _guarded(path, lambda: _npy(path.open("rb")))
-        return {path.stem: Entry(array.shape, lambda: array)}
-    if suffix == ".npz":
-        return dict(_guarded(path, lambda: _npz(path, scratch)))
-    with path.open("rb") as file:
-        head = file.read(10)
-    if suffix == ".mat" and head != b"MATLAB 7.3" and not h5py.is_hdf5(path):
-        return {
-            name: Entry(
-                shape, functools.partial(_guarded, path, functools.partial(matlab.read_variable, path, name, scratch))
-            )
-            for name, shape in _guarded(path, lambda: matlab.list_variables(path)).items()
-        }
-    found = {}
-
-    def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu" and not name.startswith("#"):
-            array = StoredArray(item, reversed_axes=suffix == ".mat")
-            found[name] = Entry(array.shape, lambda: array)
-
-    _guarded(path, lambda: hdf5.open_file(path).visititems(visit))
-    return found
-
-
 def _guarded(path: Path, read: Callable[[], Any]) -> Any:
     try:
         return read()
-    except (
-        ValueError,
-        EOFError,
-        OSError,
-        IndexError,
-        KeyError,
-        TypeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error, struct.error) as error:
         raise UserError(f"{path}: it is truncated, damaged or not of the kind that its name says ({error})") from None
+
+
+def list_arrays(path: Path, scratch: Path) -> Catalogue:
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        head = file.read(10)
+    if suffix == ".npy":
+        array = _guarded(path, lambda: _npy(path.open("rb")))
+        return Catalogue({path.stem: Entry(array.shape, lambda: array)})
+    if suffix == ".npz":
+        found: Catalogue = _guarded(path, lambda: _npz(path, scratch))
+    elif suffix == ".mat" and head != b"MATLAB 7.3" and not h5py.is_hdf5(path):
+        found = _guarded(path, lambda: matlab.list_variables(path, scratch))
+    else:
+        found = _guarded(path, lambda: list_hdf5(path))
+    found.arrays = {
+        name: replace(e, open=functools.partial(_guarded, path, e.open)) for name, e in found.arrays.items()
+    }
+    return found
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -91,8 +74,8 @@ def _npy(file: IO[bytes]) -> StoredArray:
     return StoredArray(RawArray(file, dtype, shape[::-1] if fortran else shape, offset), fortran)
 
 
-def _npz(path: Path, scratch: Path) -> dict[str, Entry]:
-    archive = zipfile.ZipFile(path)
+def _npz(path: Path, scratch: Path) -> Catalogue:
+    archive, found = zipfile.ZipFile(path), Catalogue()
 
     def unpack(member: str) -> StoredArray:
         file = spool(scratch)
@@ -100,26 +83,109 @@ def _npz(path: Path, scratch: Path) -> dict[str, Entry]:
         file.seek(0)
         return _npy(file)
 
-    headers = {member: _npy_header(archive.open(member)) for member in archive.namelist() if member.endswith(".npy")}
-    return {
-        member.removesuffix(".npy"): Entry(shape, functools.partial(_guarded, path, functools.partial(unpack, member)))
-        for member, (shape, _, dtype) in headers.items()
-        if dtype.kind in "fiu"
-    }
+    for member in (member for member in archive.namelist() if member.endswith(".npy")):
+        name, (shape, _, dtype) = member.removesuffix(".npy"), _npy_header(archive.open(member))
+        if dtype.kind in "fiu":
+            found.arrays[name] = Entry(shape, functools.partial(unpack, member))
+        elif dtype.kind == "U":
+            found.texts[name] = np.ravel(np.lib.format.read_array(archive.open(member))).tolist()
+        else:
+            found.others[name] = "not an array of real numbers"
+    return found
 
 
-def pick_array(path: Path, name: str | None, option: str, scratch: Path, least_axes: int = 0) -> StoredArray:
+def _key_of(name: str, known: Any) -> str | None:
+    """MATLAB's users may write scan.v for scan/v, and in any letter case."""
+    spellings = [name.strip("/"), name.strip("/").replace(".", "/")]
+    exact = [key for key in spellings if key in known]
+    loose = [key for key in known if key.casefold() in map(str.casefold, spellings)]
+    return exact[0] if exact else loose[0] if len(loose) == 1 else None
+
+
+def _picked(path: Path, found: Catalogue, name: str | None, option: str, least_axes: int) -> str:
     """The named array, or else the only one that has so many axes longer than 1."""
-    entries = list_arrays(path, scratch)
     if name is None:
-        fitting = [key for key, entry in entries.items() if sum(size > 1 for size in entry.shape) >= least_axes]
-    else:
-        name = name.strip("/")
-        fitting = [name] if name in entries else [key for key in entries if key.casefold() == name.casefold()]
-    if len(fitting) != 1:
-        listing = ", ".join(f"{key} {entry.shape}" for key, entry in entries.items()) or "no array of real numbers"
+        fitting = [key for key, entry in found.arrays.items() if entry.rank >= least_axes and not entry.alias]
+        key = fitting[0] if len(fitting) == 1 else None
+    elif not (key := _key_of(name, found.arrays)) and (other := _key_of(name, found.others | found.texts)):
+        raise UserError(f"{path}: {other!r} is {found.others.get(other, 'text')}")
+    if key is None:
+        listing = ", ".join(f"{key} {entry.shape}" for key, entry in list(found.arrays.items())[:40])
         cause = f"it has no array {name!r}" if name else f"name the array with the option {option}"
-        raise UserError(f"{path}: {cause}; it holds {listing}")
-    if not math.prod(entries[fitting[0]].shape):
-        raise UserError(f"{path}: the array {fitting[0]!r} is empty")
-    return entries[fitting[0]].open()
+        raise UserError(f"{path}: {cause}; it holds {listing or 'no array of real numbers'}")
+    if not math.prod(found.arrays[key].shape):
+        raise UserError(f"{path}: the array {key!r} is empty")
+    return key
+
+
+def pick_array(path: Path, name: str | None, option: str, scratch: Path) -> StoredArray:
+    found = list_arrays(path, scratch)
+    return found.arrays[_picked(path, found, name, option, 0)].open()
+
+
+def _beside(known: dict[str, Any], key: str, names: tuple[str, ...]) -> Any:
+    """The entry of one of these names in the same struct or group."""
+    folder = key.rpartition("/")[0]
+    return next(
+        (
+            v
+            for other, v in known.items()
+            if other.rpartition("/")[0] == folder and plain(other.rpartition("/")[2]) in names
+        ),
+        None,
+    )
+
+
+def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | None:
+    """One variable for each channel."""
+    vectors = {key: entry for key, entry in found.arrays.items() if entry.rank == 1 and not entry.alias}
+    if not vectors:
+        return None
+    lengths = {key: max(entry.shape) for key, entry in vectors.items()}
+    if not wanted.scan.channels:
+        usual = collections.Counter(lengths.values()).most_common(1)[0][0]
+        others = {_key_of(name, vectors) for name in (wanted.scan.points or "",)}
+        vectors = {key: entry for key, entry in vectors.items() if lengths[key] == usual and key not in others}
+    keys, opened = list(vectors), [entry.open() for entry in vectors.values()]
+    shared = len({key.rpartition("/")[0] for key in keys}) == 1
+    names = [plain(key.rpartition("/")[2] if shared else key) for key in keys]
+    channels = [Channel(n, name, array.unit) for n, (name, array) in enumerate(zip(names, opened, strict=True), 1)]
+    if wanted.clock:
+        key = _key_of(wanted.clock, vectors)
+        wanted = replace(wanted, clock=names[keys.index(key)] if key else None)
+
+    def read(channel: Channel) -> Floats:
+        return opened[channel.number - 1].whole().ravel()
+
+    def joined(chosen: list[Channel]) -> tuple[Any, str]:
+        if len(sizes := {lengths[keys[channel.number - 1]] for channel in chosen}) > 1:
+            raise UserError(f"{path}: the chosen channels differ in length: {sorted(sizes)}")
+        return Joined([functools.partial(read, channel) for channel in chosen], (sizes.pop(),)), "pt"
+
+    recording = recording_of(path, channels, wanted, read, joined)
+    # PicoScope's clock.
+    start, step = (_beside(found.arrays, keys[0], (name,)) for name in ("tstart", "tinterval"))
+    if recording.times is None and step and not step.rank:
+        first = start.open().whole().ravel()[0] if start and not start.rank else 0.0
+        recording.times = first + step.open().whole().ravel()[0] * np.arange(recording.values.shape[1])
+        recording.time_unit = 1.0
+    return recording
+
+
+def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
+    """One array of all traces, or else one variable for each."""
+    found, scan = list_arrays(path, scratch), wanted.scan
+    matrices = [
+        key
+        for key, entry in found.arrays.items()
+        if entry.rank >= 2 and key != _key_of(scan.points or "", found.arrays)
+    ]
+    names_vectors = any(plain(word) == plain(key.rpartition("/")[2]) for word in scan.channels for key in found.arrays)
+    if not scan.array and (names_vectors or not matrices) and (recording := _of_vectors(path, found, wanted)):
+        return recording
+    key = _picked(path, found, scan.array or (matrices[0] if len(matrices) == 1 else None), "array", 2)
+    values = found.arrays[key].open()
+    if not values.unit and len(labels := _beside(found.texts, key, ("unit", "units")) or ()) == 1:
+        values = replace(values, unit=stated_unit(labels[0], path))
+    names = _beside(found.texts, key, ("names", "channels", "sensors", "labels"))
+    return Recording(values, names=names and list(map(plain, names)), channels_chosen=False)

@@ -1,14 +1,16 @@
 """MATLAB's version 5 files. SciPy reads a variable whole, so a large one is streamed to a flat file here."""
 
+import functools
 import math
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
+from elastoscope.storage.lab.catalogue import MOST_DEPTH, Catalogue, Entry
 from elastoscope.storage.lab.recording import RawArray, StoredArray, spool
 
 _STREAM_FROM = 10**7
@@ -26,11 +28,49 @@ def _table(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
         raise ValueError(error) from None
 
 
-def list_variables(path: Path) -> dict[str, tuple[int, ...]]:
-    return {name: shape for name, shape, kind in _table(path) if kind.startswith(("double", "single", "int", "uint"))}
+def _add(found: Catalogue, name: str, value: Any, depth: int = 0) -> None:
+    """What SciPy has read of a struct, a cell or a string."""
+    if depth > MOST_DEPTH:
+        raise ValueError(f"{name[:40]} is nested more than {MOST_DEPTH} deep")
+    if entry := _entry(value):
+        found.arrays[name] = entry
+    elif not isinstance(value, np.ndarray) or not value.size or value.dtype.kind not in "UOV":
+        found.others[name] = "empty, or not an array of real numbers"
+    elif value.dtype.kind == "U":
+        found.texts[name] = [text.strip() for text in value.ravel().tolist()]
+    elif value.dtype.names:
+        for key in value.dtype.names:
+            _add(found, f"{name}/{key}", value[key].item() if value.size == 1 else value[key], depth + 1)
+    elif all(getattr(part, "dtype", np.dtype(float)).kind == "U" and part.size for part in value.flat):
+        found.texts[name] = [part.flat[0] for part in value.ravel("F")]
+    else:
+        for number, part in enumerate(value.ravel("F"), 1):
+            _add(found, f"{name}/{number}", part, depth + 1)
+        found.add_list(name, [_entry(part) for part in value.ravel("F")])
 
 
-def read_variable(path: Path, name: str, scratch: Path) -> StoredArray:
+def _entry(value: Any) -> Entry | None:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size:
+        return Entry(value.shape, lambda: StoredArray(value.T, reversed_axes=True))
+    return None
+
+
+def list_variables(path: Path, scratch: Path) -> Catalogue:
+    """Structs and cells are read whole."""
+    from scipy.io import loadmat
+
+    found = Catalogue()
+    for name, shape, kind in _table(path):
+        if kind.startswith(("double", "single", "int", "uint")):
+            found.arrays[name] = Entry(shape, functools.partial(_read_variable, path, name, scratch))
+        elif kind in ("struct", "cell", "char"):
+            _add(found, name, loadmat(path, variable_names=[name])[name])
+        else:
+            found.others[name] = f"of MATLAB's class {kind}; save it as a plain array"
+    return found
+
+
+def _read_variable(path: Path, name: str, scratch: Path) -> StoredArray:
     from scipy.io import loadmat
 
     table = _table(path)

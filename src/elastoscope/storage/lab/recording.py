@@ -1,6 +1,7 @@
-"""What a reader finds in one source's file."""
+"""What a reader finds in one source's file, and arrays that are read a block at a time."""
 
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -8,19 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-
-_PREFIXES = {"": 1.0, "c": 1e-2, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
-# Letter case carries no meaning here, since nobody measures waves in megametres.
-_UNITS = {
-    prefix + base: (kind, factor)
-    for base, kind in (("s", "time"), ("sec", "time"), ("m", "displacement"), ("m/s", "velocity"))
-    for prefix, factor in _PREFIXES.items()
-}
-
-
-def known_unit(text: str) -> tuple[str, float] | None:
-    """What a label such as `[mm/s]` measures, and its value in SI."""
-    return _UNITS.get(text.strip(" []()").replace(" ", "").casefold())
+from elastoscope.storage.lab.labels import Unit
 
 
 class RawArray:
@@ -31,6 +20,32 @@ class RawArray:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return np.array(np.memmap(self._file, self.dtype, "r", self._offset, self.shape)[index])
+
+
+class Taken:
+    """Some entries along one axis of a stored array. It takes tuples of slices."""
+
+    def __init__(self, stored: Any, axis: int, indices: Sequence[int]) -> None:
+        self._stored, self._axis, self._indices = stored, axis, np.array(indices)
+        self.shape = (*stored.shape[:axis], len(indices), *stored.shape[axis + 1 :])
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        slices = [*index, *[slice(None)] * (len(self.shape) - len(index))]
+        wanted = self._indices[slices[self._axis]]
+        slices[self._axis] = slice(wanted.min(), wanted.max() + 1)
+        return np.take(self._stored[tuple(slices)], wanted - wanted.min(), axis=self._axis)
+
+
+class Joined:
+    """An array (part, …) whose parts are read one at a time."""
+
+    def __init__(self, parts: Sequence[Callable[[], np.ndarray]], shape: tuple[int, ...]) -> None:
+        self._parts, self.shape = parts, (len(parts), *shape)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        chosen = self._parts if index is ... else self._parts[index[0]]
+        values = np.array([np.reshape(read(), self.shape[1:]) for read in chosen], dtype=float)
+        return values if index is ... else values[(slice(None), *index[1:])]
 
 
 def spool(scratch: Path) -> IO[bytes]:
@@ -44,6 +59,9 @@ class StoredArray:
 
     stored: Any
     reversed_axes: bool = False
+    unit: Unit | None = None
+    axes: str | None = None
+    """Where the file's own form tells them."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,12 +77,15 @@ class Recording:
     """None stands for what the file does not say. Units are values in SI."""
 
     values: StoredArray
-    axes: str | None = None
     times: Floats | None = None
     time_unit: float | None = None
     points: Floats | None = None
     length_unit: float | None = None
     names: list[str] | None = None
     quantity: str | None = None
-    unit: float | None = None
+    """Where it is known without a unit."""
+    factors: Floats | None = None
+    """For each point, what brings its values to the array's unit."""
     directions: Floats | None = None
+    channels_chosen: bool = True
+    """False for a plain array, whose channels are known only once its axes are."""

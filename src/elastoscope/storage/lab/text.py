@@ -10,14 +10,35 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.encoding import marked_encoding
+from elastoscope.encoding import text_lines
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 
-_SAMPLE_LINES = 200
+Row = tuple[int, list[str]]
+"""A line's number, and its trimmed cells."""
+
+_MOST_SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_LETTERS = 200, 30, 100_000
 _BLOCK_CELLS = 200_000
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "inf", "-inf", "+inf"}
-_NUMERIC = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?")
+# What stands for no value, or for an overload.
+_MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "#nv",
+    "null",
+    "none",
+    "-",
+    "ovl",
+    "over",
+    "overload",
+    "+over",
+    "-over",
+}
+_MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞", "1.#inf", "1.#qnan", "1.#ind")}
+_NUMERIC = re.compile(r"[-+−]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eEdD][-+−]?[0-9]+)?")
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\{mark}\d]\d*)?") for mark in ".,"}
 
 
@@ -25,93 +46,99 @@ def is_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
 
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
 def is_data(cells: list[str]) -> bool:
-    return any(map(is_numeric, cells)) and all(is_numeric(cell) or cell.casefold() in _MISSING for cell in cells)
+    return any(map(is_numeric, cells)) and all(is_numeric(cell) or is_missing(cell) for cell in cells)
 
 
-class TextFile:
-    """Finds the encoding, the separator and the decimal mark. `width` is the usual number of cells in a row."""
+def filled_lines(path: Path) -> Iterator[tuple[int, str]]:
+    for number, line in text_lines(path):
+        if line.strip(" \t\ufeff\u00a0"):
+            # One spelling for accents, and for the wide digits and brackets of East Asian keyboards.
+            yield number, unicodedata.normalize("NFKC", line)
 
-    def __init__(self, path: Path, decimal: str | None = None) -> None:
-        self.path, self._chosen_decimal = path, decimal
-        try:
-            with path.open("rb") as file:
-                head = file.read(2**16)
-        except OSError as error:
-            raise UserError(f"{path}: cannot read it: {error.strerror}") from None
-        # Digits are the same in every one-byte code page, and so is µ in the western ones.
-        self._encoding = marked_encoding(head) or (
-            "utf-8" if "\ufffd" not in head.decode(errors="replace")[:-1] else "latin-1"
-        )
-        if b"\0" in head and not marked_encoding(head):
-            raise UserError(f"{path}: it is neither text nor one of the binary formats that elastoscope reads")
-        lines = [line for _, line in itertools.islice(self._lines(), _SAMPLE_LINES)]
-        self._separator = _separator(lines)
-        sample = [cells for _, cells in itertools.islice(self.rows(), _SAMPLE_LINES)]
-        numeric = [cells for cells in sample if any(map(is_numeric, cells))]
-        if not numeric:
-            raise UserError(f"{path}: it holds no rows of numbers")
-        usual = collections.Counter(map(len, reversed(numeric))).most_common(1)[0][0]
-        numeric = [cells for cells in numeric if len(cells) == usual]
-        # Some programs end each line with a separator. A column that has a heading is real, even if it is empty.
-        filled = [cells for cells in sample if len(cells) == usual]
-        self.width = max(index + 1 for index, column in enumerate(zip(*filled, strict=True)) if any(column))
-        self._decimal = decimal or self._decimal_mark(
-            [cell for cells in numeric[len(numeric) // 4 :] for cell in cells if "," in cell and is_numeric(cell)]
-        )
 
-    def _lines(self) -> Iterator[tuple[int, str]]:
-        with self.path.open(encoding=self._encoding, errors="replace") as file:
-            for number, line in enumerate(file, 1):
-                if line.strip(" \t\n\x1a\ufeff\u00a0"):
-                    # One spelling for accents, and for the wide digits and brackets of East Asian keyboards.
-                    yield number, unicodedata.normalize("NFKC", line.rstrip("\n\x1a"))
+class Dialect:
+    """A separator, which is None for white space, and a decimal mark. `chosen` says that the user gave the mark."""
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Line numbers and trimmed cells, without empty rows."""
-        return self._split(self._lines())
+    def __init__(self, path: Path, separator: str | None, decimal: str = ".", chosen: bool = False) -> None:
+        self.path, self.separator, self.decimal, self._chosen = path, separator, decimal, chosen
 
-    def blocks(self, first: int) -> Iterator[Floats]:
-        """The rows of numbers from this line on, some at a time."""
-        lines = itertools.dropwhile(lambda entry: entry[0] < first, self._lines())
-        while block := list(itertools.islice(lines, max(1, _BLOCK_CELLS // self.width))):
-            if (values := self._plain_numbers([line for _, line in block])) is None:
-                rows = [row for row in self._split(block) if is_data(row[1]) or not row[1][0].startswith(("#", "%"))]
-                values = np.reshape(
-                    [self.numbers(line, self.fitted(line, cells)) for line, cells in rows], (-1, self.width)
-                )
-            yield values
-
-    def _plain_numbers(self, lines: list[str]) -> Floats | None:
-        """NumPy's parser is ten times as fast, where nothing is amiss."""
-        if self._decimal != ".":
-            return None
-        try:
-            trimmed = [line.rstrip(self._separator) or "blank" for line in lines]
-            values = np.loadtxt(trimmed, delimiter=self._separator, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        return np.where(np.isfinite(values), values, np.nan) if values.shape[1] == self.width else None
-
-    def _split(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+    def split(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        """Without empty rows."""
         for number, line in lines:
-            if self._separator is None:
-                cells = line.split()
-            elif '"' in line:
-                cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
+            if self.separator is None or '"' not in line:
+                cells = line.split(self.separator)
             else:
-                cells = line.split(self._separator)
+                try:
+                    cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+                except csv.Error:
+                    raise UserError(f"{self.path}, line {number}: a cell's quotes are not closed") from None
             if any(cells := [cell.strip() for cell in cells]):
                 yield number, cells
 
-    def _decimal_mark(self, cells: list[str]) -> str:
-        commas = [cell for cell in cells if "," in cell]
-        if commas and all(_GROUPED[","].fullmatch(cell) for cell in commas):
+    def numbers(self, line: int, cells: list[str]) -> Floats:
+        """NaN for what is missing."""
+        joined = " ".join(cells)
+        if ("." if self.decimal == "," else ",") not in joined and "_" not in joined:
+            try:
+                values = np.array(
+                    [cell.replace(",", ".") for cell in cells] if self.decimal == "," else cells, dtype=float
+                )
+                return np.where(np.isfinite(values), values, np.nan)
+            except ValueError:
+                pass
+        return np.array([self._number(line, cell) for cell in cells])
+
+    def _number(self, line: int, cell: str) -> float:
+        if is_missing(cell):
+            return np.nan
+        other, text = "." if self.decimal == "," else ",", cell
+        if other in cell and self._chosen and _GROUPED[other].fullmatch(cell):
+            text = cell.replace(other, "")
+        if other in text and is_numeric(cell):
             raise UserError(
-                f"{self.path}: the comma in {commas[0]!r} may mark decimals or thousands; say which with the option "
+                f"{self.path}, line {line}: {cell!r} does not use the decimal mark {self.decimal!r}; see the option "
                 "decimal"
             )
-        return "," if commas else "."
+        if not is_numeric(text) or text.count(self.decimal) > 1:
+            raise UserError(f"{self.path}, line {line}: {cell[:40]!r} is not a number")
+        return float(text.replace(",", ".").replace("−", "-").lower().replace("d", "e"))
+
+
+class TextFile:
+    """Finds the separator and the decimal mark. `width` is the usual number of cells in a row."""
+
+    def __init__(self, path: Path, decimal: str | None = None) -> None:
+        self.path, lines = path, _sample(path)
+        self.dialect = Dialect(path, _separator([line for _, line in lines]), decimal or ".", bool(decimal))
+        self.sample = [cells for _, cells in self.dialect.split(lines)]
+        if not (numeric := [cells for cells in self.sample if any(map(is_numeric, cells))]):
+            raise UserError(f"{path}: it holds no rows of numbers")
+        # An instrument's settings begin with their names, and may outnumber the rows of a short record.
+        if not numeric[-1][0] or is_numeric(numeric[-1][0]):
+            numeric = [cells for cells in numeric if not cells[0] or is_numeric(cells[0])]
+        usual = collections.Counter(map(len, reversed(numeric))).most_common(1)[0][0]
+        self.body = [cells for cells in numeric if len(cells) == usual]
+        """The sample's rows that look like data."""
+        # Some programs end each line with a separator. A column that has a heading is real, even if it is empty.
+        filled = [cells for cells in self.sample if len(cells) == usual]
+        self.width = max(index + 1 for index, column in enumerate(zip(*filled, strict=True)) if any(column))
+        later = self.body[len(self.body) // 4 :]
+        commas = [cell for cells in later for cell in cells if "," in cell and is_numeric(cell)]
+        if commas and not decimal:
+            self.dialect.decimal = ","
+            if all(_GROUPED[","].fullmatch(cell) for cell in commas):
+                raise UserError(
+                    f"{path}: the comma in {commas[0]!r} may mark decimals or thousands; say which with the "
+                    "option decimal"
+                )
+
+    def rows(self) -> Iterator[Row]:
+        return self.dialect.split(filled_lines(self.path))
 
     def fitted(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) < self.width or any(cells[self.width :]):
@@ -121,33 +148,43 @@ class TextFile:
             )
         return cells[: self.width]
 
-    def numbers(self, line: int, cells: list[str]) -> Floats:
-        """NaN for what is missing."""
-        joined = " ".join(cells)
-        if ("." if self._decimal == "," else ",") not in joined and "_" not in joined:
-            try:
-                values = np.array(
-                    [cell.replace(",", ".") for cell in cells] if self._decimal == "," else cells, dtype=float
+    def blocks(self, first: int, ignored: frozenset[int]) -> Iterator[Floats]:
+        """The rows of numbers from this line on, some at a time. The ignored columns may hold anything, or lack."""
+        lines = itertools.dropwhile(lambda entry: entry[0] < first, filled_lines(self.path))
+        while block := list(itertools.islice(lines, max(1, _BLOCK_CELLS // self.width))):
+            if ignored or (values := self._plain_numbers([line for _, line in block])) is None:
+                rows = [(line, self.without(cells, ignored)) for line, cells in self.dialect.split(block)]
+                rows = [(line, c) for line, c in rows if any(c) and (is_data(c) or not c[0].startswith(("#", "%")))]
+                values = np.reshape(
+                    [self.dialect.numbers(line, self.fitted(line, c)) for line, c in rows], (-1, self.width)
                 )
-                return np.where(np.isfinite(values), values, np.nan)
-            except ValueError:
-                pass
-        return np.array([self._number(line, cell) for cell in cells])
+            yield values
 
-    def _number(self, line: int, cell: str) -> float:
-        if cell.casefold() in _MISSING:
-            return np.nan
-        other, text = "." if self._decimal == "," else ",", cell
-        if other in cell and self._chosen_decimal and _GROUPED[other].fullmatch(cell):
-            text = cell.replace(other, "")
-        if other in text and is_numeric(cell):
-            raise UserError(
-                f"{self.path}, line {line}: {cell!r} does not use the decimal mark {self._decimal!r}; see the option "
-                "decimal"
-            )
-        if not is_numeric(text) or text.count(self._decimal) > 1:
-            raise UserError(f"{self.path}, line {line}: {cell!r} is not a number")
-        return float(text.replace(",", ".").replace("−", "-").lower().replace("d", "e"))
+    def without(self, cells: list[str], ignored: frozenset[int]) -> list[str]:
+        if ignored.issuperset(range(len(cells), self.width)):
+            cells = cells + [""] * (self.width - len(cells))
+        return ["" if index in ignored else cell for index, cell in enumerate(cells)]
+
+    def _plain_numbers(self, lines: list[str]) -> Floats | None:
+        """NumPy's parser is several times as fast, where nothing is amiss."""
+        if self.dialect.decimal != ".":
+            return None
+        try:
+            trimmed = [line.rstrip(self.dialect.separator) or "blank" for line in lines]
+            values = np.loadtxt(trimmed, delimiter=self.dialect.separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return np.where(np.isfinite(values), values, np.nan) if values.shape[1] == self.width else None
+
+
+def _sample(path: Path) -> list[tuple[int, str]]:
+    lines, letters = [], 0
+    for entry in itertools.islice(filled_lines(path), _MOST_SAMPLE_LINES):
+        lines.append(entry)
+        letters += len(entry[1])
+        if letters > _SAMPLE_LETTERS and len(lines) >= _FEWEST_SAMPLE_LINES:
+            break
+    return lines
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -155,7 +192,7 @@ def _separator(lines: list[str]) -> str | None:
     body = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[len(lines) // 2 :]]
     for candidate in "\t;|,":
         holders = [line for line in body if candidate in line.rstrip()]
-        spaced = candidate == "," and all(re.search(r"\d\s+[-+]?\d", line) for line in holders)
+        spaced = candidate == "," and all(re.fullmatch(r"[^:/]*\d\s+[-+]?\d[^:/]*", line) for line in holders[-3:])
         if 2 * len(holders) > len(body) and not spaced:
             return candidate
     return None

@@ -1,128 +1,198 @@
-"""Universal File Format: time records in datasets 58, their nodes in 15 or 2411, and units in 164."""
+"""Universal File Format: the time records in datasets 58 and 58b."""
 
-import contextlib
-import io
-import tempfile
-from collections.abc import Iterator
+import functools
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from elastoscope.encoding import marked_encoding
-from elastoscope.errors import UserError
-from elastoscope.storage.lab.recording import RawArray, Recording, StoredArray, known_unit, spool
+from elastoscope.errors import UserError, warn
+from elastoscope.geometry.mesh import Floats
+from elastoscope.storage.lab.channels import Channel, Wanted, common_unit, matching
+from elastoscope.storage.lab.labels import MOTIONS, Unit, known_unit, plain, stated_unit
+from elastoscope.storage.lab.recording import Joined, Recording, StoredArray, spool
+from elastoscope.storage.lab.universal_datasets import Dataset, Layout, datasets
+from elastoscope.storage.lab.universal_geometry import Geometry
 
-SUFFIXES = (".uff", ".unv", ".uf", ".uff58")
-_QUANTITIES = {8: "displacement", 11: "velocity"}
+SUFFIXES = (".uff", ".unv", ".uf", ".uff58", ".ufb", ".ufa")
+_QUANTITIES = {8: "displacement", 11: "velocity", 12: "acceleration", 9: "force", 13: "force", 15: "pressure"}
 _TIME_RESPONSE = 1
-_BATCH_BYTES = 2**24
 
 
-def _opened(path: Path, scratch: Path) -> IO[bytes]:
-    """The file, or a plain copy if an editor has saved it with a byte-order mark or as UTF-16."""
-    with path.open("rb") as file:
-        encoding = marked_encoding(file.read(200))
-    if not encoding:
-        return path.open("rb")
-    plain = spool(scratch)
-    with path.open(encoding=encoding, errors="replace") as text:
-        plain.writelines(line.encode() for line in text)
-    plain.seek(0)
-    return plain
+@dataclass(frozen=True)
+class _Record:
+    title: str
+    entity: str
+    node: int
+    direction: int
+    quantity: str | None
+    unit: Unit | None
+    time_unit: Unit | None
+    clock: int
+    """Its index among the file's distinct clocks."""
+    offset: int
+
+    @property
+    def point(self) -> str:
+        return str(self.node) if self.node or self.entity == "none" else self.entity
 
 
-def _datasets(path: Path, scratch: Path) -> Iterator[dict[str, Any]]:
-    """pyuff holds a file in memory whole, so it gets a few datasets at a time."""
-    import pyuff
-
-    with _opened(path, scratch) as file, tempfile.TemporaryDirectory(dir=scratch) as folder:
-        piece = Path(folder, "piece.uff")
-        while content := _next_batch(path, file):
-            piece.write_bytes(content)
-            try:
-                with contextlib.redirect_stdout(io.StringIO()):
-                    found = pyuff.UFF(str(piece)).read_sets()
-            # pyuff raises plain Exceptions.
-            except Exception as error:
-                raise UserError(f"{path}: a dataset is truncated or damaged ({error})") from None
-            yield from [found] if isinstance(found, dict) else found
+def _samples(dataset: Dataset, layout: Layout) -> tuple[Floats, Floats]:
+    """The times and the values."""
+    numbers = dataset.numbers(dataset.lines[11:]) if dataset.binary is None else dataset.binary
+    needed = layout.count * (1 if layout.even else 2)
+    # Some programs fill the last line with zeros.
+    if layout.parts != 1 or len(numbers) < needed or len(numbers) > needed + 5 or not needed:
+        raise dataset.error(f"is truncated or not real: it should hold {layout.count} real values")
+    if layout.even:
+        return layout.start + layout.step * np.arange(layout.count), numbers[:needed]
+    return numbers[:needed:2], numbers[1:needed:2]
 
 
-def _next_batch(path: Path, file: IO[bytes]) -> bytes:
-    lines, size, inside = [], 0, False
-    while (inside or size < _BATCH_BYTES) and (line := file.readline()):
-        if line.strip() == b"-1":
-            inside, line = not inside, b"    -1\n"
-        elif line.startswith(b"    58b"):
-            # The header counts its lines of text and its bytes, which may hold anything.
-            line += b"".join(file.readline() for _ in range(int(line[19:31]))) + file.read(int(line[31:43]))
-        elif not inside:
-            continue
-        lines.append(line)
-        size += len(line)
-    if inside:
-        raise UserError(f"{path}: it is truncated: its last dataset has no closing -1")
-    return b"".join(lines)
+class _Records:
+    def __init__(self, flat: IO[bytes]) -> None:
+        self.all: list[_Record] = []
+        self.clocks: list[Floats] = []
+        self._flat = flat
+
+    def add(self, dataset: Dataset) -> None:
+        layout, identity = Layout.of(dataset), dataset.lines[5]
+        if dataset.numbers([identity[:5]], 1)[0] != _TIME_RESPONSE:
+            return
+        times, values = _samples(dataset, layout)
+        same = (
+            n
+            for n, known in enumerate(self.clocks)
+            if len(known) == len(times) and np.allclose(known, times, rtol=1e-5, atol=0)
+        )
+        if (clock := next(same, len(self.clocks))) == len(self.clocks):
+            self.clocks.append(times)
+        node, direction = dataset.numbers([identity[41:51], identity[51:55]], 2)[:2].astype(int).tolist()
+        unit = stated_unit(dataset.lines[8][47:], dataset.path)
+        stated = _QUANTITIES.get(int(dataset.numbers([dataset.lines[8][:10]], 1)[0]))
+        if unit and stated in MOTIONS and unit.kind in MOTIONS and unit.kind != stated:
+            raise dataset.error(f"is typed as {stated}, but its unit is that of {unit.kind}")
+        names = plain(dataset.lines[0]), plain(identity[31:41]) or "none"
+        time_unit, offset = known_unit(dataset.lines[7][47:]), self._flat.seek(0, 2)
+        self.all.append(
+            _Record(*names, node, direction, stated or (unit and unit.kind), unit, time_unit, clock, offset)
+        )
+        self._flat.write(values.tobytes())
+
+    def read(self, records: list[_Record], mixture: Floats) -> Floats:
+        rows = []
+        for record in records:
+            self._flat.seek(record.offset)
+            rows.append(np.frombuffer(self._flat.read(8 * len(self.clocks[record.clock]))))
+        # A dropout in one record must not spread to the components that it has no part in.
+        return np.array([sum(weight * row for weight, row in zip(own, rows, strict=True) if weight) for own in mixture])
 
 
-def read_universal(path: Path, scratch: Path) -> Recording:
-    flat, length_unit = spool(scratch), None
-    nodes: dict[int, np.ndarray] = {}
-    first: dict[str, Any] = {}
-    records: dict[tuple[int, int], int] = {}
-    for dataset in _datasets(path, scratch):
-        if dataset["type"] in (15, 2411):
-            places = np.column_stack([dataset[axis] for axis in "xyz"])
-            nodes |= dict(zip(map(int, dataset["node_nums"]), places, strict=True))
-        elif dataset["type"] == 164:
-            length_unit = 1 / dataset["length"]
-        elif dataset["type"] == 58 and dataset["func_type"] == _TIME_RESPONSE:
-            first = first or dataset
-            node, direction, values = dataset["rsp_node"], dataset["rsp_dir"], dataset["data"]
-            if len(values) != dataset["num_pts"] or np.iscomplexobj(values):
-                raise UserError(f"{path}: the record of node {node} is truncated or not real")
-            labels = ("ordinate_axis_units_lab", "ordinate_spec_data_type")
-            same_clock = len(values) == len(first["data"]) and np.allclose(dataset["x"], first["x"], rtol=1e-5, atol=0)
-            if (
-                not same_clock
-                or any(dataset[label] != first[label] for label in labels)
-                or (node, abs(direction)) in records
-            ):
-                raise UserError(
-                    f"{path}: the record of node {node} is there twice, or its clock or quantity differs from the "
-                    "first's"
-                )
-            records[node, abs(direction)] = len(records)
-            flat.write(((-1.0 if direction < 0 else 1.0) * np.asarray(values, dtype=float)).tobytes())
-    if not records:
-        raise UserError(f"{path}: it has no time records (dataset 58 of function type 1)")
-    flat.flush()
-    numbers, axes = (sorted(set(part)) for part in zip(*records, strict=True))
-    if len(records) != len(numbers) * len(axes) or (nodes and set(numbers) - set(nodes)):
-        raise UserError(f"{path}: a node lacks its position, or one of the directions that the others have")
-
-    rows = np.array([[records[node, axis] for axis in axes] for node in numbers])
-    unit, time_unit = (known_unit(first[f"{axis}_axis_units_lab"]) for axis in ("ordinate", "abscissa"))
-    return Recording(
-        StoredArray(_ByNode(RawArray(flat, float, (len(records), len(first["data"]))), rows)),
-        axes="pct",
-        times=np.asarray(first["x"], dtype=float),
-        time_unit=time_unit and time_unit[1],
-        points=np.array([nodes[node] for node in numbers]) if nodes else None,
-        length_unit=length_unit,
-        names=[str(node) for node in numbers],
-        quantity=unit[0] if unit else _QUANTITIES.get(first["ordinate_spec_data_type"]),
-        unit=unit and unit[1],
-        directions=np.eye(3)[np.array(axes) - 1] if set(axes) <= {1, 2, 3} else None,
-    )
+def _measured(path: Path, records: list[_Record], wanted: Wanted) -> list[_Record]:
+    """The options name records by their title or their point. Without them, references are left out."""
+    scan = wanted.scan
+    names = list(dict.fromkeys(name for record in records for name in (record.title, record.point)))
+    channels = [Channel(0, name) for name in names]
+    for option, words in (("channels", scan.channels), ("skip", scan.skip)):
+        if named := {channel.name for channel in matching(path, channels, words, option)}:
+            records = [
+                record for record in records if bool({record.title, record.point} & named) == (option == "channels")
+            ]
+    motions = list(dict.fromkeys(record.quantity for record in records if record.quantity in MOTIONS))
+    if motions[1:] and scan.quantity not in motions:
+        raise UserError(f"{path}: it holds {' and '.join(map(str, motions))}; choose with the option quantity")
+    kind = scan.quantity if motions[1:] else next(iter(motions), None)
+    kept = [record for record in records if not kind or record.quantity == kind]
+    kept = kept if scan.channels else [record for record in kept if not Channel(0, record.title).is_drive] or kept
+    if not kept:
+        raise UserError(f"{path}: the options leave none of its records")
+    if others := sorted({record.title for record in set(records) - set(kept)}):
+        warn(f"{path}: the records titled {others[0]!r} are taken for references or another quantity, and left out")
+    return kept
 
 
-class _ByNode:
-    """The records as an array (node, direction, time)."""
+def _by_point(path: Path, records: list[_Record]) -> dict[str, list[_Record]]:
+    """Nodes by their numbers, and named points as they come. Each one's records go by their directions."""
+    points: dict[str, list[_Record]] = {}
+    for record in sorted(records, key=lambda record: (record.node, abs(record.direction))):
+        own = points.setdefault(record.point, [])
+        if record.clock != records[0].clock or record.time_unit != records[0].time_unit:
+            raise UserError(f"{path}: the clock of point {record.point} differs from the first record's")
+        if abs(record.direction) in [abs(other.direction) for other in own]:
+            raise UserError(
+                f"{path}: point {record.point} has two records of one direction, titled {own[-1].title!r} and "
+                f"{record.title!r}; choose with the option channels or skip, and give each source a file of its own"
+            )
+        own.append(record)
+    if len({len(own) for own in points.values()}) > 1:
+        raise UserError(f"{path}: a node lacks one of the directions that the others have")
+    return points
 
-    def __init__(self, records: RawArray, rows: np.ndarray) -> None:
-        self._records, self._rows, self.shape = records, rows, (*rows.shape, records.shape[1])
 
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return self._records[self._rows[index]]
+def _mixtures(path: Path, points: dict[str, list[_Record]], geometry: Geometry) -> tuple[Floats | None, list[Floats]]:
+    """The directions that all points share, and for each point the matrix from its records to those."""
+    if not all(1 <= abs(record.direction) <= 3 for own in points.values() for record in own):
+        if len({abs(record.direction) for own in points.values() for record in own}) > 1:
+            raise UserError(f"{path}: it mixes rotations or scalars with other directions; export translations alone")
+        return None, [np.array([[-1.0 if own[0].direction < 0 else 1.0]]) for own in points.values()]
+    measured = [
+        np.array([np.sign(r.direction) * geometry.axes(r.node, path)[abs(r.direction) - 1] for r in own])
+        for own in points.values()
+    ]
+    first = measured[0]
+    signs = np.sign(first[np.arange(len(first)), np.abs(first).argmax(axis=1)])
+    shared = np.eye(3) if len(first) == 3 else signs[:, None] * first + 0.0
+    mixtures = [(shared @ own.T).round(9) for own in measured]
+    for name, own, mixture in zip(points, measured, mixtures, strict=True):
+        if not np.allclose(mixture @ own, shared, atol=1e-3):
+            raise UserError(
+                f"{path}: point {name} measures along another direction than the first, by its record or by its local "
+                "system; choose points of one direction with the option channels"
+            )
+    return shared, mixtures
+
+
+def read_geometry(path: Path, scratch: Path) -> Geometry:
+    geometry = Geometry()
+    for dataset in datasets(path, scratch):
+        geometry.add(dataset)
+    if not geometry.nodes:
+        raise UserError(f"{path}: it has no nodes (dataset 15 or 2411)")
+    return geometry
+
+
+def read_universal(path: Path, wanted: Wanted, scratch: Path, given: Geometry | None = None) -> Recording:
+    """`given` is the geometry of a second file."""
+    own, records = Geometry(), _Records(spool(scratch))
+    for dataset in datasets(path, scratch):
+        (records if dataset.kind == 58 else own).add(dataset)
+    if not records.all:
+        raise UserError(f"{path}: it has no time records (dataset 58 of function type 1); spectra cannot be used")
+    chosen, geometry = _measured(path, records.all, wanted), given or own
+    if own.length_unit:
+        # Values without a label are in the file's own system of units.
+        chosen = [
+            replace(r, unit=Unit(r.quantity, own.length_unit)) if not r.unit and r.quantity in MOTIONS else r
+            for r in chosen
+        ]
+    points = _by_point(path, chosen)
+    ordered = [record for records_of_point in points.values() for record in records_of_point]
+    unit, factors = common_unit(path, [Channel(0, record.point, record.unit) for record in ordered])
+    directions, mixtures = _mixtures(path, points, geometry)
+    if factors is not None:
+        mixtures = [mixture * row for mixture, row in zip(mixtures, factors.reshape(len(points), -1), strict=True)]
+
+    times, first = records.clocks[chosen[0].clock], chosen[0]
+    parts = [functools.partial(records.read, *pair) for pair in zip(points.values(), mixtures, strict=True)]
+    recording = Recording(StoredArray(Joined(parts, (len(mixtures[0]), len(times))), unit=unit, axes="pct"), times)
+    recording.time_unit = first.time_unit.factor if first.time_unit else 1.0 if own.length_unit else None
+    recording.names, recording.directions = list(points), directions
+    recording.quantity = None if first.quantity == "voltage" else first.quantity
+    if geometry.nodes and (given or not wanted.scan.points):
+        nodes = [records_of_point[0].node for records_of_point in points.values()]
+        if lost := [node for node in nodes if node not in geometry.nodes]:
+            raise UserError(f"{path}: node {lost[0]} lacks its position")
+        recording.points = np.array([geometry.position(node, path) for node in nodes])
+        recording.length_unit = geometry.length_unit or own.length_unit
+    return recording

@@ -92,8 +92,29 @@ INLINE void to_flux(const int group, const vec *factors, const modulus *C, const
   }
 }
 
+/* What later batches will need, asked for bit by bit while this one is worked on. Nodes lie in the order in which they
+ * are finished, so those ahead are one stretch of memory. It starts far enough on to hold a row of cells' far side. */
+#define ROWS_AHEAD 4096
+#define GROUPS (sizeof FIRST / sizeof *FIRST - 1)
+#define ROWS_FOR_A_POINT (((N - 1) * (N - 1) * LANES * BLOCKS - 1) / (POINTS * GROUPS) + 1)
+typedef struct {
+  const vec (*factors)[FACTORS];
+  const int (*nodes)[LANES];
+  const row *u, *q;
+} Ahead;
+
+INLINE void fetch_ahead(const Ahead *next, const int group, const int point) {
+  const long first = (group * POINTS + point) * ROWS_FOR_A_POINT;
+  UNROLLED for (int i = 0; i < ROWS_FOR_A_POINT; i++)
+    __builtin_prefetch(next->u + first + i, 0, 3), __builtin_prefetch(next->q + first + i, 1, 3);
+  if (group) return;
+  UNROLLED for (int factor = 0; factor < FACTORS; factor++) __builtin_prefetch(&next->factors[point][factor], 0, 3);
+  __builtin_prefetch(next->nodes[point], 0, 3);
+}
+
 /* The group's displacements in `cells` become its forces. */
-INLINE void group_forces(const int group, const vec factors[POINTS][FACTORS], const modulus *C, Cells cells) {
+INLINE void group_forces(const int group, const vec factors[POINTS][FACTORS], const modulus *C, Cells cells,
+                         const Ahead *next) {
   Line x[N], y;
   slopes_along_x(group, cells, x);
   for (int i = 0; i < N; i++) {
@@ -101,6 +122,7 @@ INLINE void group_forces(const int group, const vec factors[POINTS][FACTORS], co
     for (int j = 0; j < N; j++) {
       vec g[3][LARGEST], s[3][LARGEST], stretched[LARGEST];
       const int point = i * N + j;
+      fetch_ahead(next, group, point);
       to_gradient(group, factors[point], C, x[i][j], y[j], cells[point], g, stretched);
       to_flux(group, factors[point], C, g, s);
       from_flux(group, factors[point], C, s, x[i][j], y[j], cells[point]);
@@ -150,7 +172,9 @@ INLINE void group_work(const int group, const vec factors[POINTS][FACTORS], cons
 static void subtract_batch(const Model *model, const long batch, const row *restrict u, row *restrict q) {
   Cells cells;
   gather(u, model->nodes[batch], cells);
-#define FORCES(group) group_forces(group, model->factors[batch], model->moduli, cells);
+  const long ahead = (long)model->finished[batch] * BLOCKS + ROWS_AHEAD;
+  const Ahead next = {model->factors[batch + 1], model->nodes[batch + 1], u + ahead, q + ahead};
+#define FORCES(group) group_forces(group, model->factors[batch], model->moduli, cells, &next);
   EACH_GROUP(FORCES)
   subtract_scattered(cells, model->nodes[batch], q);
 }

@@ -5,7 +5,7 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 
 # Each node's place along the cell's three axes, in VTK's order: corners, edges, faces and the middle.
-_PLACES = np.array(
+PLACES = np.array(
     [
         [int(digit) for digit in place]
         for place in (
@@ -27,4 +27,4 @@ def quadratic_shapes(nodes: Floats) -> Floats:
     def monomials(places: np.ndarray) -> Floats:
         return np.asarray(((places[:, None] - 1.0) ** own).prod(axis=2))
 
-    return np.asarray(monomials(powers) @ np.linalg.inv(monomials(_PLACES[:count])) @ nodes[:, :count])
+    return np.asarray(monomials(powers) @ np.linalg.inv(monomials(PLACES[:count])) @ nodes[:, :count])

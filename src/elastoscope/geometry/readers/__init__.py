@@ -1,0 +1,1 @@
+"""Readers of mesh files. Each returns a `RawMesh`."""
