@@ -7,6 +7,7 @@ from elastoscope.errors import UserError
 from elastoscope.storage.lab import arrays, labview, universal
 from elastoscope.storage.lab.binary import read_binary
 from elastoscope.storage.lab.channels import Wanted
+from elastoscope.storage.lab.labels import factor_of
 from elastoscope.storage.lab.positions import Positions, read_positions
 from elastoscope.storage.lab.recording import Recording, StoredArray
 from elastoscope.storage.lab.scan_lines import read_scan_lines
@@ -63,7 +64,8 @@ def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Rec
     if scan.array:
         raise UserError(f"{path}: it has no named arrays; choose its columns or records with the option channels")
     if _is_universal(path):
-        return universal.read_universal(path, wanted, scratch, second and universal.read_geometry(second, scratch))
+        geometry = universal.read_geometry(second, scratch) if second else None
+        return universal.read_universal(path, wanted, scratch, geometry)
     return (read_scan_lines if path.is_dir() else read_traces)(path, wanted, scratch)
 
 
@@ -92,7 +94,7 @@ def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Po
 def _factor(path: Path, array: StoredArray, kind: str) -> float | None:
     if array.unit and array.unit.kind != kind:
         raise UserError(f"{path}: the array of the times or the positions is labelled as a {array.unit.kind}")
-    return array.unit and array.unit.factor
+    return factor_of(array.unit)
 
 
 def _as_rows(path: Path, array: StoredArray) -> Positions:

@@ -185,7 +185,8 @@ def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
         return recording
     key = _picked(path, found, scan.array or (matrices[0] if len(matrices) == 1 else None), "array", 2)
     values = found.arrays[key].open()
-    if not values.unit and len(labels := _beside(found.texts, key, ("unit", "units")) or ()) == 1:
+    labels = _beside(found.texts, key, ("unit", "units"))
+    if not values.unit and labels and len(labels) == 1:
         values = replace(values, unit=stated_unit(labels[0], path))
     names = _beside(found.texts, key, ("names", "channels", "sensors", "labels"))
     return Recording(values, names=names and list(map(plain, names)), channels_chosen=False)

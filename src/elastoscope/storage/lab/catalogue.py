@@ -35,7 +35,7 @@ class Catalogue:
             self.others[name] = "a cell whose parts are not vectors of one length; name one, as NAME/1"
             return
         length = max(entries[0].shape, default=1)
-        joined = Joined([lambda part=part: part.open().whole() for part in entries], (length,))  # type: ignore[misc]
+        joined = Joined([lambda part=part: part.open().whole() for part in entries], (length,))
         self.arrays[name] = Entry(joined.shape, lambda: StoredArray(joined, axes="pt" if length > 3 else None))
         for number, part in enumerate(entries, 1):
             self.arrays[f"{name}/{number}"] = Entry(part.shape, part.open, alias=True)

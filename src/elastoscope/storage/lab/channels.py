@@ -11,7 +11,7 @@ import numpy as np
 
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab.labels import MOTIONS, TIME_NAMES, Unit, plain
+from elastoscope.storage.lab.labels import MOTIONS, TIME_NAMES, Unit, factor_of, plain
 from elastoscope.storage.lab.recording import Recording, StoredArray
 from elastoscope.study.scan import Scan
 
@@ -154,7 +154,7 @@ def recording_of(
         if np.isnan(times := read(clock)).all():
             continue
         if recording.times is None:
-            recording.times, recording.time_unit = times, clock.unit and clock.unit.factor
+            recording.times, recording.time_unit = times, factor_of(clock.unit)
         elif not np.array_equal(times, recording.times):
             raise UserError(f"{path}: its clocks differ; name one with the option time, and its sensors with channels")
     return recording

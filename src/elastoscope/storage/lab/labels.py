@@ -18,6 +18,10 @@ class Unit:
     """Its value in SI."""
 
 
+def factor_of(unit: Unit | None) -> float | None:
+    return unit.factor if unit else None
+
+
 # Letter case carries no meaning here, since nobody measures waves in megametres.
 _SHORT = {"": 1.0, "c": 1e-2, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _LONG = {"": 1.0, "centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}

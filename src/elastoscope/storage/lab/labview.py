@@ -139,7 +139,7 @@ def read_tdms(path: Path, wanted: Wanted) -> Recording:
             g.name: own for g in file.groups() if (own := [c for c in g.channels() if len(c) and c.dtype.kind in "fiu"])
         }
     name = wanted.scan.array or (next(iter(groups)) if len(groups) == 1 else "")
-    if not (own := next((own for key, own in groups.items() if plain(key) == plain(name)), None)):
+    if not (own := {plain(key): channels for key, channels in groups.items()}.get(plain(name), [])):
         raise UserError(f"{path}: name one of its groups with the option array: {', '.join(groups) or 'it has none'}")
     labels = [str(channel.properties.get("unit_string", "")) for channel in own]
     channels = [
@@ -157,7 +157,7 @@ def read_tdms(path: Path, wanted: Wanted) -> Recording:
             timings.add((len(channel), *(channel.properties.get(key) for key in ("wf_start_offset", "wf_increment"))))
         if len(timings) > 1:
             raise UserError(f"{path}: its channels differ in length or clock; choose some with the option channels")
-        return Joined([lambda c=c: read(c) for c in chosen], (next(iter(timings))[0],)), "pt"  # type: ignore[misc]
+        return Joined([lambda c=c: read(c) for c in chosen], (next(iter(timings))[0],)), "pt"
 
     recording = recording_of(path, channels, wanted, read, joined)
     ((length, start, step),) = timings

@@ -9,7 +9,7 @@ import numpy as np
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab.headings import named_columns, names_time_or_place
-from elastoscope.storage.lab.labels import plain
+from elastoscope.storage.lab.labels import factor_of, plain
 from elastoscope.storage.lab.text import Row, TextFile, is_numeric
 
 
@@ -27,8 +27,9 @@ class Positions:
             if any(not all(map(is_numeric, column)) for column in self.labels):
                 warn(f"{self.path}: the traces have no names, so they take its rows in their order")
             return self.points
-        known = max(self.labels, key=lambda column: len(set(column) & set(sensors)))
-        if not set(known) & set(sensors) and all(map(str.isdigit, known)):
+        names = set(sensors)
+        known = max(self.labels, key=lambda column: len(set(column) & names))
+        if not set(known) & names and all(map(str.isdigit, known)):
             # CH2 is the sensor of the number 2. Without such digits, numbers that only count the rows name nothing.
             endings = [re.sub(r"^\D*0*(?=\d)", "", sensor) for sensor in sensors]
             if set(endings) <= set(known):
@@ -90,4 +91,4 @@ def read_positions(path: Path, decimal: str | None, has_height: bool) -> Positio
     if units[0]:
         points *= [unit.factor / units[0].factor for unit in units if unit]
     labels = [[plain(cells[index]) for _, cells in body] for index in range(text.width) if index not in columns]
-    return Positions(path, points, units[0] and units[0].factor, labels)
+    return Positions(path, points, factor_of(units[0]), labels)

@@ -49,7 +49,7 @@ def read_scan_lines(folder: Path, wanted: Wanted, scratch: Path) -> Recording:
         factors = 1.0 if line.factors is None else line.factors
         return np.asarray(line.values.stored[()] * factors * (own.factor / common.factor if own and common else 1))
 
-    joined = Joined([lambda line=line: values_of(line) for line in lines], first.values.shape)  # type: ignore[misc]
+    joined = Joined([lambda line=line: values_of(line) for line in lines], first.values.shape)
     return Recording(replace(first.values, stored=joined, axes=None), first.times, first.time_unit)
 
 

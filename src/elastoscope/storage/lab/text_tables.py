@@ -12,7 +12,7 @@ from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
 from elastoscope.storage.lab.headings import Headings, read_headings, side_headings
-from elastoscope.storage.lab.labels import plain
+from elastoscope.storage.lab.labels import factor_of, plain
 from elastoscope.storage.lab.recording import RawArray, Recording, Taken, spool
 from elastoscope.storage.lab.text import TextFile, is_data, is_missing, is_numeric
 
@@ -160,4 +160,4 @@ def read_signal(path: Path) -> tuple[Floats, Floats, float | None]:
     if clock.unit and clock.unit.kind != "time":
         raise UserError(f"{path}: its first column is labelled as a {clock.unit.kind}, not as a time")
     columns = np.frombuffer(buffer.getvalue()).reshape(-1, text.width).T
-    return columns[clock.number - 1], columns[values.number - 1], clock.unit and clock.unit.factor
+    return columns[clock.number - 1], columns[values.number - 1], factor_of(clock.unit)

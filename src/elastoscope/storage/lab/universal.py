@@ -75,9 +75,8 @@ class _Records:
             raise dataset.error(f"is typed as {stated}, but its unit is that of {unit.kind}")
         names = plain(dataset.lines[0]), plain(identity[31:41]) or "none"
         time_unit, offset = known_unit(dataset.lines[7][47:]), self._flat.seek(0, 2)
-        self.all.append(
-            _Record(*names, node, direction, stated or (unit and unit.kind), unit, time_unit, clock, offset)
-        )
+        kind = stated or (unit.kind if unit else None)
+        self.all.append(_Record(*names, node, direction, kind, unit, time_unit, clock, offset))
         self._flat.write(values.tobytes())
 
     def read(self, records: list[_Record], mixture: Floats) -> Floats:
