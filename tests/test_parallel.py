@@ -19,6 +19,7 @@ from elastoscope.workflow.resources import Resources, resource_plan
 from studies import ALUMINIUM, ROOT, SOURCE, relative, tiny
 from test_derivatives import EVERY_FIELD, SPECTRAL, SPLIT
 from test_meshes import HOLED, gmsh_file
+from test_structures import PANEL
 from workflows import (
     ENVIRONMENT,
     RESULT,
@@ -89,17 +90,24 @@ def test_every_part_of_the_model_works_on_two_ranks(tmp_path):
         tiny(**SPECTRAL, unknown=EVERY_FIELD),
         tiny(**SPECTRAL | {"solver": SPECTRAL["solver"] | {"tape_memory_mb": 100}}, sources=[piezo], observe=sensors),
     ]
+    on_top = {"observe": {"surface": "top"}, "time": SPECTRAL["time"], "solver": SPECTRAL["solver"]}
+    pipe = {"outer_diameter": 2, "wall": 0.2, "length": 6, "cells": [4, 4, 1]}
+    studies += [
+        tiny(**on_top, structure=HOLED | {"degree": 2}, unknown={"over": "thickness"}),
+        tiny(**on_top, structure={"pipe": pipe, "degree": 2}, unknown={"fields": ["thickness"], "over": "thickness"}),
+        tiny(**on_top, structure=PANEL | {"degree": 2}, unknown={"over": "volume", "fields": ["stiffness", "density"]}),
+    ]
     files = []
     for index, study in enumerate(studies):
         (tmp_path / str(index)).mkdir()
         files.append(write_study(tmp_path / str(index), study))
-    for ranks, own in ((1, files), (2, files), (3, files[-2:])):
+    for ranks, own in ((1, files), (2, files), (3, files[4:])):
         done = on_ranks(ranks, ROOT / "tests/on_ranks.py", tmp_path / f"{ranks}.npz", *own)
         assert done.returncode == 0, done.stderr
     serial, parallel = np.load(tmp_path / "1.npz"), np.load(tmp_path / "2.npz")
-    assert len(serial) == 12 and max(relative(parallel[name], serial[name]) for name in serial) < 1e-6
+    assert len(serial) == 18 and max(relative(parallel[name], serial[name]) for name in serial) < 1e-6
     on_three = np.load(tmp_path / "3.npz")
-    assert max(relative(on_three[f"arr_{index}"], serial[f"arr_{8 + index}"]) for index in range(4)) < 1e-9
+    assert max(relative(on_three[f"arr_{index}"], serial[f"arr_{8 + index}"]) for index in range(10)) < 1e-9
 
 
 def test_a_failure_on_one_rank_ends_the_others():

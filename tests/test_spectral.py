@@ -31,13 +31,17 @@ RESOLVED = SPECTRAL | {
 }
 
 
+def lobatto_lines(degree, count):
+    """A rule of its own for each axis, since a rule carries its index."""
+    nodes, weights = lobatto(degree)
+    return [QuadratureRule(GaussLobattoLegendrePointSet((nodes[:, None] + 1) / 2), weights / 2) for _ in range(count)]
+
+
 def lobatto_in_the_plane(mesh, degree):
     """Firedrake's measure with the engine's quadrature."""
-    nodes, weights = lobatto(degree.plane)
-    line = QuadratureRule(GaussLobattoLegendrePointSet((nodes[:, None] + 1) / 2), weights / 2)
     points, weights = np.polynomial.legendre.leggauss(degree.thickness + 2)
     through = QuadratureRule(GaussLegendrePointSet((points[:, None] + 1) / 2), weights / 2)
-    rule = TensorProductQuadratureRule([TensorProductQuadratureRule([line, line]), through])
+    rule = TensorProductQuadratureRule([TensorProductQuadratureRule(lobatto_lines(degree.plane, 2)), through])
     return fd.dx(domain=mesh, scheme=rule)
 
 

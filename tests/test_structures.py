@@ -4,13 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from finat.point_set import GaussLobattoLegendrePointSet
-from finat.quadrature import QuadratureRule, TensorProductQuadratureRule
+from finat.quadrature import TensorProductQuadratureRule
 from scipy import linalg, optimize, special
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
-from elastoscope.geometry.lobatto import lobatto
 from elastoscope.geometry.nodal import NodalMesh
 from elastoscope.geometry.readers.curved import PLACES
 from elastoscope.mechanics.backend import fd
@@ -21,6 +19,7 @@ from elastoscope.workflow.overview import checked_study, describe
 from studies import ALUMINIUM, PLY, SOURCE, Model, physics_of, relative, tiny
 from test_derivatives import BOTH, check_tangent_and_transpose, damaged_model, taylor_orders
 from test_meshes import PANEL, gmsh_file
+from test_spectral import lobatto_lines
 from workflows import write_study
 
 SINGLE, DOUBLE = {"small_strain": True}, {"small_strain": True, "precision": "double"}
@@ -85,9 +84,7 @@ def test_a_solids_forces_and_masses_are_firedrakes():
     forces = kernel.padded(0 * amplitudes)
     kernel.subtract_forces(medium.model, kernel.padded(amplitudes), forces)
 
-    nodes, weights = lobatto(2)
-    line = QuadratureRule(GaussLobattoLegendrePointSet((nodes[:, None] + 1) / 2), weights / 2)
-    measure = fd.dx(domain=body.domain.mesh, scheme=TensorProductQuadratureRule([line] * 3))
+    measure = fd.dx(domain=body.domain.mesh, scheme=TensorProductQuadratureRule(lobatto_lines(2, 3)))
     to_firedrake = lattice.interpolation(body.nodes).tocsr()
     u = fd.Function(body.space, val=to_firedrake @ amplitudes[:-1])
     stress = body._stress(u, [1 + 0.1 * fd.SpatialCoordinate(body.domain.mesh)[0]])
