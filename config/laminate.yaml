@@ -4,7 +4,7 @@ results: results/laminate
 units: {length: 1 mm, time: 1 us, stress: 1 GPa}
 
 structure:
-  plate: {size: [140, 140, 2], cells: [20, 20, 1]}
+  plate: {size: [140, 140, 2], cells: [25, 25, 1]}
   degree: 4
   absorbing: {width: 25}
 material:

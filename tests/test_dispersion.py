@@ -123,7 +123,8 @@ def test_the_noise_that_grows_with_the_signal_is_measured_from_the_wavenumbers()
     traces = burst(random.normal(0, 0.04, len(X))) * random.normal(1, 0.08, len(X))
     expected = np.sum((traces - burst())[:, known] ** 2)
     assert incoherent_square(traces, known, RASTER, 3.5, "scan") == pytest.approx(expected, rel=0.05)
-    assert incoherent_square(burst(), known, RASTER, 3.5, "scan") < 0.02 * expected
+    # Nothing leaks from the rim of a clean wave.
+    assert incoherent_square(burst(), np.ones_like(known), RASTER, 3.5, "scan") < 0.002 * expected
 
 
 def test_a_grid_is_recognised_with_jitter_and_gaps_and_a_cloud_is_refused():

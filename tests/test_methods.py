@@ -125,8 +125,8 @@ def test_a_state_from_disk_continues_to_the_last_bit(method, tmp_path):
     operator, store = Bent(np.random.default_rng(4)), IterateStore(tmp_path)
 
     def through_disk(iterate):
-        store.write(iterate.row, {"next_state": iterate.next_state}, {"units": {}})
-        return store.read(iterate.row["iteration"], "next_state")
+        store.write(iterate.row, {}, iterate.next_state, {"units": {}})
+        return store.next_state(iterate.row["iteration"])
 
     prior = Prior(lower=-1)
     resumed, unbroken = operator.iterates(method, 7, prior, through=through_disk), operator.iterates(method, 7, prior)

@@ -191,7 +191,7 @@ def test_a_file_that_a_mesh_includes_is_fingerprinted(tmp_path, monkeypatch):
     for height in (1, 2):
         corners = [(x, y, z) for z in (0, height) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
         nodes = "".join(f"{number}, {x}, {y}, {z}\n" for number, (x, y, z) in enumerate(corners, 1))
-        Path("parts/block.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8\n1, 1, 2, 3, 4, 5, 6, 7, 8\n")
+        Path("parts/block.inp").write_text(f"*Node\n{nodes}*Element, type=C3D8, elset=all\n1, 1, 2, 3, 4, 5, 6, 7, 8\n")
         found.append(fingerprint(study))
     assert found[0] != found[1]
 

@@ -58,6 +58,7 @@ def _use_safe_flags(body: Body) -> None:
     with pyop2.mpi.temp_internal_comm(body.domain.comm) as comm:
         for each in (comm, pyop2.mpi.compilation_comm(comm, body)):
             pyop2.caching.clear_memory_cache(each)
+    body.forget_masses()
 
 
 def _kernels_agree(body: Body) -> bool:

@@ -144,8 +144,12 @@ class Body:
             else:
                 _fill(function, self.own_part(field))
         if "density" in self.physics.unknown.fields:
-            for stale in ("mass", "damping"):
-                vars(self).pop(stale, None)
+            self.forget_masses()
+
+    def forget_masses(self) -> None:
+        """The mass and the damping will be assembled anew."""
+        for stale in ("mass", "damping"):
+            vars(self).pop(stale, None)
 
     def own_part(self, field: Floats) -> Floats:
         return field[self.vertex_numbers]
