@@ -15,7 +15,7 @@ from elastoscope.storage.layout import key_of
 from studies import SOURCE, tiny
 from workflows import ELASTOSCOPE, ENVIRONMENT, RESULT, alpha, elastoscope, iterates, run_study, start_study, summary
 
-pytestmark = pytest.mark.xdist_group("crashes")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
 LAST = 150
 METHODS = {"m": {"algorithm": "resesop", "directions": 3, "cone_constant": 0.5, "max_iterations": LAST}}
 STUDY = tiny(

@@ -9,6 +9,8 @@ import pytest
 from studies import ROOT
 from workflows import ENVIRONMENT
 
+pytestmark = pytest.mark.slow
+
 STAGES = f"""set -euo pipefail
 . "{ROOT}/envs/stages.sh"
 open_workshop shop

@@ -20,6 +20,8 @@ from elastoscope.workflow.overview import checked_study
 from studies import ROOT
 from workflows import ENVIRONMENT
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 # What takes minutes or needs a cluster is only planned here. Other tests, and the benchmarks, do it in full.
 SHORTENED = {

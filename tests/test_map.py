@@ -83,6 +83,7 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_seen(scans, tmp_path):
     elastoscope(tmp_path, *words(scans / "intact.npy"))
     assert not rows(tmp_path / "out/damages.csv") and summary(tmp_path, "scan/map")["verdict"] == "sound"

@@ -11,6 +11,8 @@ from scipy.io import savemat
 from studies import ALUMINIUM, SOURCE, Model, physics_of, tiny
 from workflows import alpha, rows, run_study, summary
 
+pytestmark = pytest.mark.slow
+
 X, CLOCK = np.arange(-2.6, 2.7, 0.65), np.arange(-40, 110) * 0.037
 COMMON = {
     "time": {"step": 0.1, "steps": 40},

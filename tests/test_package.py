@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from studies import ROOT, relative
 from workflows import ENVIRONMENT, alpha, small_study, write_study
 
-pytestmark = pytest.mark.xdist_group("finished")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 CLEAN = {name: value for name, value in ENVIRONMENT.items() if name not in ("PYTHONPATH", "SNAKEMAKE_PROFILE")}

@@ -33,6 +33,8 @@ from workflows import (
     write_study,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def on_ranks(ranks, *arguments, **options):
     command = ["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)]

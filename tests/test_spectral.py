@@ -85,6 +85,7 @@ def test_the_benchmark_plate_is_within_two_per_cent_of_the_exact_solution():
     assert relative(model.simulate(model.ones)[0, :, :, 0], exact_traces(model.physics, model.points)) < 0.02
 
 
+@pytest.mark.slow
 def test_it_converges_to_the_assembled_engines_wave_with_held_edges_and_damping():
     blocks = {
         "material": {"model": "neo_hookean", "damping": {"mass": 0.3}} | ALUMINIUM,

@@ -94,6 +94,7 @@ def test_a_solids_forces_and_masses_are_firedrakes():
     assert mass == pytest.approx(1.6 * 4 * 6 * 0.2 + 2.7 * 4 * 0.2 * 1)
 
 
+@pytest.mark.slow
 def test_a_plate_with_a_hole_has_the_assembled_engines_wave():
     """That engine has wedges, other quadrature and other steps."""
     source = {

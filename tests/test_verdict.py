@@ -9,7 +9,7 @@ from studies import SOURCE, tiny
 from test_derivatives import RING
 from workflows import alpha, elastoscope, rows, run_study, summary
 
-pytestmark = pytest.mark.xdist_group("verdict")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("verdict")]
 NOISE = {"level": 0.002, "seed": 1}
 STUDY = tiny(
     structure={"plate": {"size": [10, 10, 0.2], "cells": [10, 10, 1]}},

@@ -8,6 +8,8 @@ from elastoscope.mechanics.backend import fd
 from elastoscope.mechanics.elements.loads import nodal_load
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 
+pytestmark = pytest.mark.slow
+
 
 def stored_energy(deformation):
     c, beta = 26.32 / 2, (3 * 68.6 - 2 * 26.32) / (6 * 26.32)

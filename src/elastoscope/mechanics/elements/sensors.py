@@ -10,6 +10,9 @@ from elastoscope.geometry.mesh import Floats, Indices, position_order
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.mechanics.elements.body import Body
 
+# Of the largest: what rounding leaves on a node off the observed surface.
+_NEGLIGIBLE_WEIGHT = 1e-12
+
 
 class Sensors:
     """Points anywhere, with a plain sum for a norm. Samples are arrays (point, component) of the points in `mine`."""
@@ -57,10 +60,18 @@ class NodeSensors(Sensors):
         return np.sqrt(self._body.gram.handle.getDiagonal().array_r[self.nodes, None])
 
 
+def observed_positions(body: Body) -> Floats:
+    """On any number of ranks: the observed nodes by position."""
+    comm, weights = body.domain.comm, np.array(body.gram.handle.getDiagonal().array_r)
+    largest = max(comm.allgather(weights.max(initial=0)))
+    positions = np.vstack(comm.allgather(body.nodes[weights > _NEGLIGIBLE_WEIGHT * largest]))
+    return np.asarray(positions[position_order(positions)])
+
+
 def observed_nodes(body: Body) -> tuple[Floats, Any, np.ndarray]:
     """On one rank: the observed nodes by position, their Gram matrix, and which of their components can move."""
     pointers, columns, values = body.gram.handle.getValuesCSR()
     gram = sparse.csr_array((values, columns, pointers))
-    chosen = np.flatnonzero(gram.diagonal() > 1e-12 * gram.diagonal().max())
+    chosen = np.flatnonzero(gram.diagonal() > _NEGLIGIBLE_WEIGHT * gram.diagonal().max())
     chosen = chosen[position_order(body.nodes[chosen])]
     return body.nodes[chosen], gram[chosen][:, chosen], body.free[chosen] > 0

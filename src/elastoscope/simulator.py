@@ -1,0 +1,115 @@
+"""The public simulator: a study's waves as a function of one flat array."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.build import build_mesh, carrier_mesh
+from elastoscope.geometry.grid import build_grid
+from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.elements.sensors import observed_positions
+from elastoscope.mechanics.simulator import Traces, make_simulator
+from elastoscope.mechanics.taping.functional import no_annotations, reduced_functional
+from elastoscope.misfit.least_squares import LeastSquares
+from elastoscope.parameters.vector import Parameters
+from elastoscope.study.physics import Physics
+from elastoscope.wave_operator import WaveOperator
+from elastoscope.workflow.overview import checked_study
+
+
+def _observed_points(physics: Physics, mesh: Mesh) -> Floats:
+    if physics.observe.points:
+        return np.array(physics.observe.points, dtype=float)
+    return observed_positions(Body(physics, mesh))
+
+
+def _checked(name: str, values: ArrayLike, shape: tuple[int, ...], gaps: bool = False) -> Floats:
+    array = np.array(values, dtype=float)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape}, not {array.shape}")
+    if not (np.isfinite(array) | (gaps & np.isnan(array))).all():
+        raise ValueError(f"{name} must be finite")
+    return array
+
+
+class Simulator:
+    """Traces are arrays (source, time, point, component) in the study's units. Under MPI, each rank has them whole."""
+
+    @no_annotations
+    def __init__(self, physics: Physics) -> None:
+        """Internal; use `from_study`."""
+        mesh = build_mesh(physics)
+        grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
+        self.points, self.times, self.grid = _observed_points(physics, mesh), physics.time.times, grid.points
+        self._physics, self._parameters = physics, Parameters.of(physics, mesh, grid)
+        self._scratch = tempfile.TemporaryDirectory(prefix="elastoscope-")
+        self._engine = make_simulator(physics, mesh, self.points, not physics.observe.points, Path(self._scratch.name))
+        self._shape = (physics.shots, len(self.times), len(self.points), len(physics.observe.directions))
+        self._data = np.zeros(0)
+        misfit = LeastSquares(physics, self._engine.sensors, lambda shot, step: self._data[shot, step])
+        self._operator = WaveOperator(self._parameters, self._engine, misfit)
+
+    @classmethod
+    def from_study(cls, path: str | os.PathLike[str]) -> "Simulator":
+        """The study's structure, sources, sensors and unknowns. Raises ValueError if the study is not valid."""
+        try:
+            return cls(checked_study(Path(path), on_cluster=MPI.COMM_WORLD.size > 1)[0].physics)
+        except UserError as error:
+            raise ValueError(str(error)) from None
+
+    @property
+    def intact(self) -> Floats:
+        """A new array of all unknowns for the intact structure: α row after row, and then the other fields."""
+        return self._parameters.intact.copy()
+
+    @no_annotations
+    def forward(self, x: ArrayLike) -> Floats:
+        """The traces, without the study's window and band."""
+        self._move_to(x)
+        return np.array([self._whole(self._engine.forward(shot)) for shot in self._operator.shots])
+
+    @no_annotations
+    def tangent(self, x: ArrayLike, h: ArrayLike) -> Floats:
+        """The derivative of `forward` at x, along h."""
+        change = self._parameters.change(_checked("h", h, self._parameters.intact.shape))
+        self._move_to(x)
+        runs = map(self._operator.linearisation, self._operator.shots)
+        return np.array([self._whole(run.tangent(change)) for run in runs])
+
+    @no_annotations
+    def adjoint(self, x: ArrayLike, r: ArrayLike) -> Floats:
+        """The plain transpose of `tangent` at x, applied to the traces r."""
+        seeds = _checked("r", r, self._shape)[:, :, self._engine.sensors.mine]
+        self._move_to(x)
+        parts = (self._operator.linearisation(shot).adjoint(seeds[shot]) for shot in self._operator.shots)
+        return np.sum([self._parameters.transposed(part) for part in parts], axis=0)
+
+    def reduced_functional(self, data: ArrayLike) -> Any:
+        """½‖forward(x) − data‖² in the study's data norm, as a pyadjoint.ReducedFunctional of x. NaN marks a gap."""
+        own = _checked("data", data, self._shape, gaps=True)
+
+        def evaluate(x: Floats) -> tuple[float, Floats]:
+            self._data = own
+            residuals, gradients = self._operator.evaluate(self._valid(x))
+            return float(residuals @ residuals) / 2, gradients.sum(axis=0)
+
+        return reduced_functional(evaluate, self.intact)
+
+    def _valid(self, x: ArrayLike) -> Floats:
+        array = _checked("x", x, self._parameters.intact.shape)
+        if array[self._parameters.alpha].min() <= 0:
+            raise ValueError("x: every α must be positive")
+        return array
+
+    def _move_to(self, x: ArrayLike) -> None:
+        self._operator.move_to(self._valid(x))
+
+    def _whole(self, traces: Traces) -> Floats:
+        return np.array([self._engine.sensors.whole(traces[step]) for step in range(len(self.times))])
