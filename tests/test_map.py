@@ -101,9 +101,8 @@ def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_se
     np.save(tmp_path / "planted.npy", scan(dataclasses.replace(PLATE, defects=tuple(planted)), 3))
     elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}))
     found = np.array([(float(row["x"]), float(row["y"])) for row in rows(tmp_path / "planted/damages.csv")])
-    assert (
-        len(found) == 3 and np.linalg.norm(found[:, None] - places, axis=2).min(axis=0).max() < seen.defect_diameter / 2
-    )
+    misses = np.linalg.norm(found[:, None] - places, axis=2).min(axis=0)
+    assert len(found) == 3 and misses.max() < seen.defect_diameter / 2
 
 
 @pytest.fixture

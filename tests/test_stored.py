@@ -13,7 +13,7 @@ from workflows import iterates, rows, run_study
 @pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/stored/*/")), ids=lambda folder: folder.name)
 def test_stored_results_open_and_carry_on(stored, tmp_path, capsys):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
-    assert main(["status", str(tmp_path / "out")]) == 0 and capsys.readouterr().out.count("max_iterations") == 2
+    assert main(["status", str(tmp_path / "out")]) == 0 and capsys.readouterr().out.count("  max_iterations") == 2
     assert main(["plot", str(tmp_path / "out")]) == 0
     assert [float(row["peak_alpha"]) for row in rows(tmp_path / "out/damages.csv")] == pytest.approx(
         [float(row["peak_alpha"]) for row in rows(stored / "out/damages.csv")]

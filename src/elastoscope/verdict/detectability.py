@@ -50,6 +50,8 @@ def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floa
     in_map = _BLUR * max(threshold, SIGNIFICANT * float(evidence.scatter[0]))
     with np.errstate(divide="ignore", invalid="ignore"):
         linear = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
+        # However strong the wave is where it enters, the ring's forces take over a part of a defect there.
+        linear = np.maximum(linear, probes.caution * in_map)
         # A loss c scatters as c/(1 − c/2) would if the wave did not feel it, since the strain gathers in it.
         smallest = linear / (1 + linear / 2)
     return np.where(curvature > 0, smallest, np.inf)
