@@ -27,3 +27,12 @@ def test_stored_results_open_and_carry_on(stored, tmp_path, capsys):
     for name in study["methods"]:
         old, new = (rows(folder / f"out/e/{name}/history.csv") for folder in (stored, tmp_path))
         assert new[:2] == old and float(new[3]["residual"]) < float(old[1]["residual"])
+
+
+def test_the_remaining_wall_is_listed_and_drawn_in_millimetres(tmp_path):
+    shutil.copytree(ROOT / "tests/stored/version2/out", tmp_path / "out")
+    assert main(["plot", str(tmp_path / "out")]) == 0
+    (found,) = rows(tmp_path / "out/damages.csv")
+    assert float(found["remaining_thickness"]) == pytest.approx(2 * float(found["peak_alpha"]))
+    assert found["unit"] == "mm" and 0 < float(found["thickness_uncertainty"]) < 0.5
+    assert "remaining wall" in (tmp_path / "out/report.html").read_text().lower()

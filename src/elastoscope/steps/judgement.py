@@ -22,8 +22,8 @@ from elastoscope.verdict.significance import Patch
 
 # Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy.
 _LARGEST_INNOCENT_CHANGE = 0.04
-# As a share of the wall: what benchmarks/thickness.py finds, from blur and from steps that the model rounds.
-_ERROR_OF_THE_WALL = 0.025
+# As a share of the loss: what benchmarks/thickness.py finds, mostly from ringing at a pit's rim.
+_ERROR_OF_THE_LOSS = 0.2
 
 
 def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
         if "thickness" not in inputs.physics.unknown.fields:
             return math.nan, math.nan
         least = float(alpha[-1, patch.finding.points].min())
-        return least, math.hypot((1 - least) / patch.significance, _ERROR_OF_THE_WALL)
+        return least, abs(1 - least) * math.hypot(1 / patch.significance, _ERROR_OF_THE_LOSS)
 
     damages = [
         ListedDamage(

@@ -1,6 +1,6 @@
 """Choose the linear solver, and estimate memory and time from a study's size. Needs no Firedrake.
 
-The constants are fitted to benchmarks/scaling.py, which prints each estimate beside its measurement.
+The constants are fitted to benchmarks/scaling.py and large_models.py, which print each estimate beside its measurement.
 """
 
 import math
@@ -22,7 +22,7 @@ _THICKEST_PLATE_IN_NODES = 6.0
 _MOST_COLUMNS_OVER_A_COARSE_LEVEL = 2e6
 _VECTORS_PER_TAPED_STEP = 5
 # For each unknown, and the seconds also for each substep.
-_SHEET_SECONDS, _SOLID_SECONDS = 1.6e-9, 4e-9
+_SHEET_SECONDS, _COUPLED_SHEET_SECONDS, _SOLID_SECONDS = 1.6e-9, 3.4e-9, 5e-9
 _SPECTRAL_MEGABYTES = 2e-4
 
 
@@ -139,6 +139,15 @@ def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int, coarse
     )
 
 
+def _spectral_seconds(physics: Physics) -> float:
+    """Plies, a curvature and a taper each couple shapes that a plain plate keeps apart."""
+    if not physics.structure.sheet:
+        return _SOLID_SECONDS
+    plies = any(len(energy.plies) > 1 for energy in physics.material.dictionary().values())
+    coupled = plies or physics.structure.pipe or "thickness" in physics.unknown.fields
+    return _COUPLED_SHEET_SECONDS if coupled else _SHEET_SECONDS
+
+
 def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> float:
     """One shot's misfit and gradient."""
     if physics.time.scheme == "spectral":
@@ -146,8 +155,7 @@ def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> flo
         runs += _spectral_tape_megabytes(physics, size) > physics.solver.tape_memory_mb
         substeps = size.substeps * (physics.time.steps + 4)
         words = 1 if physics.solver.precision == "single" else 2
-        seconds = _SHEET_SECONDS if physics.structure.sheet else _SOLID_SECONDS
-        return runs * substeps * (2e-5 + seconds * words * size.unknowns / ranks**0.9)
+        return runs * substeps * (2e-5 + _spectral_seconds(physics) * words * size.unknowns / ranks**0.9)
     per_entry = (1.2e-8 if physics.solver.small_strain else 5e-8) * (5 if kind == "multigrid" else 1)
     recomputed = 2 if tape_megabytes(size.unknowns, physics.time.steps) > physics.solver.tape_memory_mb else 1
     return (0.004 + per_entry * size.entries / ranks**0.8) * (physics.time.steps + 4) * recomputed
