@@ -249,7 +249,7 @@ def test_a_laminate_in_one_cell_has_the_speeds_of_a_solver_that_resolves_each_pl
 
 @pytest.mark.parametrize(
     ("plies", "degree"),
-    [([0, 45, -45, 90] * 2 + [90, -45, 45, 0] * 2, 4), ([30, -60, 10, 80, 45], 6)],
+    [([0, 45, -45, 90] * 2 + [90, -45, 45, 0] * 2, 8), ([30, -60, 10, 80, 45], 6)],
     ids=["thin plies", "thick plies without symmetry"],
 )
 def test_so_has_any_stack_in_any_direction_at_100_khz(plies, degree):
