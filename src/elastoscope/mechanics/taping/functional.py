@@ -1,7 +1,7 @@
 """A misfit of a flat array, as a pyadjoint.ReducedFunctional."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import numpy_adjoint
@@ -20,7 +20,7 @@ class Vector(numpy_adjoint.ndarray):
 
     @classmethod
     def _ad_init_object(cls, values: Any) -> "Vector":
-        return np.array(values).view(cls)
+        return cast(Vector, np.array(values).view(cls))
 
     def _ad_init_zero(self, dual: bool = False) -> "Vector":
         return self._ad_init_object(np.zeros(self.shape))
