@@ -153,7 +153,7 @@ def test_slurm_with_two_ranks_survives_a_cancelled_job(tmp_path):
             while len(iterates(remote)) < 3:
                 assert process.poll() is None and time.monotonic() < deadline, (remote / "run.log").read_text()
                 time.sleep(0.02)
-            job = slurm_cluster.ask(variables, "squeue", "-h", "-o", "%i").strip()
+            job = slurm_cluster.ask(variables, "squeue", "-h", "--states=running", "-o", "%i").strip()
             slurm_cluster.ask(variables, "scancel", job)
             kept = iterates(remote)
             assert process.wait(600) == 0, (remote / "run.log").read_text()
@@ -161,5 +161,6 @@ def test_slurm_with_two_ranks_survives_a_cancelled_job(tmp_path):
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
         jobs = slurm_cluster.ask(variables, "squeue", "-h", "--states=all", "-o", "%T %C %P %a").splitlines()
-    assert "CANCELLED 2 waves lab" in jobs and jobs.count("COMPLETED 2 waves lab") == 2
+    # The simulation, the sensitivity, and the second attempt at the gradients.
+    assert "CANCELLED 2 waves lab" in jobs and jobs.count("COMPLETED 2 waves lab") == 3
     assert kept.items() < iterates(remote).items() and relative(alpha(remote) - 1, alpha(local) - 1) < 1e-6
