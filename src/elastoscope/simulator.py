@@ -48,7 +48,7 @@ class Simulator:
         mesh = build_mesh(physics)
         grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
         self.points, self.times, self.grid = _observed_points(physics, mesh), physics.time.times, grid.points
-        self._physics, self._parameters = physics, Parameters.of(physics, mesh, grid)
+        self._parameters = Parameters.of(physics, mesh, grid)
         self._scratch = tempfile.TemporaryDirectory(prefix="elastoscope-")
         self._engine = make_simulator(physics, mesh, self.points, not physics.observe.points, Path(self._scratch.name))
         self._shape = (physics.shots, len(self.times), len(self.points), len(physics.observe.directions))
