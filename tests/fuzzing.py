@@ -1,8 +1,9 @@
-"""Seeded damage to a file."""
+"""Seeded damage to a file, and numbers for property tests."""
 
 import re
 
 import numpy as np
+from hypothesis import strategies as st
 
 _ODD = [
     b"",
@@ -40,3 +41,8 @@ def mutants(content, count, seed=0):
             case _:
                 parts[first] = _ODD[random.integers(len(_ODD))]
         yield b"".join(parts)
+
+
+def floats(low, high):
+    """Firedrake's kernels make the process flush subnormal numbers, and Hypothesis then refuses to draw them."""
+    return st.floats(low, high, allow_subnormal=False)

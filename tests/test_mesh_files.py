@@ -13,7 +13,7 @@ from elastoscope import errors
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh_files import read_mesh
 from elastoscope.geometry.readers import libraries
-from fuzzing import mutants
+from fuzzing import floats, mutants
 from test_meshes import area, gmsh_file
 
 POINTS = np.array([(x, y, z) for z in (0, 2) for y in (0, 10) for x in (0, 10, 20)], dtype=float)
@@ -41,7 +41,7 @@ def places(mesh, region):
     return sorted(mesh.centroids[mesh.regions[region], 0].round(3).tolist())
 
 
-@given(st.tuples(*[st.floats(-50, 50)] * 3), st.tuples(*[st.floats(0.1, 1)] * 3), st.floats(-180, 180))
+@given(st.tuples(*[floats(-50, 50)] * 3), st.tuples(*[floats(0.1, 1)] * 3), floats(-180, 180))
 def test_an_instance_is_moved_and_then_turned(tmp_path_factory, shift, axis, angle):
     path, centre = tmp_path_factory.getbasetemp() / "instance.inp", np.array([1.0, 2, 3])
     placing = f"{', '.join(map(str, shift))}\n{', '.join(map(str, [*centre, *centre + axis, angle]))}\n"

@@ -9,6 +9,7 @@ from elastoscope.inversion.iteration import first_state, probe, update
 from elastoscope.inversion.problem import Problem
 from elastoscope.inversion.solving import _CallableOperator
 from elastoscope.storage.iterates import IterateStore
+from fuzzing import floats
 from studies import relative
 
 SIZE = 12
@@ -48,7 +49,7 @@ class Bent:
 
 # Firedrake's kernels, once another test has loaded one, flush subnormal numbers to zero.
 @given(
-    generators, st.floats(0, 0.6, allow_subnormal=False), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans()
+    generators, floats(0, 0.6), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans()
 )
 def test_resesop_descends_and_its_stripes_hold_the_solution(random, cone, level, directions, bounded):
     operator = Bent(random, cone, level)
