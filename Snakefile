@@ -9,7 +9,7 @@ min_version("9.0")
 
 # There is no `configfile:`, which would merge the paper's study into a user's.
 session = Session(workflow, Path(workflow.basedir, "config", "config.yaml"))
-layout, resources = session.layout, session.resources
+layout, files, resources = session.layout, session.files, session.resources
 
 
 # Jobs run in the environment that started Snakemake. This records the Firedrake release that it matches.
@@ -25,14 +25,24 @@ include: "workflow/rules/inversion.smk"
 include: "workflow/rules/presentation.smk"
 
 
+if resources.keeps_serial_steps:
+
+    localrules:
+        convert,
+        prepare,
+        dispersion,
+        figures,
+        report,
+
+
 rule all:
     default_target: True
     input:
         report=layout.report,
-        figures=list(session.figures()),
-        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5"),
-        exports=session.run_files("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5"),
-        data=[session.data_of(key) for key in session.plan["experiments"]],
+        figures=list(files.figures()),
+        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5"),
+        exports=files.of_runs("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5"),
+        data=[files.data_of(key) for key in session.plan.experiments],
 
 
 onstart:

@@ -5,6 +5,7 @@ import functools
 import math
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -19,13 +20,14 @@ _RECORDS_PER_PERIOD = 16
 class Defect:
     """A disc, in the scan's coordinates."""
 
-    kind: Literal["thinned", "dished", "loaded", "softened"]
+    kind: Literal["thinned", "dished", "loaded", "softened", "parted"]
     centre: tuple[float, float]
     diameter: float
     strength: float
     """The share of the wall that is lost from the back, of the mass that is added, or of the stiffness that is lost.
 
-    A thinned disc has a flat bottom. A dished one has the profile cos², and half its depth at its diameter."""
+    A thinned disc has a flat bottom. A dished one has the profile cos², and half its depth at its diameter.
+    In a parted one, the layer at this share of the thickness from the top carries no stress."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Setting:
     cycles: float = 3.0
     layers: int = 10
     defects: tuple[Defect, ...] = ()
+    ply: tuple[float, ...] | None = None
+    """In place of the speeds: E1, E2, E3, G12, G13, G23, ν12, ν13 and ν23 of a cross-ply laminate."""
+    angles: tuple[int, ...] = (0,)
+    """0 or 90 for each ply. `layers` is a multiple of their number."""
+    damping: float = 0.0
+    """The rate at which the velocities decay."""
 
     @property
     def sample_rate(self) -> float:
@@ -59,7 +67,7 @@ def _solver() -> ctypes.CDLL:
         subprocess.run(["cc", "-O3", "-march=native", "-fPIC", "-shared", "-o", library, source], check=True)
         solver = ctypes.CDLL(str(library))
     array = np.ctypeslib.ndpointer(np.float32, flags="C")
-    solver.advance.argtypes = [*[ctypes.c_long] * 3, *[ctypes.c_float] * 4, *[array] * 4, ctypes.c_long]
+    solver.advance.argtypes = [*[ctypes.c_long] * 3, *[ctypes.c_float] * 2, *[array] * 5, ctypes.c_long]
     return solver
 
 
@@ -75,6 +83,8 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
             mass[:, inside] *= 1 + defect.strength
         elif defect.kind == "softened":
             stiffness[:, inside] *= 1 - defect.strength
+        elif defect.kind == "parted":
+            stiffness[1 + round((1 - defect.strength) * setting.layers - 0.5), inside] = 0
         else:
             profile = inside if defect.kind == "thinned" else np.cos(np.pi / 2 * np.minimum(radii, 1)) ** 2
             lost = np.arange(len(mass))[:, None, None] <= np.round(defect.strength * setting.layers * profile)
@@ -82,36 +92,69 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
     return stiffness, mass
 
 
+def _moduli(setting: Setting) -> np.ndarray:
+    """(z, 9): C11, C22, C33, C23, C13, C12, and the shear moduli in xy, xz and yz."""
+    if setting.ply:
+        e1, e2, e3, g12, g13, g23, n12, n13, n23 = setting.ply
+        c = np.linalg.inv(
+            [[1 / e1, -n12 / e1, -n13 / e1], [-n12 / e1, 1 / e2, -n23 / e2], [-n13 / e1, -n23 / e2, 1 / e3]]
+        )
+    else:
+        normal, g12 = setting.density * np.square(setting.speeds)
+        c, g13, g23 = normal - 2 * g12 * (1 - np.eye(3)), g12, g12
+    along_x = np.array([c[0, 0], c[1, 1], c[2, 2], c[1, 2], c[0, 2], c[0, 1], g12, g13, g23])
+    plies = {0: along_x, 90: along_x[[1, 0, 2, 4, 3, 5, 6, 8, 7]]}
+    layers = np.repeat([plies[angle] for angle in setting.angles], setting.layers // len(setting.angles), axis=0)
+    return np.pad(layers, [(1, 2), (0, 0)], mode="edge")
+
+
 def _factors(setting: Setting, stiffness: np.ndarray, mass: np.ndarray, dt: float) -> np.ndarray:
     """In the order of staggered.c. Masses are averaged, and shear moduli act in series."""
     x, y, z = (functools.partial(np.roll, shift=shift, axis=axis) for shift, axis in ((-1, 2), (-1, 1), (1, 0)))
     with np.errstate(divide="ignore"):
         lightness = [np.nan_to_num(2 / setting.density / (mass + beside(mass)), posinf=0) for beside in (x, y, z)]
-        soft = 1 / (stiffness * setting.density * setting.speeds[1] ** 2)
-    shear = [4 / (soft + a(soft) + b(soft) + a(b(soft))) for a, b in ((x, y), (x, z), (y, z))]
+        softness = 1 / (stiffness * _moduli(setting).T[6:, :, None, None])
+    planes = zip(softness, ((x, y), (x, z), (y, z)), strict=True)
+    shear = [4 / (soft + a(soft) + b(soft) + a(b(soft))) for soft, (a, b) in planes]
     return (dt * np.array([*lightness, stiffness, *shear])).astype(np.float32)
+
+
+def grid(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+    """The cells' centres along x and y. The outer three on each side are void."""
+    x, y = (
+        np.arange(-setting.margin, (n - 1) * setting.pitch + setting.margin, setting.spacing) for n in setting.points
+    )
+    return x, y
+
+
+def march(setting: Setting, load: np.ndarray) -> Iterator[np.ndarray]:
+    """The fields (9, z, y, x) at the end of each interval of the record, under the load (3, y, x) times the burst."""
+    dx, dz, moduli = setting.spacing, setting.thickness / setting.layers, _moduli(setting)
+    c11, c22, c33 = moduli[:, :3].T
+    highest = math.sqrt(np.max((c11 + c22) * (7 / 6 / dx) ** 2 + c33 / dz**2) / setting.density)
+    substeps = math.ceil(highest / 0.9 / setting.sample_rate)
+    dt, records = 1 / setting.sample_rate / substeps, round(setting.duration * setting.sample_rate)
+    factors = _factors(setting, *_cells(setting, *grid(setting)), dt)
+    fields = np.zeros((9, *factors.shape[1:]), dtype=np.float32)
+    # A floor far below the noise keeps the quiet part of the plate out of the slow denormal numbers.
+    fields[:3] = 1e-12 * np.random.default_rng(0).standard_normal(fields[:3].shape) * (factors[:3] > 0)
+    load = (load * (factors[[0, 1, 2], [-3, -3, -2]] > 0)).astype(np.float32)
+    turns = setting.frequency * dt * np.arange(records * substeps)
+    signal = np.sin(2 * np.pi * turns) * np.sin(np.pi * np.minimum(turns / setting.cycles, 1)) ** 2
+    normal = np.ascontiguousarray(moduli[:, :6], dtype=np.float32)
+    for part in signal.astype(np.float32).reshape(records, substeps):
+        _solver().advance(*fields.shape[:0:-1], dx, dz, normal, fields, factors, load, part, substeps)
+        if setting.damping:
+            fields[:3] *= math.exp(-setting.damping / setting.sample_rate)
+        yield fields
 
 
 def wavefield(setting: Setting) -> np.ndarray:
     """The normal velocity on top as (time, y, x), on the solver's grid from −margin."""
-    dx, dz, (fast, slow) = setting.spacing, setting.thickness / setting.layers, setting.speeds
-    x, y = (np.arange(-setting.margin, (count - 1) * setting.pitch + setting.margin, dx) for count in setting.points)
-    substeps = math.ceil(fast * math.hypot(math.sqrt(2) * 7 / 6 / dx, 1 / dz) / 0.9 / setting.sample_rate)
-    dt, records = 1 / setting.sample_rate / substeps, round(setting.duration * setting.sample_rate)
-    factors = _factors(setting, *_cells(setting, x, y), dt)
-    fields = np.zeros((9, *factors.shape[1:]), dtype=np.float32)
-    # A floor far below the noise keeps the quiet part of the plate out of the slow denormal numbers.
-    fields[:3] = 1e-12 * np.random.default_rng(0).standard_normal(fields[:3].shape) * (factors[:3] > 0)
-    load = np.exp(-((np.hypot(x - setting.source[0], y[:, None] - setting.source[1]) / (2 * dx)) ** 2))
-    load = (load * (factors[2, -2] > 0)).astype(np.float32)
-    turns = setting.frequency * dt * np.arange(records * substeps)
-    signal = np.sin(2 * np.pi * turns) * np.sin(np.pi * np.minimum(turns / setting.cycles, 1)) ** 2
-    moduli = setting.density * (fast**2 - 2 * slow**2), setting.density * slow**2
-    frames = []
-    for part in signal.astype(np.float32).reshape(records, substeps):
-        _solver().advance(*fields.shape[:0:-1], dx, dz, *moduli, fields, factors, load, part, substeps)
-        frames.append(fields[2, -2].copy())
-    return np.array(frames)
+    x, y = grid(setting)
+    load = np.zeros((3, len(y), len(x)))
+    load[2] = np.exp(-((np.hypot(x - setting.source[0], y[:, None] - setting.source[1]) / (2 * setting.spacing)) ** 2))
+    return np.array([fields[2, -2].copy() for fields in march(setting, load)])
 
 
 def scan(setting: Setting, seed: int, frames: np.ndarray | None = None) -> np.ndarray:

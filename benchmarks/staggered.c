@@ -16,8 +16,9 @@ enum { LIGHT_X, LIGHT_Y, LIGHT_Z, FILLED, SHEAR_XY, SHEAR_XZ, SHEAR_YZ };
 #define IN_ROW _Pragma("GCC ivdep") for (long n = row + 2; n < row + nx - 2; n++)
 #define ROWS for (long k = 1; k < nz - 1; k++) for (long j = 2, row = k * sheet + 2 * nx; j < ny - 2; j++, row += nx)
 
-/* `load` is a sheet of what a signal of 1 adds to vz on the top face, which is the last but one. */
-void advance(long nx, long ny, long nz, float dx, float dz, float lame, float shear, float *fields,
+/* `moduli` has C11, C22, C33, C23, C13 and C12 for each layer. `load` has three sheets: what a signal of 1 adds to vx
+ * and vy in the top layer, and to vz on the top face. */
+void advance(long nx, long ny, long nz, float dx, float dz, const float (*moduli)[6], float *fields,
              const float *factors, const float *load, const float *signal, long steps) {
   const long sheet = nx * ny, size = sheet * nz;
   const float near = 9 / 8.f / dx, far = -1 / 24.f / dx, up = 1 / dz;
@@ -27,12 +28,15 @@ void advance(long nx, long ny, long nz, float dx, float dz, float lame, float sh
       IN_ROW F(VY)[n] += K(LIGHT_Y) * (BEHIND(F(SXY), 1) + AHEAD(F(SYY), nx) + ABOVE(F(SYZ)));
       IN_ROW F(VZ)[n] += K(LIGHT_Z) * (BEHIND(F(SXZ), 1) + BEHIND(F(SYZ), nx) + BELOW(F(SZZ)));
     }
-    for (long n = 0; n < sheet; n++) F(VZ)[(nz - 2) * sheet + n] += signal[step] * load[n];
+    for (int v = VX; v <= VZ; v++)
+      for (long n = 0; n < sheet; n++) F(v)[(nz - 3 + (v == VZ)) * sheet + n] += signal[step] * load[v * sheet + n];
     ROWS {
+      const float *C = moduli[k], xx = C[0], yy = C[1], zz = C[2], yz = C[3], xz = C[4], xy = C[5];
       IN_ROW {
         const float x = K(FILLED) * BEHIND(F(VX), 1), y = K(FILLED) * BEHIND(F(VY), nx), z = K(FILLED) * ABOVE(F(VZ));
-        const float pressure = lame * (x + y + z);
-        F(SXX)[n] += pressure + 2 * shear * x, F(SYY)[n] += pressure + 2 * shear * y, F(SZZ)[n] += pressure + 2 * shear * z;
+        F(SXX)[n] += xx * x + xy * y + xz * z;
+        F(SYY)[n] += xy * x + yy * y + yz * z;
+        F(SZZ)[n] += xz * x + yz * y + zz * z;
       }
       IN_ROW F(SXY)[n] += K(SHEAR_XY) * (AHEAD(F(VX), nx) + AHEAD(F(VY), 1));
       IN_ROW F(SXZ)[n] += K(SHEAR_XZ) * (BELOW(F(VX)) + AHEAD(F(VZ), 1));

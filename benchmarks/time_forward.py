@@ -61,7 +61,7 @@ def main() -> None:
         found = {"unknowns": simulator.body.space.dim(), "operations": 200 * operations_per_substep(simulator)}
     found |= median_seconds({name: tasks[name] for name in options.tasks}, options.repeats)
     if LEADER:
-        print(json.dumps(found | {"estimate": inputs.plan["resources"]["costs"]["inversion"]}))
+        print(json.dumps(found | {"estimate": vars(inputs.plan.resources.costs["inversion"])}))
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def main() -> None:
         "seconds": statistics.median(ours[1:] or ours),
         "unknowns": operator.simulator.body.space.dim(),
         "solver": solver_kind(inputs.physics, mesh),
-        "estimate": inputs.plan["resources"]["costs"]["inversion"],
+        "estimate": vars(inputs.plan.resources.costs["inversion"]),
     }
     if solver := getattr(operator.simulator.stepper, "solver", None):
         found["iterations_per_solve"] = solver.iterations / solver.solves

@@ -41,16 +41,14 @@ class Bent:
         problem = Problem(np.full(SIZE, start), np.array([self.delta]), Space(np.ones(SIZE)), prior or Prior(), floor)
         operator = _CallableOperator(self.forward, self.adjoint, None, self.data, 1)
         state, found = first_state(method, problem), []
-        while len(found) < count and not (found and found[-1].row["halt"]):
+        while len(found) < count and not (found and found[-1].row.halt):
             found.append(update(method, problem, state, probe(method, problem, state, operator)))
             state = through(found[-1])
         return found
 
 
 # Firedrake's kernels, once another test has loaded one, flush subnormal numbers to zero.
-@given(
-    generators, floats(0, 0.6), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans()
-)
+@given(generators, floats(0, 0.6), st.sampled_from([0, 0.01]), st.integers(1, 6), st.booleans())
 def test_resesop_descends_and_its_stripes_hold_the_solution(random, cone, level, directions, bounded):
     operator = Bent(random, cone, level)
     prior = Prior(lower=operator.truth.min(), upper=operator.truth.max()) if bounded else None
@@ -126,8 +124,8 @@ def test_a_state_from_disk_continues_to_the_last_bit(method, tmp_path):
     operator, store = Bent(np.random.default_rng(4)), IterateStore(tmp_path)
 
     def through_disk(iterate):
-        store.write(iterate.row, {}, iterate.next_state, {"units": {}})
-        return store.next_state(iterate.row["iteration"])
+        store.write(vars(iterate.row), {}, iterate.next_state, {"units": {}})
+        return store.next_state(iterate.row.iteration)
 
     prior = Prior(lower=-1)
     resumed, unbroken = operator.iterates(method, 7, prior, through=through_disk), operator.iterates(method, 7, prior)
@@ -143,7 +141,7 @@ def test_automatic_relaxation_is_just_below_the_limit():
 @pytest.mark.parametrize("cone", [0, 0.5])
 def test_the_estimated_cone_constant_sees_the_bend_and_stays_below_the_true_one(cone):
     operator = Bent(np.random.default_rng(6), cone)
-    assert 0.05 * cone <= operator.iterates(Resesop(), 9)[-1].row["cone"] <= cone + 1e-6
+    assert 0.05 * cone <= operator.iterates(Resesop(), 9)[-1].row.cone <= cone + 1e-6
 
 
 def test_kaczmarz_has_a_stripe_for_each_part():
@@ -156,7 +154,7 @@ def test_stripes_that_do_not_meet_are_dropped_with_a_note():
     operator = Bent(np.random.default_rng(8), level=0.2)
     operator.delta = 0.0
     iterates = operator.iterates(Resesop(directions=30, cone_constant=0), 30)
-    assert any("dropped" in iterate.row["note"] for iterate in iterates)
+    assert any("dropped" in iterate.row.note for iterate in iterates)
     assert np.isfinite(iterates[-1].x).all()
 
 
@@ -164,7 +162,7 @@ def test_the_floor_keeps_coefficients_positive_and_is_counted():
     operator = Bent(np.random.default_rng(9), truth=np.repeat([1.0, -1.0], SIZE // 2))
     iterates = operator.iterates(Landweber(), 20, Prior(reference=1.0), floor=0.01, start=1.0)
     assert min(iterate.x.min() for iterate in iterates) >= 0.01
-    assert iterates[0].row["corrected"] == 0 < iterates[-1].row["corrected"]
+    assert iterates[0].row.corrected == 0 < iterates[-1].row.corrected
 
 
 @pytest.mark.parametrize("delta", [None, 1e-9])

@@ -1,21 +1,13 @@
 """Ranks, shots and clusters all give the result of one process."""
 
-import os
-import signal
 import subprocess
 import sys
-import time
-from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
 
-import slurm_cluster
-from elastoscope.mechanics.runtime import mpi_environment
-from elastoscope.workflow.overview import checked_study
-from elastoscope.workflow.plan import Plan
-from elastoscope.workflow.resources import Resources, resource_plan
+from elastoscope.mechanics.runtime import mpi_environment, with_own_session
 from studies import ALUMINIUM, ROOT, SOURCE, relative, tiny
 from test_derivatives import EVERY_FIELD, SPECTRAL, SPLIT
 from test_meshes import HOLED, gmsh_file
@@ -24,10 +16,7 @@ from workflows import (
     ENVIRONMENT,
     RESULT,
     alpha,
-    elastoscope,
-    iterates,
     run_study,
-    start_study,
     summary,
     with_method,
     write_study,
@@ -37,7 +26,7 @@ pytestmark = pytest.mark.slow
 
 
 def on_ranks(ranks, *arguments, **options):
-    command = ["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)]
+    command = with_own_session(["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)])
     return subprocess.run(
         command, env=ENVIRONMENT | mpi_environment(), capture_output=True, text=True, timeout=600, **options
     )
@@ -119,48 +108,3 @@ def test_a_failure_on_one_rank_ends_the_others():
     )
     done = on_ranks(2, "-c", program)
     assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
-
-
-def test_a_cluster_job_asks_for_more_when_it_is_larger_or_retried(tmp_path):
-    def asked(cells, attempt):
-        study, found = checked_study(
-            write_study(
-                tmp_path, tiny(structure={"plate": {"size": [6, 6, 0.2], "cells": cells}}, experiments={"e": {}})
-            )
-        )
-        plan = Plan(study, True, resource_plan(study, found, True)).content
-        assert plan["batch"]["seconds"] == 300
-        return np.array([wish(SimpleNamespace(), attempt) for wish in Resources(plan).of("gradient").values()])
-
-    assert np.all(asked([6, 6, 2], 1) < asked([6, 6, 2], 2)) and np.all(asked([6, 6, 2], 1) < asked([150, 150, 2], 1))
-
-
-@pytest.mark.skipif(
-    bool(slurm_cluster.MISSING), reason=f"SLURM is not installed: no {', '.join(slurm_cluster.MISSING)}"
-)
-def test_slurm_with_two_ranks_survives_a_cancelled_job(tmp_path):
-    methods = {"m": {"algorithm": "landweber", "max_iterations": 60}}
-    study = tiny(methods=methods, mpi_ranks=2, cluster={"partition": "waves", "account": "lab"})
-    local, remote = tmp_path / "local", tmp_path / "on cluster"
-    local.mkdir(), remote.mkdir()
-    run_study(local, study | {"mpi_ranks": 1}, RESULT)
-    with slurm_cluster.cluster() as variables:
-        assert "partitions main, waves" in elastoscope(tmp_path, "doctor", environment=variables).stdout
-        options = ["--profile", "workflow/profiles/slurm", "--seconds-between-status-checks", "1"]
-        process = start_study(remote, study, *options, RESULT, environment=variables)
-        try:
-            deadline = time.monotonic() + 600
-            while len(iterates(remote)) < 3:
-                assert process.poll() is None and time.monotonic() < deadline, (remote / "run.log").read_text()
-                time.sleep(0.02)
-            job = slurm_cluster.ask(variables, "squeue", "-h", "--states=running", "-o", "%i").strip()
-            slurm_cluster.ask(variables, "scancel", job)
-            kept = iterates(remote)
-            assert process.wait(600) == 0, (remote / "run.log").read_text()
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-        jobs = slurm_cluster.ask(variables, "squeue", "-h", "--states=all", "-o", "%T %C %P %a").splitlines()
-    # The simulation, the sensitivity, and the second attempt at the gradients.
-    assert "CANCELLED 2 waves lab" in jobs and jobs.count("COMPLETED 2 waves lab") == 3
-    assert kept.items() < iterates(remote).items() and relative(alpha(remote) - 1, alpha(local) - 1) < 1e-6

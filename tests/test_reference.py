@@ -66,5 +66,5 @@ def test_residuals(model, name, method):
     state = first_state(method, problem)
     for expected in REFERENCE["residual_norms_by_iteration"][name]:
         iterate = update(method, problem, state, probe(method, problem, state, model.operator))
-        assert iterate.row["residual"] == pytest.approx(expected, rel=1e-6)
+        assert iterate.row.residual == pytest.approx(expected, rel=1e-6)
         state = iterate.next_state

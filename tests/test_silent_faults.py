@@ -151,8 +151,8 @@ def test_a_kernel_of_firedrakes_that_the_compiler_gets_wrong_falls_back_to_safe_
 
 
 def fingerprint(study):
-    plan = Plan(checked_study(write_study(Path(), study))[0], False, {})
-    return [entry["fingerprint"] for entry in plan.content["runs"].values()]
+    plan = Plan(checked_study(write_study(Path(), study))[0])
+    return [run.fingerprint for run in plan.schedule.final_runs]
 
 
 def test_two_files_that_change_places_change_the_fingerprint(tmp_path, monkeypatch):

@@ -145,8 +145,8 @@ def test_signals_have_their_closed_forms(tmp_path):
 
 
 def fingerprint(folder, study):
-    plan = Plan(checked_study(write_study(folder, study))[0], False, {})
-    return next(entry["fingerprint"] for entry in plan.content["runs"].values() if entry["method"] == "m")
+    plan = Plan(checked_study(write_study(folder, study))[0])
+    return next(run.fingerprint for run in plan.schedule.final_runs if run.method == "m")
 
 
 def test_only_what_shapes_the_iterates_changes_their_fingerprint(tmp_path):

@@ -18,15 +18,18 @@ _STEPS: dict[str, tuple[str, dict[str, type]]] = {
     "prepare": ("preparation", {"experiment": str, "role": str}),
     "calibrate": ("simulation", {"experiment": str}),
     "dispersion": ("dispersion", {"experiment": str}),
+    "transducers": ("transducers", {"experiment": str}),
     "prefit": ("prefit", {"experiment": str}),
     "data": ("data", {"experiment": str}),
     "start": ("start", {"run": str}),
     "gradient": ("gradient", {"run": str, "iteration": int, "shots": str, "minutes": float}),
     "update": ("runs", {"run": str, "iteration": int}),
+    "handover": ("result", {"run": str}),
     "result": ("result", {"run": str}),
     "sensitivity": ("sensitivity", {"experiment": str}),
     "replay": ("replay", {"run": str}),
     "export": ("export", {"run": str}),
+    "trial": ("trial", {}),
     "figures": ("presentation", {}),
     "report": ("presentation", {}),
 }
@@ -41,7 +44,7 @@ _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
         "AXES",
         "the array's axes in order, of t, p (points), x, y and c (3 components): tp, xyt; for scan lines ytx or xty",
     ),
-    "quantity": ("QUANTITY", "displacement, velocity or acceleration"),
+    "quantity": ("QUANTITY", "displacement, velocity or acceleration; voltage for a network of piezos"),
     "unit": ("UNIT", "what a value of 1 stands for: mm/s, '2.5 nm'; or a volt: '5 mm/s/V'"),
     "direction": (("X", "Y", "Z"), "the measured direction: 0 0 1"),
     "time": ("WHERE", "the times: NAME, FILE or FILE:NAME of an array, or the heading or number of a column"),
@@ -87,11 +90,14 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME_OR_FILE",
         required=True,
         help="aluminium, steel, stainless-steel, titanium, copper, brass, magnesium, nickel, inconel, or a YAML file "
-        "with a `material` block",
+        "with the `material` block of a metal or a laminate",
     )
     parser.add_argument("--thickness", metavar="LENGTH", required=True, help="the plate's: '2 mm'")
     parser.add_argument(
-        "--find", nargs="+", metavar="FIELD", help="of stiffness, density and thickness (default: the first two)"
+        "--find",
+        nargs="+",
+        metavar="FIELD",
+        help="of stiffness, density, thickness and delamination (default: the first two)",
     )
     parser.add_argument("--diameter", metavar="LENGTH", help="the outer one of a pipe, with x along it and y round it")
     parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")
@@ -133,6 +139,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "arguments", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 4, -n or --profile slurm"
     )
+    submit = command("submit", "workflow.slurm.controller:submit_command", "run a study from a job of its own on SLURM")
+    submit.add_argument("study", type=Path)
+    submit.add_argument("arguments", nargs=argparse.REMAINDER, help="for Snakemake, such as --jobs 8")
     for reader in (
         command("status", "workflow.status:status_command", "show where each run stands, also while it runs"),
         command("plot", "commands.plotting:plot_command", "draw a finished study's figures and report again"),
@@ -155,7 +164,10 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("-o", "--output", type=Path, required=True, help="the HDF5 file to write")
     convert.add_argument("--force", action="store_true", help="replace the output if it exists")
     _add_scan_options(convert)
-    command("doctor", "commands.doctor:doctor_command", "check Firedrake, MPI, HDF5, the kernel cache and SLURM")
+    doctor = command("doctor", "commands.doctor:doctor_command", "check Firedrake, MPI, HDF5, the kernels and SLURM")
+    doctor.add_argument(
+        "study", nargs="?", type=Path, help="also submit a short job with its settings, to check the nodes"
+    )
     command("schema", "commands.studies:schema_command", "print the JSON Schema of a study, for editors")
 
     steps = commands.add_parser("step", help="one rule of the workflow (internal)").add_subparsers(required=True)

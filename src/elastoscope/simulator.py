@@ -20,7 +20,7 @@ from elastoscope.mechanics.taping.functional import no_annotations, reduced_func
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.parameters.vector import Parameters
 from elastoscope.study.physics import Physics
-from elastoscope.wave_operator import WaveOperator
+from elastoscope.wave_operator import ShotMisfit, WaveOperator
 from elastoscope.workflow.overview import checked_study
 
 
@@ -39,6 +39,18 @@ def _checked(name: str, values: ArrayLike, shape: tuple[int, ...], gaps: bool = 
     return array
 
 
+def _valid(x: ArrayLike, parameters: Parameters) -> Floats:
+    array = _checked("x", x, parameters.intact.shape)
+    if array[parameters.alpha].min() <= 0:
+        raise ValueError("x: every α must be positive")
+    return array
+
+
+class _CheckedMisfit(ShotMisfit):
+    def value(self, x: Floats) -> float:
+        return super().value(_valid(x, self._operator.parameters))
+
+
 class Simulator:
     """Traces are arrays (source, time, point, component) in the study's units. Under MPI, each rank has them whole."""
 
@@ -52,9 +64,8 @@ class Simulator:
         self._scratch = tempfile.TemporaryDirectory(prefix="elastoscope-")
         self._engine = make_simulator(physics, mesh, self.points, not physics.observe.points, Path(self._scratch.name))
         self._shape = (physics.shots, len(self.times), len(self.points), len(physics.observe.directions))
-        self._data = np.zeros(0)
-        misfit = LeastSquares(physics, self._engine.sensors, lambda shot, step: self._data[shot, step])
-        self._operator = WaveOperator(self._parameters, self._engine, misfit)
+        self._physics = physics
+        self._operator = WaveOperator(self._parameters, self._engine, self._misfit(np.broadcast_to(0.0, self._shape)))
 
     @classmethod
     def from_study(cls, path: str | os.PathLike[str]) -> "Simulator":
@@ -93,23 +104,15 @@ class Simulator:
 
     def reduced_functional(self, data: ArrayLike) -> Any:
         """½‖forward(x) − data‖² in the study's data norm, as a pyadjoint.ReducedFunctional of x. NaN marks a gap."""
-        own = _checked("data", data, self._shape, gaps=True)
+        misfit = self._misfit(_checked("data", data, self._shape, gaps=True))
+        terms = [_CheckedMisfit(self._operator, misfit, shot) for shot in self._operator.shots]
+        return reduced_functional(terms, self.intact)
 
-        def evaluate(x: Floats) -> tuple[float, Floats]:
-            self._data = own
-            residuals, gradients = self._operator.evaluate(self._valid(x))
-            return float(residuals @ residuals) / 2, gradients.sum(axis=0)
-
-        return reduced_functional(evaluate, self.intact)
-
-    def _valid(self, x: ArrayLike) -> Floats:
-        array = _checked("x", x, self._parameters.intact.shape)
-        if array[self._parameters.alpha].min() <= 0:
-            raise ValueError("x: every α must be positive")
-        return array
+    def _misfit(self, data: Floats) -> LeastSquares:
+        return LeastSquares(self._physics, self._engine.sensors, lambda shot, step: data[shot, step])
 
     def _move_to(self, x: ArrayLike) -> None:
-        self._operator.move_to(self._valid(x))
+        self._operator.move_to(_valid(x, self._parameters))
 
     def _whole(self, traces: Traces) -> Floats:
         return np.array([self._engine.sensors.whole(traces[step]) for step in range(len(self.times))])

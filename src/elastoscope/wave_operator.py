@@ -9,6 +9,7 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.elements.algebra import total
 from elastoscope.mechanics.simulator import Linearisation, Simulator
+from elastoscope.mechanics.taping.functional import value_and_gradient
 from elastoscope.misfit.misfit import Misfit
 from elastoscope.parameters.vector import Parameters
 
@@ -51,16 +52,20 @@ class WaveOperator:
             self._kept[shot] = self.simulator.linearise(shot)
         return self._kept[shot]
 
-    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        self.move_to(x)
-        self._kept.clear()
-        residuals, gradients = zip(*map(self._evaluate_shot, self.shots), strict=True)
-        return np.array(residuals), np.array(gradients)
+    def fresh_linearisation(self, shot: int) -> Linearisation:
+        """One whose traces have not been overwritten."""
+        self._kept.pop(shot, None)
+        return self.linearisation(shot)
 
-    def _evaluate_shot(self, shot: int) -> tuple[float, Floats]:
-        run = self.simulator.linearise(shot)
-        residual = math.sqrt(total(self.misfit.compare(shot, run.traces)))
-        return residual, self.parameters.transposed(run.adjoint(run.traces))
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        residuals, gradients = [], []
+        self._kept.clear()
+        for shot in self.shots:
+            value, gradient = value_and_gradient(ShotMisfit(self, self.misfit, shot), x)
+            self._kept.clear()
+            residuals.append(math.sqrt(2 * value))
+            gradients.append(gradient)
+        return np.array(residuals), np.array(gradients)
 
     def normal(self, x: Floats, h: Floats) -> Floats:
         self.move_to(x)
@@ -117,3 +122,28 @@ class WaveOperator:
     def sensitivity(self, x: Floats, probes: int) -> Floats:
         """An estimate of ‖F′(x) eₖ‖ for each unknown k."""
         return np.asarray(np.linalg.norm(self.probe(x, probes, 0).white, axis=0))
+
+
+class ShotMisfit:
+    """Half of one shot's squared misfit, as a term of a pyadjoint functional. Each point is simulated once."""
+
+    def __init__(self, operator: WaveOperator, misfit: Misfit, shot: int) -> None:
+        self._operator, self._misfit, self._shot = operator, misfit, shot
+        self._x: Floats | None = None
+
+    def value(self, x: Floats) -> float:
+        if self._x is None or not np.array_equal(x, self._x):
+            self._x = None
+            self._operator.move_to(x)
+            self._source = self._operator.fresh_linearisation(self._shot).traces
+            self._value = total(self._misfit.compare(self._shot, self._source)) / 2
+            self._x = x
+        return self._value
+
+    def gradient(self, x: Floats) -> Floats:
+        self.value(x)
+        if self._source is not None:
+            self._operator.move_to(x)
+            derivative = self._operator.linearisation(self._shot).adjoint(self._source)
+            self._gradient, self._source = self._operator.parameters.transposed(derivative), None
+        return self._gradient

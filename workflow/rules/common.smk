@@ -9,9 +9,9 @@ wildcard_constraints:
     iteration=r"\d+",
 
 
-def step(rule, parallel=False):
+def step(rule):
     """The words that start a step on the results folder."""
-    return [*resources.command(rule, parallel), f"--results={layout.root}"]
+    return [*resources.command(rule), f"--results={layout.root}"]
 
 
 def named_key(wildcards):

@@ -19,18 +19,16 @@ rule simulate:
     input:
         settings=layout.settings("{experiment}"),
         mesh=layout.mesh,
-        measured=lambda wildcards: session.simulate_inputs(wildcards.experiment),
+        measured=lambda wildcards: files.for_simulate(wildcards.experiment),
     output:
         layout.stage("{experiment}", "{role}.{shot}.h5"),
     log:
         layout.log("simulate", "{experiment}", "{role}", "{shot}"),
-    benchmark:
-        layout.log("simulate", "{experiment}", "{role}", "{shot}").with_suffix(".tsv")
     threads: resources.threads("simulate")
     resources:
         **resources.of("simulate"),
     params:
-        step=step("simulate", parallel=True),
+        step=step("simulate"),
     shell:
         "{params.step:q} --experiment {wildcards.experiment} --role {wildcards.role} --shot {wildcards.shot} >{log:q} 2>&1"
 
@@ -43,7 +41,8 @@ rule convert:
         layout.stage("{experiment}", "{role}.imported.h5"),
     log:
         layout.log("convert", "{experiment}", "{role}"),
-    localrule: True
+    resources:
+        **resources.of("convert"),
     params:
         step=step("convert"),
     shell:
@@ -55,12 +54,13 @@ rule prepare:
     input:
         settings=layout.settings("{experiment}"),
         mesh=layout.mesh,
-        imported=lambda wildcards: session.prepare_inputs(*wildcards),
+        imported=lambda wildcards: files.for_prepare(*wildcards),
     output:
         layout.stage("{experiment}", "{role}.prepared.h5"),
     log:
         layout.log("prepare", "{experiment}", "{role}"),
-    localrule: True
+    resources:
+        **resources.of("prepare"),
     params:
         step=step("prepare"),
     shell:
@@ -77,13 +77,31 @@ rule calibrate:
         layout.stage("{experiment}", "calibration.json"),
     log:
         layout.log("calibrate", "{experiment}"),
-    benchmark:
-        layout.log("calibrate", "{experiment}").with_suffix(".tsv")
     threads: resources.threads("calibrate")
     resources:
         **resources.of("calibrate"),
     params:
-        step=step("calibrate", parallel=True),
+        step=step("calibrate"),
+    shell:
+        "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
+
+
+rule transducers:
+    """Fit a network's gains, delays and material to the baseline, and the baseline to the data's temperature."""
+    input:
+        settings=layout.settings("{experiment}"),
+        mesh=layout.mesh,
+        baseline=layout.stage("{experiment}", "baseline.prepared.h5"),
+        data=layout.stage("{experiment}", "data.prepared.h5"),
+    output:
+        layout.stage("{experiment}", "transducers.h5"),
+    log:
+        layout.log("transducers", "{experiment}"),
+    threads: resources.threads("transducers")
+    resources:
+        **resources.of("transducers"),
+    params:
+        step=step("transducers"),
     shell:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
@@ -92,12 +110,13 @@ rule dispersion:
     """Fit the intact material to the wavenumbers in the scan."""
     input:
         settings=layout.settings("{experiment}"),
-        scan=lambda wildcards: session.intact_scan(wildcards.experiment),
+        scan=lambda wildcards: files.intact_scan(wildcards.experiment),
     output:
         layout.stage("{experiment}", "dispersion.h5"),
     log:
         layout.log("dispersion", "{experiment}"),
-    localrule: True
+    resources:
+        **resources.of("dispersion"),
     params:
         step=step("dispersion"),
     shell:
@@ -109,7 +128,7 @@ rule data:
     input:
         settings=lambda wildcards: layout.settings(named_key(wildcards)),
         mesh=layout.mesh,
-        parts=lambda wildcards: session.data_inputs(wildcards.name),
+        parts=lambda wildcards: files.for_data(wildcards.name),
     output:
         layout.data("{name}"),
     log:

@@ -2,7 +2,7 @@ rule prefit:
     """Fit the incoming wave to the intact structure."""
     input:
         mesh=layout.mesh,
-        data=lambda wildcards: session.prefit_inputs(wildcards.experiment),
+        data=lambda wildcards: files.for_prefit(wildcards.experiment),
     output:
         layout.stage("{experiment}", "prefit.h5"),
     log:
@@ -11,7 +11,7 @@ rule prefit:
     resources:
         **resources.of("prefit"),
     params:
-        step=step("prefit", parallel=True),
+        step=step("prefit"),
     shell:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
@@ -21,8 +21,8 @@ rule start:
     input:
         settings=layout.settings("{run}"),
         mesh=layout.mesh,
-        data=lambda wildcards: session.data_of(wildcards.run),
-        weights=lambda wildcards: session.start_inputs(wildcards.run),
+        data=lambda wildcards: files.data_of(wildcards.run),
+        weights=lambda wildcards: files.for_start(wildcards.run),
     output:
         layout.stage("{run}", "problem.h5"),
     log:
@@ -40,7 +40,7 @@ rule gradient:
     input:
         problem=layout.stage("{run}", "problem.h5"),
         mesh=layout.mesh,
-        data=lambda wildcards: session.data_of(wildcards.run),
+        data=lambda wildcards: files.data_of(wildcards.run),
     output:
         layout.probe("{run}", "{iteration}", "{shots}"),
     log:
@@ -49,7 +49,7 @@ rule gradient:
     resources:
         **resources.of("gradient"),
     params:
-        step=step("gradient", parallel=True),
+        step=step("gradient"),
     shell:
         "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} --shots {wildcards.shots}"
         " --minutes {resources.runtime} >{log:q} 2>&1"
@@ -80,6 +80,23 @@ rule iterate:
     output:
         touch(layout.stopped("{run}")),
     localrule: True
+
+
+rule handover:
+    """Pass a stage's best iterate on to the next."""
+    input:
+        problem=layout.stage("{run}", "problem.h5"),
+        stop=layout.settings("{run}.stop"),
+        stopped=layout.stopped("{run}"),
+    output:
+        layout.stage("{run}", "handover.h5"),
+    log:
+        layout.log("handover", "{run}"),
+    localrule: True
+    params:
+        step=step("handover"),
+    shell:
+        "{params.step:q} --run {wildcards.run} >{log:q} 2>&1"
 
 
 rule result:

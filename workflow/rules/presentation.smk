@@ -2,8 +2,8 @@ rule sensitivity:
     """Estimate how strongly the data see each coefficient, and what their noise does to it."""
     input:
         mesh=layout.mesh,
-        data=lambda wildcards: session.data_of(wildcards.experiment),
-        prefit=lambda wildcards: session.prefit_of(wildcards.experiment),
+        data=lambda wildcards: files.data_of(wildcards.experiment),
+        prefit=lambda wildcards: files.prefit_of(wildcards.experiment),
     output:
         sensitivity=layout.stage("{experiment}", "sensitivity.h5"),
         probes=layout.stage("{experiment}", "probes.h5"),
@@ -13,7 +13,7 @@ rule sensitivity:
     resources:
         **resources.of("sensitivity"),
     params:
-        step=step("sensitivity", parallel=True),
+        step=step("sensitivity"),
     shell:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
@@ -22,8 +22,8 @@ rule replay:
     """Simulate the wave in the reconstructed structure."""
     input:
         mesh=layout.mesh,
-        data=lambda wildcards: session.data_of(wildcards.run),
-        result=lambda wildcards: session.result_of(wildcards.run),
+        data=lambda wildcards: files.data_of(wildcards.run),
+        result=lambda wildcards: files.result_of(wildcards.run),
     output:
         layout.stage("{run}", "wave.h5"),
     log:
@@ -32,7 +32,7 @@ rule replay:
     resources:
         **resources.of("replay"),
     params:
-        step=step("replay", parallel=True),
+        step=step("replay"),
     shell:
         "{params.step:q} --run {wildcards.run} >{log:q} 2>&1"
 
@@ -62,7 +62,7 @@ rule figures:
     input:
         settings=layout.settings("figures"),
         mesh=layout.mesh,
-        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5"),
+        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5"),
     output:
         figures=[
             report(
@@ -71,12 +71,13 @@ rule figures:
                 category="Figures",
                 labels={"figure": Path(path).name},
             )
-            for path, caption in session.figures().items()
+            for path, caption in files.figures().items()
         ],
         table=layout.figures / "table.csv",
     log:
         layout.log("figures"),
-    localrule: True
+    resources:
+        **resources.of("figures"),
     params:
         step=step("figures"),
     shell:
@@ -88,14 +89,15 @@ rule report:
     input:
         settings=layout.settings("figures"),
         mesh=layout.mesh,
-        results=session.run_files("result.h5", "history.csv", "summary.json", "assessment.h5", "wave.h5"),
-        sensitivities=[layout.stage(key, "sensitivity.h5") for key in session.plan["experiments"]],
+        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5", "wave.h5"),
+        sensitivities=[layout.stage(key, "sensitivity.h5") for key in session.plan.experiments],
     output:
         page=layout.report,
         damages=report(layout.damages, caption="../report/damages.rst", category="Runs", labels={"table": "damages"}),
     log:
         layout.log("report"),
-    localrule: True
+    resources:
+        **resources.of("report"),
     params:
         step=step("report"),
     shell:

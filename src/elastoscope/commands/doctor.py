@@ -6,9 +6,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.runtime import kernel_cache, mpi_environment, require_firedrake
+from elastoscope.mechanics.runtime import kernel_cache, mpi_environment, require_firedrake, with_own_session
 
 _BACKEND = "from elastoscope.mechanics.backend import MPI, fd\n"
 _ASSEMBLE = f"""{_BACKEND}from importlib.metadata import version
@@ -64,7 +65,9 @@ def _wave_kernels() -> str:
 def _mpi() -> str:
     require_firedrake()
     remedy = "Put the mpiexec of the MPI that Firedrake was built with first on the PATH."
-    if "2 rank" not in (text := _output(["mpiexec", "-n", "2", sys.executable, "-c", _ASSEMBLE], remedy)):
+    if "2 rank" not in (
+        text := _output(with_own_session(["mpiexec", "-n", "2", sys.executable, "-c", _ASSEMBLE]), remedy)
+    ):
         raise UserError(f"mpiexec started two separate programs. {remedy}")
     return text
 
@@ -102,9 +105,7 @@ def _slurm() -> str:
         raise _Absent("sbatch is there, but no slurm.conf. To use a cluster, run this on its login node.")
     partitions = _output(["sinfo", "-h", "-o", "%R"], "Run this on a login node, and check `scontrol ping`.", 20)
     if "pmix" not in _output(["srun", "--mpi=list"], "Check SLURM's installation.", 20):
-        raise UserError(
-            "srun has no pmix. Set cluster.launcher in the study to what your site recommends, such as mpiexec."
-        )
+        return f"partitions {', '.join(partitions.split())}; srun has no pmix, so set cluster.launcher to mpiexec"
     return f"partitions {', '.join(partitions.split())}; srun has pmix"
 
 
@@ -126,9 +127,15 @@ _CHECKS: dict[str, Callable[[], str]] = {
 }
 
 
-def doctor_command() -> None:
-    failed = []
-    for name, check in _CHECKS.items():
+def doctor_command(study: Path | None) -> None:
+    checks, failed = dict(_CHECKS), []
+    if study:
+        from elastoscope.workflow.slurm.trial import try_the_nodes
+
+        # The job tries the kernels and the ranks where they will run, and many sites forbid MPI on a login node.
+        del checks["wave kernels"], checks["MPI"]
+        checks["nodes"] = lambda: try_the_nodes(study)
+    for name, check in checks.items():
         try:
             verdict, text = "ok", check()
         except _Absent as absence:

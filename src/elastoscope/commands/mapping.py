@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
-from elastoscope.mapping.metals import Metal, find_metal
+from elastoscope.mapping.materials import Stock, find_material
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.study_file import Standing, signed, study_text
 from elastoscope.mapping.survey import survey
@@ -79,11 +79,11 @@ def _import(scan: Scan, request: Request, output: Path, fingerprint: str) -> Non
     import_scan(scan, Units(), output, assume, fingerprint)
 
 
-def _write_study(scan: Scan, request: Request, metal: Metal, layout: Layout, cores: int) -> None:
+def _write_study(scan: Scan, request: Request, stock: Stock, layout: Layout, cores: int) -> None:
     """A refusal leaves the folder's study and scan as they were."""
     study, data = layout.root / "study.yaml", layout.root / "imported.h5"
     of_scan = _scan_fingerprint(scan, request.thickness, layout)
-    asked = digest([of_scan, request.model_dump(mode="json", exclude={"material"}), vars(metal), str(layout.root)])
+    asked = digest([of_scan, request.model_dump(mode="json", exclude={"material"}), vars(stock), str(layout.root)])
     standing, imported = Standing.of(study), _holds(data, of_scan)
     if standing.edited and not (standing.request == asked or (standing.request is None and imported)):
         raise UserError(
@@ -102,15 +102,15 @@ def _write_study(scan: Scan, request: Request, metal: Metal, layout: Layout, cor
         if not imported:
             _import(scan, request, source, of_scan)
         say("choosing the band and the model")
-        found = survey(DataFile(source, UNITS.model_dump(), label=scan.files[0]), request, metal)
-        text = study_text(request, metal, found, Path(scan.files[0]).resolve().name, data, layout.root, cores)
+        found = survey(DataFile(source, UNITS.model_dump(), label=scan.files[0]), request, stock)
+        text = study_text(request, stock, found, Path(scan.files[0]).resolve().name, data, layout.root, cores)
     write_bytes(study, signed(text, asked).encode())
     say(f"wrote {study}")
 
 
 def map_command(files: list[str], output: Path, profile: str | None, cores: int | None, **options: Any) -> NoReturn:
     request = _request(options)
-    scan, metal = scan_of(files, options), find_metal(request.material)
+    scan, stock = scan_of(files, options), find_material(request.material)
     layout = Layout(output.expanduser().resolve())
     if set(str(layout.root)) & set("{}") or not str(layout.root).isprintable():
         raise UserError(f"-o: the folder's path cannot hold {{, }} or control characters: {str(layout.root)!r}")
@@ -120,7 +120,7 @@ def map_command(files: list[str], output: Path, profile: str | None, cores: int 
     is_new = not layout.root.exists()
     lock.acquire(layout.lock)
     try:
-        _write_study(scan, request, metal, layout, cores or (1 if profile else len(os.sched_getaffinity(0))))
+        _write_study(scan, request, stock, layout, cores or (1 if profile else len(os.sched_getaffinity(0))))
     except UserError:
         if is_new and list(layout.root.iterdir()) == [layout.lock]:
             layout.lock.unlink()

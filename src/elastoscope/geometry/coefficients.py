@@ -15,8 +15,22 @@ class Coefficients:
     """(vertex, 1): the factor on the density."""
     thickness: Floats | None = None
     """(vertex, 1): the share of the wall that is left, counted from the top."""
+    delamination: Floats | None = None
+    """(vertex, 1): the factor on the shear stiffness across the wall, in place of `stiffness`."""
     incoming: Floats | None = None
     """(shot, wave, point, parity): the forces on the ring."""
+
+    @property
+    def changes_stresses(self) -> bool:
+        return any(part is not None for part in (self.stiffness, self.delamination, self.thickness))
+
+    @property
+    def changes_masses(self) -> bool:
+        return self.density is not None or self.thickness is not None
+
+    @property
+    def maps(self) -> list[Floats]:
+        return [part for name, part in vars(self).items() if part is not None and name != "incoming"]
 
     def __add__(self, other: "Coefficients") -> "Coefficients":
         return Coefficients(**{name: _sum(part, getattr(other, name)) for name, part in vars(self).items()})

@@ -87,17 +87,21 @@ def update(method: Method, problem: Problem, state: State, found: Probe) -> Iter
         following = method.step(state, evaluation, problem)
         if not np.isfinite(following["x"]).all():
             following = state | {"halt": "non_finite"}
-    row: Row = {
-        "iteration": int(state["n"]),
-        "residual": evaluation.residual,
-        "objective": float(following.pop("objective", evaluation.residual)),
-        "cone": method.cone(state),
-        "corrected": problem.corrected(state["x"]),
-        "solves": int(state["solves"] + found.solves),
-        "seconds": float(state["seconds"] + found.seconds) + time.perf_counter() - started,
-        "note": following.pop("note", ""),
-        "halt": following.pop("halt", ""),
-    }
-    counters = {"n": row["iteration"] + 1, "solves": row["solves"], "seconds": row["seconds"]}
-    needs_operator = {"needs_operator": method.needs_operator(following | counters)}
-    return Iterate(problem.point(state["x"]), row | needs_operator, following | counters)
+    objective = float(following.pop("objective", evaluation.residual))
+    note, halt = following.pop("note", ""), following.pop("halt", "")
+    solves = int(state["solves"] + found.solves)
+    seconds = float(state["seconds"] + found.seconds) + time.perf_counter() - started
+    following |= {"n": int(state["n"]) + 1, "solves": solves, "seconds": seconds}
+    row = Row(
+        iteration=int(state["n"]),
+        residual=evaluation.residual,
+        objective=objective,
+        cone=method.cone(state),
+        corrected=problem.corrected(state["x"]),
+        solves=solves,
+        seconds=seconds,
+        note=note,
+        halt=halt,
+        needs_operator=method.needs_operator(following),
+    )
+    return Iterate(problem.point(state["x"]), row, following)

@@ -114,12 +114,10 @@ def solve(
     while True:
         iterate = update(method, problem, state, probe(method, problem, state, operator))
         state, row = iterate.next_state, iterate.row
-        residuals.append(row["residual"])
-        candidates[row["iteration"]] = iterate.x
+        residuals.append(row.residual)
+        candidates[row.iteration] = iterate.x
         if callback:
-            callback(row["iteration"], iterate.x, row["residual"])
+            callback(row.iteration, iterate.x, row.residual)
         if verdict := referee.see(row):
-            return Result(
-                candidates[verdict.kept], verdict.stopped_by, verdict.last, np.array(residuals), row["solves"]
-            )
+            return Result(candidates[verdict.kept], verdict.stopped_by, verdict.last, np.array(residuals), row.solves)
         candidates = {n: point for n, point in candidates.items() if n in referee.favourites}

@@ -2,10 +2,31 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-Row = dict[str, Any]
 _TAU_MARGIN = 1.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One iteration in a run's history."""
+
+    iteration: int
+    residual: float
+    objective: float
+    """What the method minimises, on the residual's scale."""
+    cone: float
+    corrected: int
+    """The unknowns that the floor holds up."""
+    solves: int
+    seconds: float
+    """This and `solves` count from the run's start."""
+    note: str
+    halt: str
+    """The method's own reason to end."""
+    needs_operator: bool
+    """Whether the next iteration takes further wave solves."""
+    delta: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,20 +73,20 @@ class Referee:
         return {self._best[1], self._best_weighted[1]}
 
     def threshold(self, row: Row) -> float | None:
-        tau = self._stop.tau_for(row["cone"])
+        tau = self._stop.tau_for(row.cone)
         return None if tau is None or self._delta is None else tau * self._delta
 
     def see(self, row: Row) -> Verdict | None:
-        n, stop = row["iteration"], self._stop
-        if math.isfinite(row["objective"]):
-            self._best = min(self._best, (row["objective"], n))
-            self._best_weighted = min(self._best_weighted, (math.sqrt(n + 1) * row["residual"], n))
+        n, stop = row.iteration, self._stop
+        if math.isfinite(row.objective):
+            self._best = min(self._best, (row.objective, n))
+            self._best_weighted = min(self._best_weighted, (math.sqrt(n + 1) * row.residual, n))
         self._least.append(self._best[0])
         threshold, chosen = self.threshold(row), self._best_weighted[1]
-        if threshold and row["residual"] <= threshold:
+        if threshold and row.residual <= threshold:
             self.verdict = Verdict("discrepancy", n, n)
-        elif row["halt"]:
-            self.verdict = Verdict(row["halt"], n, self._best[1])
+        elif row.halt:
+            self.verdict = Verdict(row.halt, n, self._best[1])
         elif stop.heuristic and n >= chosen + max(chosen, 10):
             self.verdict = Verdict("heuristic", n, chosen)
         elif self._stagnates(n):

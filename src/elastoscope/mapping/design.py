@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mapping.metals import Metal
+from elastoscope.mapping.materials import Stock, slowest_wave
 from elastoscope.mapping.request import UNITS
 from elastoscope.mapping.survey import Survey
-from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.study.material import Material
+from elastoscope.study.methods import Stage
 from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown
 from elastoscope.study.structure import Box, Degree, Plate, Structure
 
@@ -21,13 +22,16 @@ _SOUGHT_MARGIN, _RING_MARGIN, _ABSORBING_WIDTH = 0.5, 0.7, 1.0
 # For each wavelength of A0 at the band's top.
 _CELLS, _MAP_POINTS = 1.3, 3.5
 _PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
-_THICKNESS_ERROR = 1e-3
+# Of A0's speed. The calibration takes out most of it, and a stack of plies converges slowly.
+_METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
 # The band-pass lets 2 % through at this detuning, in half-widths of the band.
 _SKIRT = 1.6
 _FORCES_PER_WAVELENGTH = 2.3
 _STEPS_PER_PERIOD = 3.4
 # No damage shortens a wave by more than this, except within itself.
 _NOISE_BEYOND = 1.6
+# In cycles. Beyond it, least squares may pull the wave to the wrong crest.
+_SAFE_LAG = 0.5
 STIFFNESS_BOUNDS, DENSITY_BOUNDS, THICKNESS_BOUNDS = (0.05, 1.15), (0.85, 6.0), (0.2, 1.1)
 BACKGROUND = 0.06
 
@@ -43,6 +47,7 @@ class Design:
     start: float
     """The time on the file's clock at which the model starts."""
     noise_beyond: float
+    stages: list[Stage]
 
 
 def _rounded(value: float, digits: int = 3) -> float:
@@ -59,9 +64,10 @@ def _widened(area: Box, margin: float) -> Box:
 
 def _thickness_degree(material: Material, plate: Dispersion, frequency: float) -> int:
     wavenumber = plate.wavenumber("A0", frequency)
+    error = _METAL_ERROR if material.all_isotropic else _LAMINATE_ERROR
     for degree in _THICKNESS_DEGREES:
         section = Section(material, plate.section.thickness, 1, degree)
-        if Dispersion(section).frequency("A0", wavenumber) < (1 + _THICKNESS_ERROR) * frequency:
+        if Dispersion(section, plate.angle).frequency("A0", wavenumber) < (1 + error) * frequency:
             break
     return degree
 
@@ -77,10 +83,11 @@ def _structure(found: Survey, thickness: float, wavelength: float, shortest: flo
     return Structure(plate=plate, degree=Degree(plane=_PLANE_DEGREE, thickness=degree))
 
 
-def design(found: Survey, metal: Metal, thickness: float) -> Design:
-    material = metal.material(UNITS, found.speed_factor)
-    plate, (low, high) = true_dispersion(material, thickness), found.band
+def design(found: Survey, stock: Stock, thickness: float) -> Design:
+    material = stock.material(UNITS, found.speed_factor)
+    low, high = found.band
     centre, half_width = math.sqrt(low * high), (high - low) / 2
+    plate = slowest_wave(material, thickness, centre)
     wavelength, shortest = plate.wavelength("A0", centre), plate.wavelength("A0", high)
 
     top = _rounded(_SKIRT * half_width + math.hypot(_SKIRT * half_width, centre))
@@ -109,4 +116,5 @@ def design(found: Survey, metal: Metal, thickness: float) -> Design:
         _widened(found.area, _SOUGHT_MARGIN * wavelength),
         start,
         _rounded(max(shortest / _NOISE_BEYOND, 2 * found.pitch)),
+        [Stage(band=(_rounded(low), _rounded(centre)))] if found.lag > _SAFE_LAG else [],
     )

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import jinja2
 
+from elastoscope.errors import UserError
 from elastoscope.mapping import design as choices
-from elastoscope.mapping.metals import Metal
+from elastoscope.mapping.materials import Laminate, Stock
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.survey import Survey
+from elastoscope.mechanics.estimates.sizing import fields_kept
 from elastoscope.workflow.checks import machine_megabytes
 
 _HEADER = "# Written by `elastoscope map` for the request {request}; checksum {checksum}\n"
@@ -24,6 +26,8 @@ _SPARSITY, _TOTAL_VARIATION = 0.8, 0.8
 _THRESHOLD = 0.07
 # A loss of wall slows the wave about twice as much as the same loss of stiffness.
 _THICKNESS_THRESHOLD, _THICKNESS_CONTRAST = 0.04, 0.3
+# Typical of carbon and epoxy.
+_LOSS_FACTOR = 0.02
 _FEWEST_CELLS_FOR_A_RANK = 120
 _BYTES_PER_COLUMN = 64
 
@@ -32,15 +36,16 @@ def _exact(value: float | Iterable[float]) -> str:
     return f"[{', '.join(map(_exact, value))}]" if isinstance(value, Iterable) else f"{value + 0:.10g}"
 
 
-def study_text(request: Request, metal: Metal, found: Survey, title: str, data: Path, results: Path, cores: int) -> str:
-    design = choices.design(found, metal, request.thickness / UNITS.length)
+def study_text(request: Request, stock: Stock, found: Survey, title: str, data: Path, results: Path, cores: int) -> str:
+    if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
+        raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
+    design = choices.design(found, stock, request.thickness / UNITS.length)
     physics, plate = design.physics, design.physics.structure.plate
     assert plate
     cells, degree = plate.cells[0] * plate.cells[1], physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
-    fields_kept = 2 if "thickness" in request.find else len(set(request.find))
     thickness_alone = set(request.find) == {"thickness"}
-    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept
+    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(request.find)
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
         "text": lambda value: json.dumps(str(value), ensure_ascii=False),
@@ -53,7 +58,10 @@ def study_text(request: Request, metal: Metal, found: Survey, title: str, data: 
         results=results,
         data=data,
         request=request,
-        metal=metal,
+        stock=stock,
+        given=stock.material(UNITS),
+        laminate=isinstance(stock, Laminate),
+        guessed_damping=_LOSS_FACTOR * 2 * math.pi * math.sqrt(found.band[0] * found.band[1]),
         found=found,
         design=design,
         physics=physics,

@@ -1,5 +1,6 @@
 """A first look at a scan: its area, its band, its time of interest, and whether it fits the given plate."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -9,18 +10,21 @@ from scipy import ndimage
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mapping.metals import Metal
+from elastoscope.mapping.materials import Stock, rough_section, slowest_wave
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.spectra import POINTS_PER_WAVELENGTH, Spectra, strongest_band, wave_power
+from elastoscope.measurements.first_look import local_wavenumber
 from elastoscope.measurements.flaws import faulty_points
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import snapshots
-from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate import laminate
+from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.fit import FREQUENCIES, Comparison
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
 from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.scales import quantity_text
 from elastoscope.storage.data_file import DataFile
+from elastoscope.study.material import Material
 from elastoscope.study.structure import Box, Shape
 
 _LEAST_NORMAL_SHARE = 0.5
@@ -28,6 +32,8 @@ _FEWEST_WAVELENGTHS = 2.0
 _HIGHEST_SHARE_OF_RATE = 0.35
 # Shares of the peak's power: below the first the scan counts as quiet, and above the second the wave is in it.
 _QUIET, _ARRIVED = 1e-4, 2e-3
+# The local wavenumber of a sound plate strays by this share.
+_RIPPLE = 0.08
 _ENERGY_KEPT = 0.99
 _MOST_PERIODS, _FEWEST_CROSSINGS = 50, 2.5
 
@@ -50,6 +56,8 @@ class Survey:
     """Whether the window opens before the wave enters the scan."""
     speed_factor: float
     """The scan's speeds over the given material's."""
+    lag: float
+    """The most cycles by which a damage delays the wave, at a first look."""
 
 
 def _length(value: float) -> str:
@@ -75,6 +83,10 @@ def _chosen_points(file: DataFile, request: Request) -> Indices:
 
 def _normal_component(file: DataFile) -> tuple[Floats, Floats]:
     """The direction to observe, and its mixture of the file's components."""
+    if file.quantity == "voltage":
+        raise UserError(
+            f"{file.label}: `map` takes an area scan; for a network, see `elastoscope init --example network`"
+        )
     direction = file.directions[0] if len(file.directions) == 1 else np.array([0.0, 0.0, 1.0])
     mixture = direction @ np.linalg.pinv(file.directions)
     if abs(direction[2]) < _LEAST_NORMAL_SHARE or not np.allclose(mixture @ file.directions, direction, atol=1e-4):
@@ -137,7 +149,38 @@ def _refuse_source_inside(
         )
 
 
-def survey(file: DataFile, request: Request, metal: Metal) -> Survey:
+def _speed_factor(
+    fields: np.ndarray,
+    frequencies: Floats,
+    raster: Raster,
+    material: Material,
+    plate: Dispersion,
+    rate: float,
+    label: object,
+) -> float:
+    """Refuses a scan that fits no plate near the given one."""
+    if material.all_isotropic:
+        comparison = Comparison(plate, sound_part(fields, frequencies, raster)[2])
+        if not comparison.near():
+            raise UserError(f"{label}: {explain_mismatch(comparison, plate, raster, rate, UNITS)}")
+        return comparison.speeds().factor
+    section_of = functools.partial(rough_section, thickness=plate.section.thickness)
+    found = laminate.LaminateScan(fields[None], frequencies, raster, material, section_of).fit_speed()
+    if mismatch := laminate.explain_mismatch(found):
+        raise UserError(f"{label}: {mismatch}")
+    return found.speed_factor
+
+
+def _largest_lag(fields: np.ndarray, raster: Raster) -> float:
+    """In cycles: the most that a wave along x or y loses in the places whose local wavenumber stands out."""
+    strongest = np.argsort(-np.linalg.norm(fields, axis=(1, 2)))[:3]
+    wavenumbers = local_wavenumber(fields[strongest], raster)
+    usual = np.median(wavenumbers)
+    excess = np.where(wavenumbers > (1 + _RIPPLE) * usual, wavenumbers - usual, 0)
+    return float(max(excess.sum(axis=axis).max() * raster.pitch[axis] for axis in (0, 1))) / (2 * math.pi)
+
+
+def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
     chosen, (direction, mixture) = _chosen_points(file, request), _normal_component(file)
     points, thickness = file.points[chosen], request.thickness / UNITS.length
     raster = Raster.of(points, file.label)
@@ -156,16 +199,15 @@ def survey(file: DataFile, request: Request, metal: Metal) -> Survey:
             first.frequencies, np.sum([wave_power(shot, raster) for shot in shots], axis=0), first.duration
         )
 
-    plate, windows, factors = true_dispersion(metal.material(UNITS), thickness), [], []
+    material = stock.material(UNITS)
+    plate, windows, factors, lags = slowest_wave(material, thickness, math.sqrt(band[0] * band[1])), [], [], []
     for spectra in shots:
         times, analytic = spectra.traces(band)
         known = ~faulty_points(analytic.real, raster)
         frequencies = np.linspace(*band, FREQUENCIES, dtype=float)
         fields = snapshots(raster.filled(analytic.real, known), times[1] - times[0], frequencies)
-        comparison = Comparison(plate, sound_part(fields, frequencies, raster)[2])
-        if not comparison.near():
-            raise UserError(f"{file.label}: {explain_mismatch(comparison, plate, raster, first.rate, UNITS)}")
-        factors.append(comparison.speeds().factor)
+        factors.append(_speed_factor(fields, frequencies, raster, material, plate, first.rate, file.label))
+        lags.append(_largest_lag(fields, raster))
         # Each point counts alike, however weak the wave is there.
         energies = np.abs(analytic) ** 2 * known
         energies /= np.where(known, energies.sum(axis=0), 1)
@@ -188,4 +230,5 @@ def survey(file: DataFile, request: Request, metal: Metal) -> Survey:
         window=(min(starts), max(ends)),
         quiet_start=all(quiet),
         speed_factor=float(np.mean(factors)),
+        lag=max(lags),
     )

@@ -52,8 +52,25 @@ class Interpretation:
                 f"{path}: its values are labelled as a {said}, not as displacement, velocity or acceleration"
             )
         self.quantity: str = self._agreed("quantity", said, scan.quantity, "velocity")
-        self._scale = self._unit() / units.of(DIMENSION_OF[self.quantity])
-        self.times, self.points, self.directions = self._times(), self._points(), self._directions()
+        is_network = self.quantity == "voltage"
+        self._scale = self._volts() if is_network else self._unit() / units.of(DIMENSION_OF[self.quantity])
+        self.times, self.points = self._times(), self._points()
+        self.directions = np.array([[0.0, 0.0, 1.0]]) if is_network else self._directions()
+        self.transducers = self._placed(positions.points) if is_network and positions else None
+        """All of a network's, in the order of their table. A shot may lack some."""
+        if is_network and (not positions or "c" in self._axes):
+            raise UserError(
+                f"{path}: voltages need one trace for each transducer, and their table as the option points"
+            )
+
+    def _volts(self) -> float:
+        """Gains are fitted, so numbers without a unit may pass for volts."""
+        label, text = self._recording.values.unit, self._scan.unit
+        try:
+            given = unit_in_si(text, "voltage")[0] if text else None
+        except ValueError as error:
+            raise UserError(f"{self._path}: unit: {error}") from None
+        return float(self._agreed("unit", label and label.factor, given, 1.0)) if label or given else 1.0
 
     def _unit(self) -> float:
         """What a value of 1 stands for, in SI."""
@@ -189,12 +206,18 @@ class Interpretation:
                 )
             if len(gaps := np.flatnonzero(~np.isfinite(recording.points).all(axis=1))):
                 raise UserError(f"{scan.points or path}: position number {gaps[0] + 1} is missing")
-            points = (
-                recording.points
-                * self._agreed("length_unit", recording.length_unit, scan.length_unit, 1.0)
-                / self._units.length
-            )
-            points[:, :2] += scan.origin or 0.0
+            return self._placed(recording.points)
+        return self._at_height(points)
+
+    def _placed(self, positions: Floats) -> Floats:
+        """From a file's own numbers to the model."""
+        unit = self._agreed("length_unit", self._recording.length_unit, self._scan.length_unit, 1.0)
+        points = positions * unit / self._units.length
+        points[:, :2] += self._scan.origin or 0.0
+        return self._at_height(points)
+
+    def _at_height(self, points: Floats) -> Floats:
+        scan, path = self._scan, self._path
         if scan.z is None and points.shape[1] == 3:
             return np.asarray(points)
         if points.shape[1] == 3 and np.ptp(points[:, 2]) > _FLAT * np.ptp(points[:, :2]):

@@ -32,9 +32,9 @@ class DataNorm:
             self._sections = signal.butter(4, corners, kind, fs=1 / self.step, output="sos")
         self._matrix: Floats | None = None
         if band and len(self._observed) <= _LONGEST_MATRIX:
-            self._matrix = self._band_pass(np.eye(len(self._observed)))
+            self._matrix = self.band_pass(np.eye(len(self._observed)))
 
-    def _band_pass(self, values: Floats) -> Floats:
+    def band_pass(self, values: Floats) -> Floats:
         """Forwards and backwards from rest, so without a phase shift, and exactly its own transpose."""
         if self._sections is None:
             return values
@@ -45,12 +45,12 @@ class DataNorm:
         once = signal.sosfilt(self._sections, values, axis=0)
         return np.asarray(signal.sosfilt(self._sections, once[::-1], axis=0)[::-1])
 
-    def _valid(self, values: Floats) -> np.ndarray:
+    def valid(self, values: Floats) -> np.ndarray:
         return ~np.isnan(values) & self._observed.reshape(-1, *[1] * (values.ndim - 1))
 
     def filtered(self, values: Floats) -> Floats:
         """B m d, for values with the steps along their first axis."""
-        return self._band_pass(np.where(self._valid(values), values, 0.0))
+        return self.band_pass(np.where(self.valid(values), values, 0.0))
 
     def square(self, traces: Any, differentiate: bool = False) -> float:
         """This rank's part of ‖traces‖². The traces are overwritten, on request with half the derivative of that."""
@@ -59,7 +59,7 @@ class DataNorm:
         if self._sections is not None:
             for chunk in chunks:
                 values = traces[:, chunk]
-                masks.append(np.packbits(self._valid(values)))
+                masks.append(np.packbits(self.valid(values)))
                 traces[:, chunk] = self.filtered(values)
         square = 0.0
         for step in range(len(traces)):
@@ -71,6 +71,6 @@ class DataNorm:
             if differentiate:
                 traces[step] = valid * weighted
         for chunk, mask in zip(chunks, masks if differentiate else (), strict=False):
-            values = self._band_pass(traces[:, chunk])
+            values = self.band_pass(traces[:, chunk])
             traces[:, chunk] = values * np.unpackbits(mask, count=values.size).reshape(values.shape)
         return square

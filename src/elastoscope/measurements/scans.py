@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.mesh import position_order
+from elastoscope.geometry.mesh import Indices, position_order
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.measurements.interpretation import Interpretation, Missing, refuse
 from elastoscope.measurements.recordings import files_of
 from elastoscope.storage.data_file import creating_data
@@ -22,26 +23,48 @@ def import_scan(
         raise UserError(f"{output}: that is one of the files to read")
     shots = (Interpretation(Path(file), scan, units, output.parent, missing) for file in scan.files)
     first, dropouts = next(shots), 0
-    order = position_order(first.points)
-    settings: dict[str, Any] = {
+    points = first.points if first.transducers is None else first.transducers
+    order = position_order(points)
+    if first.transducers is not None and len(scan.files) > len(points):
+        raise UserError(f"{scan.points}: it has {len(points)} transducers, for {len(scan.files)} files of senders")
+    settings: dict[str, object] = {
         "units": units.model_dump(),
         "import": scan.model_dump(mode="json", exclude_defaults=True),
     }
-    if fingerprint:
-        settings["fingerprint"] = fingerprint
+    settings |= {"fingerprint": fingerprint} if fingerprint else {}
     with creating_data(
-        output, settings, first.quantity, first.points[order], first.times, first.directions, len(scan.files)
+        output, settings, first.quantity, points[order], first.times, first.directions, len(scan.files)
     ) as values:
         for index, file in enumerate(scan.files):
             shot = next(shots) if index else first
-            for key in ("quantity", "times", "points", "directions"):
+            for key in ("quantity", "times", "points" if first.transducers is None else "transducers", "directions"):
                 if not np.array_equal(getattr(shot, key), getattr(first, key)):
                     raise UserError(f"{file}: its {key} differ from those of {scan.files[0]}")
-            for times, points, block in shot.blocks():
-                values[index, times, points] = block
-                dropouts += int(np.isnan(block).sum())
-            if np.any(np.diff(order) < 0):
-                for step in range(len(first.times)):
-                    values[index, step] = values[index, step][order]
+            write = _write_scan if first.transducers is None else _write_network
+            dropouts += write(shot, order, values, index)
+        if first.transducers is not None:
+            values.file["senders"] = points[: len(scan.files)]
         values.file.attrs["dropouts"] = dropouts
     return dropouts
+
+
+def _write_scan(shot: Interpretation, order: Indices, values: Any, index: int) -> int:
+    dropouts = 0
+    for times, points, block in shot.blocks():
+        values[index, times, points] = block
+        dropouts += int(np.isnan(block).sum())
+    if np.any(np.diff(order) < 0):
+        for step in range(len(shot.times)):
+            values[index, step] = values[index, step][order]
+    return dropouts
+
+
+def _write_network(shot: Interpretation, order: Indices, values: Any, index: int) -> int:
+    """A transducer that the file lacks, as the sender often is, has no data in this shot."""
+    assert shot.transducers is not None
+    places = tree_of(shot.transducers[order]).query(shot.points)[1]
+    traces = np.full(values.shape[1:], np.nan)
+    for times, points, block in shot.blocks():
+        traces[times, places[points]] = block
+    values[index] = traces
+    return int(np.isnan(traces[:, places]).sum())

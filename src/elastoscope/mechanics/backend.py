@@ -16,4 +16,9 @@ try:
 finally:
     sys.argv = _arguments
 
+if MPI.COMM_WORLD.size > 1:
+    # PyOP2's ranks compile together, but each looks into the cache alone. Where one finds a kernel and another does
+    # not, as on a warm node beside a cold one, they wait for each other for ever. So each rank compiles for itself.
+    pyop2.mpi.set_compilation_comm(pyop2.mpi.internal_comm(MPI.COMM_WORLD, fd), pyop2.mpi.dup_comm(MPI.COMM_SELF))
+
 __all__ = ["MPI", "PETSc", "fd", "get_assembler", "pyop2"]

@@ -12,7 +12,7 @@ from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.source_fit import fit_waveform
 from elastoscope.mechanics.simulator import make_simulator
-from elastoscope.study.calibrated import calibrated, constant_at
+from elastoscope.study.calibrated import Calibration, calibrated, constant_at
 from elastoscope.study.experiments import Calibrate
 from elastoscope.study.physics import Physics
 
@@ -22,7 +22,7 @@ _RANGE = 1.5
 
 def calibrate(
     physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, baseline: Floats, scratch: Path
-) -> dict[str, Any]:
+) -> Calibration:
     """`baseline` is (source, step, point, component). For any constants the best waveforms follow by least squares."""
     norm, time = DataNorm(physics), physics.time
     measured = baseline.reshape(*baseline.shape[:2], -1)
@@ -34,21 +34,22 @@ def calibrate(
         physics = physics.model_copy(update={"solver": physics.solver.model_copy(update={"small_strain": True})})
 
     @functools.lru_cache(maxsize=len(given) + 2)
-    def fit(logarithms: tuple[float, ...]) -> tuple[Floats, dict[str, Any]]:
-        found: dict[str, Any] = {
-            "material": dict(zip(wanted.material, (given * np.exp(logarithms)).tolist(), strict=True))
-        }
+    def fit(logarithms: tuple[float, ...]) -> tuple[Floats, Calibration]:
+        found = Calibration(material=dict(zip(wanted.material, (given * np.exp(logarithms)).tolist(), strict=True)))
         if not wanted.source_duration:
-            traces = _traces(calibrated(physics, found), mesh, points, scratch)
+            traces = intact_traces(calibrated(physics, found), mesh, points, scratch)
         else:
             hats = [list(zip(knots, [0.0, 1.0, 0.0], strict=False))] * len(physics.sources)
-            responses = _traces(calibrated(physics, found | {"signals": hats}), mesh, points, scratch)
+            responses = intact_traces(
+                calibrated(physics, found.model_copy(update={"signals": hats})), mesh, points, scratch
+            )
             factors, traces = zip(
                 *(fit_waveform(*pair, count, norm) for pair in zip(responses, measured, strict=True)), strict=True
             )
-            found["signals"] = [list(zip(knots, [0.0, *values.tolist(), 0.0], strict=True)) for values in factors]
+            found.signals = [list(zip(knots, [0.0, *values.tolist(), 0.0], strict=True)) for values in factors]
         misfit = np.ravel([norm.filtered(np.subtract(*pair)) for pair in zip(traces, measured, strict=True)]) / size
-        return misfit, found | {"relative_misfit": float(np.linalg.norm(misfit))}
+        found.relative_misfit = float(np.linalg.norm(misfit))
+        return misfit, found
 
     best = np.zeros(len(given))
     if len(given):
@@ -67,10 +68,10 @@ def calibrate(
             - 1
         )
     at_limit = [key for key, value in zip(wanted.material, best, strict=True) if abs(value) > 0.99 * np.log(_RANGE)]
-    return fit(tuple(best))[1] | {"at_limit": at_limit}
+    return fit(tuple(best))[1].model_copy(update={"at_limit": at_limit})
 
 
-def _traces(physics: Physics, mesh: Mesh, points: Floats, scratch: Path) -> Any:
+def intact_traces(physics: Physics, mesh: Mesh, points: Floats, scratch: Path) -> Any:
     """The intact structure's traces as (source, step, trace), whole on every rank."""
     simulator = make_simulator(physics, mesh, points, False, scratch)
     simulator.set_coefficients(Coefficients())

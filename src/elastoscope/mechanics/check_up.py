@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.geometry.build import build_mesh
+from elastoscope.mechanics.backend import MPI
 from elastoscope.mechanics.simulator import make_simulator
 from elastoscope.study.physics import Physics
 
@@ -21,7 +22,7 @@ _PLATE = {
 
 def check_kernels() -> None:
     for scheme, degree in (("implicit", 2), ("spectral", 4)):
-        structure = {"plate": {"size": [4, 4, 1], "cells": [2, 2, 1]}, "degree": degree}
+        structure = {"plate": {"size": [4, 4, 1], "cells": [2 * MPI.COMM_WORLD.size, 2, 1]}, "degree": degree}
         physics = Physics.model_validate(
             _PLATE | {"structure": structure, "time": {"step": 0.1, "steps": 1, "scheme": scheme}}
         )

@@ -9,6 +9,10 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 
+# What a job's command has asked its launcher for.
+RANKS_VARIABLE, NODES_VARIABLE = "ELASTOSCOPE_RANKS", "ELASTOSCOPE_NODES"
+# One rank needs no daemon and no search for a network, which take a third of a second, and no session folder.
+_ALONE = {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self", "orte_create_session_dirs": "0"}
 HOW_TO_GET_FIREDRAKE = (
     "Firedrake is not installed in this Python. Either clone the elastoscope repository and use its ./run, which "
     "builds it, or install this package beside Firedrake (https://www.firedrakeproject.org/install)."
@@ -46,7 +50,7 @@ def kernel_cache() -> Path:
     return cache_folder() / "kernels" / _processor()
 
 
-def mpi_environment() -> dict[str, str]:
+def mpi_environment(oversubscribe: bool = True) -> dict[str, str]:
     """Open MPI's settings, for versions 4 and 5, where the user has made none."""
     settings = {
         "OMP_NUM_THREADS": "1",
@@ -56,12 +60,27 @@ def mpi_environment() -> dict[str, str]:
         "PRTE_MCA_hwloc_default_binding_policy": "none",
         # Ranks on one node hand over a substep's shared forces at once, without waiting for each other first.
         "OMPI_MCA_btl_vader_eager_limit": "32768",
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     }
+    if oversubscribe:
+        settings["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+        settings["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
     if os.getuid() == 0:
         settings |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     return {name: os.environ.get(name, value) for name, value in settings.items()}
+
+
+def with_own_session(command: list[str]) -> list[str]:
+    """Launchers that start side by side would race to make and remove one session folder, and now and then fail."""
+    return ["sh", "-c", 'OMPI_MCA_orte_top_session_dir=$(mktemp -d) exec "$@"', "sh", *command]
+
+
+def _is_alone() -> bool:
+    """Whether no launcher has started other ranks beside this process."""
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return False
+    if size := os.environ.get("PMI_SIZE") or os.environ.get("SLURM_STEP_NUM_TASKS"):
+        return size == "1"
+    return not {"PMIX_RANK", "PMI_RANK"} & set(os.environ)
 
 
 def configure() -> None:
@@ -69,11 +88,10 @@ def configure() -> None:
     os.environ.update(mpi_environment())
     os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(kernel_cache()))
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
-    launched = any(name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK"))
-    if not launched and os.environ.get("SLURM_STEP_NUM_TASKS", "1") == "1":
-        # Inside a step of srun, Open MPI would look for a process manager that a job of one task was not given.
-        for name in [name for name in os.environ if name.startswith("SLURM_") and name != "SLURM_CONF"]:
-            del os.environ[name]
-        # A single rank needs no daemon and no search for a network, which take a third of a second.
-        for name, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
-            os.environ.setdefault(f"OMPI_MCA_{name}", value)
+    if not _is_alone():
+        return
+    # Under srun, Open MPI would look for a process manager, and fail on one that it was not built for.
+    for name in [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")) and name != "SLURM_CONF"]:
+        del os.environ[name]
+    for name, value in _ALONE.items():
+        os.environ.setdefault(f"OMPI_MCA_{name}", value)

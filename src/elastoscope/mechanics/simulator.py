@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.mechanics.discs import DiscSimulator
 from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.elements.sensors import Sensors
 from elastoscope.study.physics import Physics
@@ -48,8 +49,15 @@ class Simulator(Protocol):
 
 def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
     """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
-    body = Body(physics, mesh)
-    if physics.time.scheme == "spectral":
+    if physics.observe.quantity != "voltage":
+        return _engine(Body(physics, mesh), points, integral, scratch)
+    in_motion = physics.observe.model_copy(update={"quantity": "displacement", "direction": None})
+    body = Body(physics.model_copy(update={"observe": in_motion}), mesh)
+    return DiscSimulator(body, points, lambda rims: _engine(body, rims, False, scratch))
+
+
+def _engine(body: Body, points: Floats, integral: bool, scratch: Path) -> Simulator:
+    if body.physics.time.scheme == "spectral":
         from elastoscope.mechanics.spectral.simulator import SpectralSimulator
 
         return SpectralSimulator(body, points, integral, scratch)

@@ -14,9 +14,11 @@ from elastoscope.study.physics import Physics
 class LeastSquares:
     """`data(shot, step)` has all points, with NaN where a sample is missing."""
 
-    def __init__(self, physics: Physics, points: Points, data: Callable[[int, int], Floats]) -> None:
-        self._points, self._data, self._step = points, data, physics.time.step
-        self._norm = DataNorm(physics, points.weigh)
+    def __init__(
+        self, physics: Physics, points: Points, data: Callable[[int, int], Floats], weight: float = 1.0
+    ) -> None:
+        self._points, self._data, self._step, self._weight = points, data, physics.time.step, weight
+        self._norm = DataNorm(physics, points.weigh if weight == 1 else lambda sample: weight * points.weigh(sample))
 
     def _measured(self, shot: int, step: int) -> Floats:
         return np.take(self._data(shot, step), self._points.mine, axis=0)

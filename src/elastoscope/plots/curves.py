@@ -29,9 +29,7 @@ def _curves(axes: Axes, runs: list[StoredRun], across: str, up: str) -> None:
 
 def _thresholds(axes: Axes, runs: list[StoredRun]) -> None:
     levels = {
-        run.summary["tau"]: run.summary["tau"] * run.summary["delta"]
-        for run in runs
-        if run.summary["delta"] and run.summary["tau"]
+        run.summary.tau: run.summary.tau * run.summary.delta for run in runs if run.summary.delta and run.summary.tau
     }
     for (tau, level), dashes in zip(
         sorted(levels.items(), reverse=True), ["--", ":", "-."] * len(levels), strict=False
@@ -54,7 +52,7 @@ def residuals_figure(study: StoredStudy, experiment: str) -> Figure:
     _logarithmic(whole, runs, "residual")
     whole.set_title(f"{literal(experiment)}: all iterations")
     whole.legend()
-    last = max(1, min(run.summary["iterations"] for run in runs))
+    last = max(1, min(run.summary.iterations for run in runs))
     shown = np.concatenate([run.history["residual"][min(3, last // 4) : last + 3] for run in runs])
     low, high = np.nanmin(shown, initial=np.inf), np.nanmax(shown, initial=0)
     if high > low:
@@ -66,7 +64,7 @@ def residuals_figure(study: StoredStudy, experiment: str) -> Figure:
 
 def cost_figure(study: StoredStudy, experiment: str) -> Figure:
     runs = study.runs[experiment]
-    columns = ["residual"] if runs[0].summary["error"] is None else ["residual", "error"]
+    columns = ["residual"] if runs[0].summary.error is None else ["residual", "error"]
     figure = new_figure(4 * len(columns) + 2, 3.9)
     panels = figure.subplots(1, len(columns), squeeze=False)[0]
     for axes, column in zip(panels, columns, strict=True):
@@ -76,7 +74,7 @@ def cost_figure(study: StoredStudy, experiment: str) -> Figure:
             xlabel="wave solves",
             ylabel={"residual": "residual ‖Rₙ‖ (study's units)", "error": "error ‖αₙ − α†‖ / ‖α₀ − α†‖"}[column],
         )
-    if delta := runs[0].summary["delta"]:
+    if delta := runs[0].summary.delta:
         panels[0].axhline(delta, color="0.25", linestyle="--", linewidth=1, label="noise level δ")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle(literal(experiment))
@@ -85,18 +83,23 @@ def cost_figure(study: StoredStudy, experiment: str) -> Figure:
 
 def traces_figure(study: StoredStudy, traces: dict[str, Any]) -> Figure:
     units, quantity = study.physics.units, study.physics.observe.quantity
-    si = units.of(DIMENSION_OF[quantity])
-    scale, unit = prefixed(float(np.abs(traces["measured"]).max()) * si, SI_UNIT_OF[quantity])
+    largest = float(np.abs(traces["measured"]).max()) or 1.0
+    if quantity == "voltage":
+        scale, label = 1 / largest, "strain under the disc, relative"
+    else:
+        si = units.of(DIMENSION_OF[quantity])
+        factor, unit = prefixed(largest * si, SI_UNIT_OF[quantity])
+        direction = ", ".join(f"{value:.2g}" for value in traces["direction"])
+        scale, label = si * factor, f"{quantity} along ({direction}) in {unit}"
     to_time, time_name = prefixed(traces["times"][-1] * units.time, "s")
     times, figure = traces["times"] * units.time * to_time, new_figure(10, 3)
     for index, axes in enumerate(figure.subplots(1, len(traces["points"]), squeeze=False)[0]):
-        measured, simulated = (traces[name][:, index] * si * scale for name in ("measured", "simulated"))
+        measured, simulated = (traces[name][:, index] * scale for name in ("measured", "simulated"))
         axes.plot(times, measured, "o", color="black", markersize=2.5, label="data")
         axes.plot(times, simulated, color=COLOURS[0], linewidth=1.2, label="simulated with the result")
         axes.plot(times, measured - simulated, color=COLOURS[1], linewidth=0.9, label="difference")
         place = ", ".join(f"{value + 0:.3g}" for value in (traces["points"][index] * study.to_length).round(9))
         axes.set(title=f"at ({place}) {study.length_name}", xlabel=f"time ({time_name})")
-    direction = ", ".join(f"{value:.2g}" for value in traces["direction"])
-    figure.axes[0].set_ylabel(f"{quantity} along ({direction}) in {unit}")
+    figure.axes[0].set_ylabel(label)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

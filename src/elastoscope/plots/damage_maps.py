@@ -65,10 +65,7 @@ def setup_figure(study: StoredStudy, experiment: str) -> Figure:
 def _mark_findings(axes: Axes, study: StoredStudy, view: TopView, run: StoredRun) -> None:
     """Circle the listed damages, and outline the judged area."""
     for number, damage in enumerate(study.damages(run), 1):
-        centre, extent = (
-            damage.position[:2] * study.to_length,
-            (1.3 * damage.extent + 3 * study.grid.spacing) * study.to_length,
-        )
+        centre, extent = damage.position[:2] * study.to_length, study.circled(damage)
         axes.add_patch(Ellipse(tuple(centre), *extent, fill=False, color="black", linewidth=0.7))
         axes.annotate(str(number), tuple(centre + 0.38 * extent), fontsize=8)
     if run.assessment and not run.assessment.judged.all():
@@ -82,7 +79,7 @@ def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
     truth, names, runs = study.truth(experiment), study.row_names, study.runs[experiment]
     panels: list[tuple[str, Floats, StoredRun | None]] = [] if truth is None else [("exact", truth, None)]
     for run in runs:
-        error = "" if run.summary["error"] is None else f", error {run.summary['error']:.2f}"
+        error = "" if run.summary.error is None else f", error {run.summary.error:.2f}"
         panels.append((f"{literal(run.method)}{error}\n{run.ending}", run.arrays["alpha"], run))
     columns = min(len(panels), _MOST_COLUMNS)
     rows = -(-len(panels) // columns) * len(names)

@@ -1,7 +1,5 @@
 """Write a study's figures and its table."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
@@ -19,20 +17,18 @@ _OF_EXPERIMENT = {
     "residuals": residuals_figure,
     "cost": cost_figure,
 }
+_COLUMNS = ("iterations", "solves", "stopped_by", "residual", "delta", "error", "seconds")
 _FORMATS = {"residual": ".3e", "delta": ".3e", "error": ".3f", "seconds": ".1f", "published_hours": "g"}
 
 
-def table_rows(study: StoredStudy) -> list[dict[str, Any]]:
+def table_rows(study: StoredStudy) -> list[dict[str, object]]:
     rows = []
     for run in study.all_runs:
-        row = {"experiment": run.experiment, "method": run.method}
-        row |= {
-            key: run.summary[key]
-            for key in ("iterations", "solves", "stopped_by", "residual", "delta", "error", "seconds")
-        }
-        if published := study.options["published"]:
-            known = published.get(run.experiment, {}).get(run.method, {})
-            row |= {f"published_{key}": known.get(key) for key in ("iterations", "hours")}
+        row: dict[str, object] = {"experiment": run.experiment, "method": run.method}
+        row |= {key: getattr(run.summary, key) for key in _COLUMNS}
+        if published := study.options.published:
+            known = published.get(run.experiment, {}).get(run.method)
+            row |= {"published_iterations": known and known.iterations, "published_hours": known and known.hours}
         rows.append(row)
     return rows
 
@@ -76,7 +72,7 @@ def write_figures(study: StoredStudy) -> None:
             figure = _OF_EXPERIMENT[kind](study, experiment)
         else:
             figure = table_figure(study) if kind == "table" else cone_figure()
-        for suffix in study.options["formats"]:
-            save(figure, folder / f"{stem}.{suffix}", study.options["dpi"])
+        for suffix in study.options.formats:
+            save(figure, folder / f"{stem}.{suffix}", study.options.dpi)
     rows = table_rows(study)
     write_csv(folder / "table.csv", list(rows[0]), rows)

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,16 @@ from matplotlib.image import imsave
 
 from elastoscope.plots.maps import TopView
 from elastoscope.plots.style import new_figure
+
+
+@dataclass(frozen=True)
+class Film:
+    backdrop: str
+    style: str
+    """Where the frames lie on the backdrop."""
+    frames: list[str]
+    captions: list[str]
+    label: str
 
 
 def _address(png: io.BytesIO) -> str:
@@ -24,9 +35,7 @@ def embedded(figure: Figure) -> str:
     return _address(buffer)
 
 
-def film(
-    view: TopView, images: Iterable[Any], captions: list[str], colours: ScalarMappable, label: str
-) -> dict[str, Any]:
+def film(view: TopView, images: Iterable[Any], captions: list[str], colours: ScalarMappable, label: str) -> Film:
     frames, images = [], list(images)
     for image in images:
         buffer = io.BytesIO()
@@ -40,4 +49,4 @@ def film(
     box = axes.get_position()
     place = {"left": box.x0, "top": 1 - box.y1, "width": box.width, "height": box.height}
     style = ";".join(f"{side}:{100 * share:.2f}%" for side, share in place.items())
-    return {"backdrop": backdrop, "style": style, "frames": frames, "captions": captions, "label": label}
+    return Film(backdrop, style, frames, captions, label)

@@ -39,6 +39,8 @@ class TopView:
         axes = [
             low + (np.arange(count) + 0.5) * span / count for low, span, count in zip(lower, size, counts, strict=True)
         ]
+        self.axes = axes
+        """The pixels' centres along x and y."""
         self._pixels = np.stack(np.meshgrid(*axes), axis=-1)
         scaled, self._column = np.unique((points[:, :2] / size.max()).round(7), axis=0, return_inverse=True)
         self._places = scaled * size.max()

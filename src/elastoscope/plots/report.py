@@ -1,93 +1,79 @@
 """report.html, which needs no other file, and damages.csv."""
 
-import json
 import platform
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from importlib import metadata, resources
-from typing import Any
+from pathlib import Path
 
 import jinja2
 import numpy as np
 import yaml
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from plotly.offline import get_plotlyjs
 
 from elastoscope import __version__
 from elastoscope.plots.curves import residuals_figure, traces_figure
 from elastoscope.plots.damage_maps import reconstruction_figure, sensitivity_figure
+from elastoscope.plots.damage_table import DamageRow, damage_rows
 from elastoscope.plots.detectability import detectability_figure
 from elastoscope.plots.figures import table_text
-from elastoscope.plots.film import embedded, film
+from elastoscope.plots.film import Film, embedded, film
+from elastoscope.plots.first_look import Looks, first_look_figure, first_looks
+from elastoscope.plots.interactive import MapView, WaveView, map_view, wave_view
 from elastoscope.plots.maps import TopView, alpha_colours
+from elastoscope.plots.notes import data_notes, dispersion_notes, network_notes
 from elastoscope.plots.spectrum import spectrum_figure
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import literal
 from elastoscope.plots.wall import wall_figure
 from elastoscope.scales import prefixed, quantity_text
 from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import StoredAssessment
 from elastoscope.storage.atomic import read_json, write_bytes
+from elastoscope.storage.comparison import Comparison
 from elastoscope.storage.layout import key_of
+from elastoscope.storage.summary_file import StageSummary
 from elastoscope.storage.tables import write_csv
+from elastoscope.study.calibrated import Transducer
 
 _PACKAGES = ("firedrake", "pyadjoint-ad", "petsc4py", "snakemake", "numpy", "scipy", "h5py")
 _FILM_PIXELS = 120
 
 
 @dataclass(frozen=True)
-class _DamageRow:
-    """A row of damages.csv."""
+class _RunPart:
+    """Figures are addresses of embedded pictures."""
 
-    experiment: str
     method: str
-    energy: str
-    x: float
-    y: float
-    z: float
-    extent_x: float
-    extent_y: float
-    unit: str
-    peak_alpha: float
-    field: str
-    remaining_thickness: float | None
-    significance: float
-    position_uncertainty: float
-    alpha_uncertainty: float
-    thickness_uncertainty: float | None
+    assessment: StoredAssessment | None
+    stages: list[StageSummary]
+    map_view: MapView
+    wave_view: WaveView | None
+    wall: str | None
+    detectability: str | None
+    traces: str
+    iterations: list[Film]
+    wave: Film
 
 
-def _damages(study: StoredStudy, run: StoredRun) -> list[_DamageRow]:
-    def as_wall(share: float) -> float | None:
-        return round(float(share * study.wall), 6) if study.seeks_thickness else None
-
-    rows = []
-    for found in study.damages(run):
-        lengths = np.array([*found.position, *found.extent, found.position_uncertainty]) * study.to_length
-        x, y, z, extent_x, extent_y, uncertainty = (lengths.round(6) + 0.0).tolist()
-        row = study.physics.rows[found.row]
-        rows.append(
-            _DamageRow(
-                experiment=run.experiment,
-                method=run.method,
-                energy=row.name if row.field == "stiffness" else "",
-                x=x,
-                y=y,
-                z=z,
-                extent_x=extent_x,
-                extent_y=extent_y,
-                unit=study.length_name,
-                peak_alpha=float(found.peak),
-                field=row.field,
-                remaining_thickness=as_wall(found.remaining),
-                significance=round(float(found.significance), 1),
-                position_uncertainty=uncertainty,
-                alpha_uncertainty=round(float(found.value_uncertainty), 6),
-                thickness_uncertainty=as_wall(found.remaining_uncertainty),
-            )
-        )
-    return rows
+@dataclass(frozen=True)
+class _ExperimentPart:
+    name: str
+    notes: list[str]
+    damages: list[DamageRow]
+    map: str
+    has_truth: bool
+    first_look: str | None
+    spectrum: str | None
+    calibration_notes: list[str]
+    transducers: list[Transducer]
+    sensitivity: str
+    residuals: str
+    runs: list[_RunPart]
 
 
-def _iteration_films(study: StoredStudy, run: StoredRun) -> list[dict[str, Any]]:
+def _iteration_films(study: StoredStudy, run: StoredRun) -> list[Film]:
     snapshots, view = run.arrays["snapshots"], TopView(study, study.grid.points, _FILM_PIXELS)
     captions = [f"iteration {n}, residual {run.history['residual'][n]:.3e}" for n in snapshots["iterations"]]
     colours, energies = alpha_colours(snapshots["alpha"]), study.row_names
@@ -99,9 +85,9 @@ def _iteration_films(study: StoredStudy, run: StoredRun) -> list[dict[str, Any]]
     ]
 
 
-def _wave_parts(study: StoredStudy, run: StoredRun) -> dict[str, Any]:
+def _wave_film(study: StoredStudy, run: StoredRun) -> Film:
     with hdf5.open_file(run.folder / "wave.h5") as file:
-        times, traces = file["frame_times"][()], hdf5.read_arrays(file["traces"])
+        times = file["frame_times"][()]
         frames = np.array([file[f"frames/0/{frame}"] for frame in range(len(times))], dtype=float)
     mesh, units = study.carrier, study.physics.units
     shown = np.unique(mesh.boundaries.get("top", mesh.exterior))
@@ -109,71 +95,56 @@ def _wave_parts(study: StoredStudy, run: StoredRun) -> dict[str, Any]:
     values = frames[:, shown, axis] * units.length
     reach = float(np.quantile(np.abs(values), 0.998)) or 1.0
     scale, unit = prefixed(reach, "m")
-    view, colours = (
-        TopView(study, mesh.vertices[shown], _FILM_PIXELS),
-        ScalarMappable(Normalize(-reach * scale, reach * scale), "PuOr_r"),
-    )
+    view = TopView(study, mesh.vertices[shown], _FILM_PIXELS)
+    colours = ScalarMappable(Normalize(-reach * scale, reach * scale), "PuOr_r")
     captions = [f"t = {quantity_text(time * units.time, 's')}" for time in times]
     label = f"displacement along {'xyz'[axis]} ({unit})"
-    return {
-        "wave": film(view, (view.image(frame * scale, 0) for frame in values), captions, colours, label),
-        "traces": embedded(traces_figure(study, traces)),
-    }
+    return film(view, (view.image(frame * scale, 0) for frame in values), captions, colours, label)
 
 
-def _data_notes(study: StoredStudy, name: str) -> list[str]:
-    settings = study.experiment_settings(name)
-    with hdf5.open_file(study.layout.data(name)) as file:
-        attributes, points = dict(file.attrs), len(file["points"])
-    notes = [f"The data {'were read from files' if 'data' in settings else 'are simulated'}, at {points:,} points."]
-    if "baseline" in settings:
-        notes.append("The baseline was subtracted, and the model's own intact wave added.")
-    if np.any(np.asarray(attributes.get("gains", 1)) != 1):
-        gains = ", ".join(f"{gain:.3g}" for gain in attributes["gains"])
-        notes.append(f"The baseline is {gains} times the model's wave, so the data were divided by that.")
-    if attributes.get("faulty_points"):
-        notes.append(f"{attributes['faulty_points']:,} points were dead or wild, and were left out.")
-    if attributes.get("dropouts"):
-        notes.append(f"{attributes['dropouts']:,} samples were dropouts.")
-    if np.isnan(attributes["delta"]):
-        notes.append("Their noise level is unknown.")
-    if (calibration := json.loads(attributes.get("calibration", "{}"))) and "to" not in calibration:
-        fitted = [f"{key} = {value:.5g}" for key, value in calibration["material"].items()] + ["the waveforms"] * (
-            "signals" in calibration
-        )
-        notes.append(
-            f"Calibration on the baseline fitted {', '.join(fitted)}, leaving {calibration['relative_misfit']:.1%} "
-            "of it unexplained."
-        )
-        notes += [
-            f"Warning: {key} reached the limit of its range; check its starting value."
-            for key in calibration["at_limit"]
-        ]
-    return notes
+def _run_part(study: StoredStudy, run: StoredRun, looks: Looks) -> _RunPart:
+    with hdf5.open_file(run.folder / "wave.h5") as file:
+        traces = hdf5.read_arrays(file["traces"])
+        comparison = Comparison(**hdf5.read_arrays(file["comparison"])) if "comparison" in file else None
+    return _RunPart(
+        method=run.method,
+        assessment=run.assessment,
+        stages=run.summary.stages,
+        map_view=map_view(study, run, looks),
+        wave_view=wave_view(study, comparison) if comparison else None,
+        wall=embedded(wall_figure(study, run)) if study.seeks_thickness else None,
+        detectability=embedded(detectability_figure(study, run.assessment)) if run.assessment else None,
+        traces=embedded(traces_figure(study, traces)),
+        iterations=_iteration_films(study, run),
+        wave=_wave_film(study, run),
+    )
 
 
-def _dispersion(study: StoredStudy, name: str) -> dict[str, Any] | None:
-    """The spectrum, and how far the fit to it moved."""
-    path = study.layout.stage(key_of(name), "dispersion.h5")
-    if study.experiment_settings(name).get("calibrate", {}).get("to") != "dispersion":
-        return None
-    arrays = hdf5.load(path)
-    calibration = json.loads(arrays["calibration"])
-    moves = [
-        f"{key} by {100 * (value / calibration['given'][key] - 1):+.2f} %, to {value:.5g}"
-        for key, value in calibration["material"].items()
-    ]
-    notes = [
-        f"The fit moved {' and '.join(moves) or 'nothing'} (in the study's units), and held the thickness.",
-        f"The model's frequencies then miss the measured ones by {100 * calibration['relative_misfit']:.2f} %.",
-    ]
-    notes += [
-        f"{run.method} went on to change the whole plate's {study.physics.rows[0].field} "
-        f"by {100 * run.arrays['background'][0]:+.2f} %."
-        for run in study.runs[name]
-        if "background" in run.arrays
-    ]
-    return {"figure": embedded(spectrum_figure(study, arrays)), "notes": notes}
+def _experiment_part(study: StoredStudy, name: str) -> _ExperimentPart:
+    def staged(file: str) -> Path:
+        return study.layout.stage(key_of(name), file)
+
+    looks, calibration, runs = first_looks(study, name), study.data(name).calibration, study.runs[name]
+    spectrum, calibration_notes = None, []
+    if calibration.to == "dispersion":
+        spectrum = embedded(spectrum_figure(study, hdf5.load(staged("dispersion.h5"))))
+        calibration_notes = dispersion_notes(study, name)
+    elif calibration.to == "transducers":
+        calibration_notes = network_notes(calibration)
+    return _ExperimentPart(
+        name=name,
+        notes=data_notes(study, name),
+        damages=[row for run in runs for row in damage_rows(study, run)],
+        map=embedded(reconstruction_figure(study, name)),
+        has_truth=study.truth(name) is not None,
+        first_look=embedded(first_look_figure(study, looks)) if looks else None,
+        spectrum=spectrum,
+        calibration_notes=calibration_notes,
+        transducers=calibration.transducers,
+        sensitivity=embedded(sensitivity_figure(study, hdf5.load(staged("sensitivity.h5"))["sensitivity"])),
+        residuals=embedded(residuals_figure(study, name)),
+        runs=[_run_part(study, run, looks) for run in runs],
+    )
 
 
 def _versions() -> dict[str, str]:
@@ -187,55 +158,28 @@ def _versions() -> dict[str, str]:
     }
 
 
+def _own_file(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
 def write_report(study: StoredStudy) -> None:
-    experiments: list[dict[str, Any]] = [
-        {
-            "name": name,
-            "notes": _data_notes(study, name),
-            "dispersion": _dispersion(study, name),
-            "map": embedded(reconstruction_figure(study, name)),
-            "damages": [row for run in runs for row in _damages(study, run)],
-            "sensitivity": embedded(
-                sensitivity_figure(study, hdf5.load(study.layout.stage(key_of(name), "sensitivity.h5"))["sensitivity"])
-            ),
-            "residuals": embedded(residuals_figure(study, name)),
-            "runs": [
-                {
-                    "method": run.method,
-                    "ending": run.ending,
-                    "iterations": _iteration_films(study, run),
-                    "assessment": run.assessment,
-                    "wall": study.seeks_thickness and embedded(wall_figure(study, run)),
-                    "detectability": run.assessment and embedded(detectability_figure(study, run.assessment)),
-                }
-                | _wave_parts(study, run)
-                for run in runs
-            ],
-        }
-        for name, runs in study.runs.items()
-    ]
-    damages = [vars(row) for experiment in experiments for row in experiment["damages"]]
-    write_csv(study.layout.damages, [field.name for field in fields(_DamageRow)], damages)
-    template = resources.files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-        .from_string(template)
-        .render(
-            title=study.options["title"] or study.layout.root.resolve().name,
-            threshold=study.options["threshold"],
-            unit=study.length_name,
-            seeks_thickness=study.seeks_thickness,
-            several_energies=len(study.physics.sought) > 1,
-            experiments=experiments,
-            table=table_text(study),
-            settings=yaml.safe_dump(
-                read_json(study.layout.root / "study.json"),
-                sort_keys=False,
-                default_flow_style=None,
-                allow_unicode=True,
-                width=110,
-            ),
-            versions=_versions(),
-        )
+    experiments = [_experiment_part(study, name) for name in study.runs]
+    damages = [vars(row) for experiment in experiments for row in experiment.damages]
+    write_csv(study.layout.damages, [field.name for field in fields(DamageRow)], damages)
+    settings = read_json(study.layout.root / "study.json")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["plain"] = asdict
+    environment.filters["as_time"] = lambda value: quantity_text(value * study.physics.units.time, "s")
+    page = environment.from_string(_own_file("report.html.j2")).render(
+        title=study.options.title or study.layout.root.resolve().name,
+        threshold=study.options.threshold,
+        unit=study.length_name,
+        seeks_thickness=study.seeks_thickness,
+        several_energies=len(study.physics.sought) > 1,
+        experiments=experiments,
+        table=table_text(study),
+        settings=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
+        versions=_versions(),
+        scripts=[get_plotlyjs(), _own_file("report.js")],
     )
     write_bytes(study.layout.report, page.encode())

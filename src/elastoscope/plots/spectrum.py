@@ -1,13 +1,17 @@
 """The scan's frequency–wavenumber spectrum, with the plate's modes over it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.interpolate import CubicSpline
 
+from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import new_figure
-from elastoscope.scales import prefixed
+from elastoscope.scales import prefixed, quantity_text
 
 _DECIBELS = 50
 _BEYOND_A0 = 1.35
@@ -18,7 +22,8 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
     factor, name = prefixed(arrays["frequencies"][-1] / units.time, "Hz")
     to_frequency, to_wavenumber = factor / units.time, 1 / study.to_length
     figure = new_figure(10, 4.2)
-    whole, errors = figure.subplots(1, 2, width_ratios=[3, 2])
+    columns = figure.add_gridspec(1, 2, width_ratios=[3, 2])
+    whole = figure.add_subplot(columns[0])
 
     level = 10 * np.log10(np.maximum(arrays["power"] / arrays["power"].max(), 1e-30))
     mesh = whole.pcolormesh(
@@ -34,18 +39,40 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
         labels = ("given plate", "fitted plate") if index == 0 else (None, None)
         whole.plot(curve["given"] * to_frequency, wavenumbers, "--", color="#56b4e9", linewidth=1, label=labels[0])
         whole.plot(curve["fitted"] * to_frequency, wavenumbers, color="#d55e00", linewidth=1, label=labels[1])
+        # Staggered, since a laminate's curves lie close together.
+        at = -4 - 12 * index
         whole.annotate(
-            mode, (curve["fitted"][-4] * to_frequency, wavenumbers[-4]), (-14, 4), textcoords="offset points"
+            mode, (curve["fitted"][at] * to_frequency, wavenumbers[at]), (-4, 4), textcoords="offset points", ha="right"
         )
     for corner in band or ():
         whole.axvline(corner * to_frequency, color="0.4", linestyle=":", linewidth=1)
-    highest = min(_BEYOND_A0 * curves["A0"]["wavenumbers"][-1], arrays["wavenumbers"][-1]) * to_wavenumber
+    highest = (
+        min(_BEYOND_A0 * max(curve["wavenumbers"][-1] for curve in curves.values()), arrays["wavenumbers"][-1])
+        * to_wavenumber
+    )
     whole.set(
         xlim=(0, arrays["frequencies"][-1] * to_frequency), ylim=(0, highest), title="spectrum (dotted: the band)"
     )
     whole.set(xlabel=f"frequency ({name})", ylabel=f"wavenumber (rad/{study.length_name})")
     whole.legend(loc="upper left", frameon=True)
+    if "directions" in arrays:
+        _draw_directions(figure.add_subplot(columns[1], polar=True), study, arrays["directions"])
+    else:
+        _draw_errors(figure.add_subplot(columns[1]), curves, to_frequency, name)
+    return figure
 
+
+def _draw_directions(axes: Axes, study: StoredStudy, directions: Mapping[str, Floats]) -> None:
+    units, angles = study.physics.units, directions["angles"]
+    turn = np.linspace(0, 2 * np.pi, 181)
+    for plate, style, colour in (("given", "--", "#56b4e9"), ("fitted", "-", "#d55e00")):
+        speeds = CubicSpline(angles, directions[plate] * units.of("speed"), bc_type="periodic")(turn)
+        axes.plot(turn, speeds, style, color=colour, linewidth=1.2)
+    frequency = quantity_text(float(directions["frequency"]) / units.time, "Hz")
+    axes.set(title=f"A0's phase speed at {frequency} (m/s)", ylim=(0, 1.15 * speeds.max()))
+
+
+def _draw_errors(errors: Axes, curves: Mapping[str, Mapping[str, Floats]], to_frequency: float, name: str) -> None:
     for (mode, curve), marker in zip(curves.items(), "os", strict=True):
         frequencies, wavenumbers = curve["measured"].T
         for plate, colour in (("given", "#56b4e9"), ("fitted", "#d55e00")) if len(frequencies) else ():
@@ -65,4 +92,3 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
         title="before and after the fit",
     )
     errors.legend()
-    return figure

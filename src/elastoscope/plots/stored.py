@@ -15,8 +15,12 @@ from elastoscope.scales import prefixed
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment, read_assessment
 from elastoscope.storage.atomic import read_json
+from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import read_discretisation
+from elastoscope.storage.plan_file import FigureSettings, Settings, VerdictSettings
+from elastoscope.storage.summary_file import Summary
+from elastoscope.study.experiments import Experiment
 from elastoscope.study.physics import Physics
 
 
@@ -27,8 +31,8 @@ class StoredRun:
     folder: Path
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
-        return read_json(self.folder / "summary.json")
+    def summary(self) -> Summary:
+        return Summary.read(self.folder / "summary.json")
 
     @cached_property
     def arrays(self) -> dict[str, Any]:
@@ -49,15 +53,15 @@ class StoredRun:
     @property
     def ending(self) -> str:
         summary = self.summary
-        kept = "" if summary["kept_iteration"] == summary["iterations"] else f", kept {summary['kept_iteration']}"
-        return f"{summary['iterations']} iterations ({summary['stopped_by'].replace('_', ' ')}{kept})"
+        kept = "" if summary.kept_iteration == summary.iterations else f", kept {summary.kept_iteration}"
+        return f"{summary.iterations} iterations ({summary.stopped_by.replace('_', ' ')}{kept})"
 
 
 class StoredStudy:
     def __init__(self, results: Path) -> None:
         self.layout = layout = Layout(results)
-        self.options = read_json(layout.settings("figures"))
-        self.physics = Physics.model_validate(read_json(layout.settings("mesh"))["physics"])
+        self.options = FigureSettings.model_validate(read_json(layout.settings("figures")))
+        self.physics = Physics.model_validate(Settings.read(layout.settings("mesh")).physics)
         discretisation = read_discretisation(layout.mesh)
         self.mesh, self.grid = discretisation.mesh, discretisation.grid
         self.carrier = carrier_mesh(self.physics, self.mesh)
@@ -66,7 +70,7 @@ class StoredStudy:
             self.row_names[0] = self.physics.rows[0].field
         self.runs = {
             name: [StoredRun(name, method, layout.run(name, method)) for method in methods]
-            for name, methods in self.options["runs"].items()
+            for name, methods in self.options.runs.items()
         }
         metres = self.physics.units.length
         factor, self.length_name = prefixed(float(np.ptp(self.mesh.vertices, axis=0).max()) * metres / 3, "m")
@@ -86,8 +90,21 @@ class StoredStudy:
     def all_runs(self) -> list[StoredRun]:
         return [run for runs in self.runs.values() for run in runs]
 
-    def experiment_settings(self, name: str) -> dict[str, Any]:
-        return read_json(self.layout.settings(key_of(name)))["experiment"]
+    def experiment(self, name: str) -> Experiment:
+        return Experiment.model_validate(Settings.read(self.layout.settings(key_of(name))).experiment)
+
+    def data(self, name: str) -> DataFile:
+        return DataFile(self.layout.data(name), self.physics.units.model_dump())
+
+    @property
+    def verdict_area(self) -> bool:
+        """Whether the study states a box that the verdict speaks for."""
+        path = self.layout.settings("verdict")
+        return path.exists() and bool(VerdictSettings.read(path).verdict.area)
+
+    def circled(self, damage: ListedDamage) -> Floats:
+        """The size of the ellipse that marks it, in the unit of the figures."""
+        return (1.3 * damage.extent + 3 * self.grid.spacing) * self.to_length
 
     def truth(self, experiment: str) -> Floats | None:
         return self.runs[experiment][0].arrays.get("true_alpha")
@@ -95,5 +112,5 @@ class StoredStudy:
     def damages(self, run: StoredRun) -> list[ListedDamage]:
         if run.assessment:
             return run.assessment.damages
-        findings = find_damages(self.grid, run.arrays["alpha"], self.options["threshold"])
+        findings = find_damages(self.grid, run.arrays["alpha"], self.options.threshold)
         return [ListedDamage(found.row, found.position, found.extent, found.peak) for found in findings]

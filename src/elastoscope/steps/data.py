@@ -11,6 +11,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.gain import baseline_gain
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.steps.inputs import Inputs
+from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile, creating_data, describe_noise
 from elastoscope.storage.scratch import scratch_array
 
@@ -25,7 +26,7 @@ class _Shot:
 
 
 def _shots(inputs: Inputs, role: str, measured: bool) -> list[_Shot]:
-    units, shots = inputs.settings["units"], range(inputs.physics.shots)
+    units, shots = inputs.settings.units, range(inputs.physics.shots)
     if measured:
         file = DataFile(inputs.stage(f"{role}.prepared.h5"), units)
         return [_Shot(file, shot) for shot in shots]
@@ -35,7 +36,10 @@ def _shots(inputs: Inputs, role: str, measured: bool) -> list[_Shot]:
 def data_step(results: Path, experiment: str) -> None:
     """y, or (y − baseline)/gain + F(1), in which most of the model's error cancels."""
     inputs = Inputs.of(results, experiment)
-    physics, spec, name = inputs.physics, inputs.experiment, inputs.settings["names"][0]
+    if inputs.physics.network and inputs.experiment.data:
+        _write_network_data(inputs)
+        return
+    physics, spec, name = inputs.physics, inputs.experiment, inputs.name
     measured, times = bool(spec.data), physics.time.times
     data = _shots(inputs, "data" if measured else "damaged", measured)
     baselines = _shots(inputs, "baseline", measured) if spec.baseline else []
@@ -48,7 +52,13 @@ def data_step(results: Path, experiment: str) -> None:
 
     first = data[0].file
     with creating_data(
-        inputs.layout.data(name), inputs.settings, first.quantity, first.points, times, first.directions, len(data)
+        inputs.layout.data(name),
+        inputs.settings.stored,
+        first.quantity,
+        first.points,
+        times,
+        first.directions,
+        len(data),
     ) as values:
         for shot, step in np.ndindex(len(data), len(times)):
             sample = data[shot].read(step)
@@ -60,6 +70,22 @@ def data_step(results: Path, experiment: str) -> None:
         else:
             deltas = _add_noise(inputs, values, [shot.file for shot in data])
             describe_noise(values, deltas, 0 if physics.observe.points else 2 if physics.observe.surface else 3)
+
+
+def _write_network_data(inputs: Inputs) -> None:
+    """The transducers' step has done the work."""
+    records, found = (
+        DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units),
+        hdf5.load(inputs.stage("transducers.h5")),
+    )
+    path, settings = inputs.layout.data(inputs.name), inputs.settings.stored
+    with creating_data(
+        path, settings, "voltage", records.points, records.times, records.directions, records.sources
+    ) as values:
+        values[...] = found["values"]
+        describe_noise(values, found["deltas"], 0)
+        values.file.attrs["calibration"] = found["calibration"].decode()
+        hdf5.write_arrays(values.file, {"delay_and_sum": found["delay_and_sum"]})
 
 
 def _describe_measurement(inputs: Inputs, values: Any, files: list[DataFile], gains: Floats) -> None:
@@ -75,7 +101,7 @@ def _describe_measurement(inputs: Inputs, values: Any, files: list[DataFile], ga
     if inputs.experiment.baseline:
         attributes["gains"] = gains
     if inputs.experiment.calibrate:
-        attributes["calibration"] = json.dumps(inputs.staged_calibration)
+        attributes["calibration"] = json.dumps(inputs.staged_calibration.stored)
 
 
 def _add_noise(inputs: Inputs, values: Any, clean: list[DataFile]) -> Floats:

@@ -1,26 +1,34 @@
 """Calibrate the material on the scan's own dispersion, through the study's discrete model."""
 
 import json
+import math
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import radial_power, snapshots
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
-from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, true_dispersion
+from elastoscope.mechanics.plate import laminate
+from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, Dispersion, true_dispersion
 from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, Comparison, fit_constants, measure_modes
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
+from elastoscope.mechanics.plate.section import Section
 from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.calibrated import calibrated, constant_at
+from elastoscope.study.calibrated import Calibration, calibrated, constant_at, with_constants
+from elastoscope.study.material import Material
+from elastoscope.study.physics import Physics
 
 _DRAWN_FREQUENCIES = 60
 _DRAWN_BEYOND_BAND = 1.3
+_DRAWN_DIRECTIONS = (0, 45, 90)
 _LEAST_DRAWN_WEIGHT = 5e-4
 
 
@@ -31,64 +39,122 @@ def _images(data: DataFile, shot: int, raster: Raster, observed: np.ndarray) -> 
     return raster.filled(np.nan_to_num(traces), np.isfinite(traces).any(axis=0))
 
 
+@dataclass(frozen=True)
+class _Scan:
+    raster: Raster
+    frequencies: Floats
+    fields: np.ndarray
+    """(shot, frequency, x, y)"""
+    drawn: Floats
+    """The frequencies of the report's spectrum."""
+    label: str
+
+
+Curves = dict[str, dict[str, ArrayLike]]
+"""For each curve of the report, its wavenumbers with their given and fitted frequencies, and the measured pairs."""
+
+
+def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
+    assert physics.structure.sheet
+    plate, measured = true_dispersion(physics.material, physics.structure.sheet.size[2]), []
+    for whole in scan.fields:
+        fields, part, ridge = sound_part(whole, scan.frequencies, scan.raster)
+        comparison = Comparison(plate, ridge)
+        if not comparison.near():
+            raise UserError(f"{scan.label}: {explain_mismatch(comparison, plate, scan.raster, None, physics.units)}")
+        measured += measure_modes(fields, scan.frequencies, part, plate, comparison.speeds().factor)
+    if not measured:
+        raise UserError(f"{scan.label}: its wavenumbers are too blurred to calibrate on; scan a larger area")
+    given = np.array([constant_at(physics.material, key) for key in keys])
+
+    def constants(factors: Floats) -> dict[str, float]:
+        return dict(zip(keys, (given * factors).tolist(), strict=True))
+
+    def model(factors: Floats) -> DiscreteDispersion:
+        return discrete_dispersion(calibrated(physics, Calibration(material=constants(factors))))
+
+    factors, error = fit_constants(measured, model, len(given))
+    fitted, strongest = model(factors), max(entry.weight for entry in measured)
+    telling = [entry for entry in measured if entry.weight > _LEAST_DRAWN_WEIGHT * strongest]
+    curves: Curves = {}
+    for mode in MODES:
+        wavenumbers = [plate.wavenumber(mode, frequency) for frequency in scan.drawn]
+        curves[mode] = {
+            "wavenumbers": wavenumbers,
+            "given": scan.drawn,
+            "fitted": [fitted.frequency(mode, wavenumber) for wavenumber in wavenumbers],
+            "measured": np.reshape([(e.frequency, e.wavenumber) for e in telling if e.mode == mode], (-1, 2)),
+        }
+    speed_change = comparison.speeds().factor - 1
+    return Calibration(material=constants(factors), relative_misfit=error, speed_change=speed_change), curves
+
+
+def _section_of(physics: Physics) -> laminate.SectionOf:
+    sheet = physics.structure.sheet
+    assert sheet
+    return lambda material: Section(material, sheet.size[2], sheet.cells[2], physics.structure.degree.thickness)
+
+
+def _fit_laminate(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
+    section_of = _section_of(physics)
+    found = laminate.LaminateScan(scan.fields, scan.frequencies, scan.raster, physics.material, section_of).fit(keys)
+    if mismatch := laminate.explain_mismatch(found):
+        raise UserError(f"{scan.label}: {mismatch}")
+    given, fitted = section_of(physics.material), section_of(with_constants(physics.material, found.constants))
+    curves: Curves = {}
+    for degrees in _DRAWN_DIRECTIONS:
+        before, after = (Dispersion(section, math.radians(degrees)) for section in (given, fitted))
+        wavenumbers = [before.wavenumber("A0", frequency) for frequency in scan.drawn]
+        curves[f"A0 at {degrees}°"] = {
+            "wavenumbers": wavenumbers,
+            "given": scan.drawn,
+            "fitted": [after.frequency("A0", wavenumber) for wavenumber in wavenumbers],
+        }
+    misfit = math.sqrt(1 - found.explained)
+    return Calibration(material=found.constants, relative_misfit=misfit, speed_change=found.speed_factor - 1), curves
+
+
+def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float) -> dict[str, ArrayLike]:
+    def speeds(material: Material) -> Floats:
+        return 2 * np.pi * frequency / laminate.wavenumbers(_section_of(physics)(material), np.array([frequency]))[0]
+
+    fitted = with_constants(physics.material, found.material)
+    return {
+        "angles": laminate.ANGLES,
+        "frequency": frequency,
+        "given": speeds(physics.material),
+        "fitted": speeds(fitted),
+    }
+
+
 def dispersion_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     physics, wanted = inputs.physics, inputs.experiment.calibrate
-    assert wanted and physics.structure.sheet and physics.observe.band
+    assert wanted and physics.observe.band
     role = "baseline" if inputs.experiment.baseline else "data"
-    data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings["units"])
-    label = f"experiments.{inputs.settings['names'][0]}.{role}"
-    raster, thickness = Raster.of(data.points, label), physics.structure.sheet.size[2]
-    plate, (low, high), step = true_dispersion(physics.material, thickness), physics.observe.band, physics.time.step
+    data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units)
+    label = f"experiments.{inputs.name}.{role}"
+    raster, (low, high), step = Raster.of(data.points, label), physics.observe.band, physics.time.step
 
     frequencies = np.linspace(low or high / 3, high, FREQUENCIES, dtype=float)
     drawn = np.linspace(0, min(_DRAWN_BEYOND_BAND * high, 0.5 / step), _DRAWN_FREQUENCIES + 1, dtype=float)[1:]
-    measured, power = [], np.zeros(())
+    fields, power = [], np.zeros(())
     for shot in range(data.sources):
         images = _images(data, shot, raster, physics.observed_steps)
-        fields, part, ridge = sound_part(snapshots(images, step, frequencies), frequencies, raster)
-        comparison = Comparison(plate, ridge)
-        if not comparison.near():
-            raise UserError(f"{label}: {explain_mismatch(comparison, plate, raster, None, physics.units)}")
-        measured += measure_modes(fields, frequencies, part, plate, comparison.speeds().factor)
+        fields.append(snapshots(images, step, frequencies))
         wavenumbers, own = radial_power(snapshots(images, step, drawn), raster)
         power = power + own
-    if not measured:
-        raise UserError(f"{label}: its wavenumbers are too blurred to calibrate on; scan a larger area")
 
-    given = np.array([constant_at(physics.material, key) for key in wanted.material])
-
-    def constants(factors: Floats) -> dict[str, float]:
-        return dict(zip(wanted.material, (given * factors).tolist(), strict=True))
-
-    def model(factors: Floats) -> DiscreteDispersion:
-        return discrete_dispersion(calibrated(physics, {"material": constants(factors)}))
-
-    factors, error = fit_constants(measured, model, len(given))
-    found = {
-        "to": "dispersion",
-        "material": constants(factors),
-        "given": constants(np.ones(len(given))),
-        "relative_misfit": error,
-        "speed_change": comparison.speeds().factor - 1,
-        "at_limit": [],
-    }
-    fitted = model(factors)
-    telling = [entry for entry in measured if entry.weight > _LEAST_DRAWN_WEIGHT * max(e.weight for e in measured)]
-    along = {mode: np.array([plate.wavenumber(mode, frequency) for frequency in drawn]) for mode in MODES}
+    isotropic = physics.material.all_isotropic
+    scan = _Scan(raster, frequencies, np.array(fields), drawn, label)
+    found, curves = (_fit_metal if isotropic else _fit_laminate)(scan, physics, wanted.material)
+    found.to, found.given = "dispersion", {key: constant_at(physics.material, key) for key in wanted.material}
     arrays = {
-        "calibration": json.dumps(found),
+        "calibration": json.dumps(found.stored),
         "frequencies": drawn,
         "wavenumbers": wavenumbers,
         "power": power,
-        "curves": {
-            mode: {
-                "wavenumbers": k,
-                "given": drawn,
-                "fitted": [fitted.frequency(mode, value) for value in k],
-                "measured": np.reshape([(e.frequency, e.wavenumber) for e in telling if e.mode == mode], (-1, 2)),
-            }
-            for mode, k in along.items()
-        },
+        "curves": curves,
+        "directions": None if isotropic else _speeds_by_direction(physics, found, float(frequencies.mean())),
     }
-    hdf5.save(inputs.stage("dispersion.h5"), inputs.settings, arrays)
+    hdf5.save(inputs.stage("dispersion.h5"), inputs.settings.stored, arrays)

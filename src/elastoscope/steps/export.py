@@ -15,7 +15,7 @@ from elastoscope.storage.paraview import write_vtu, write_xdmf
 def export_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
     physics, mesh = inputs.calibrated_physics, inputs.carrier
-    folder = inputs.layout.run(*inputs.settings["names"])
+    folder = inputs.layout.run(*inputs.settings.names)
     field = inputs.discretisation.grid.field(hdf5.load(folder / "result.h5")["alpha"])
     alphas = dict(zip((row.name for row in physics.rows), field.T, strict=True))
 
@@ -25,7 +25,9 @@ def export_step(results: Path, run: str) -> None:
         factors = alphas[name][mesh.cells].mean(axis=1)[:, None, None] if name in physics.sought else 1.0
         tensors += factors * intact[kinds, index]
     moduli = engineering_moduli(tensors)
-    hdf5.save(folder / "moduli.h5", inputs.settings, {"points": mesh.centroids, "elasticity_tensor": tensors} | moduli)
+    hdf5.save(
+        folder / "moduli.h5", inputs.settings.stored, {"points": mesh.centroids, "elasticity_tensor": tensors} | moduli
+    )
     write_vtu(folder / "alpha.vtu", mesh, {f"alpha_{name}": values for name, values in alphas.items()}, moduli)
     with replacing(folder / "wave.h5") as partial:
         shutil.copyfile(inputs.stage("wave.h5"), partial)

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.inversion.iteration import probe
+from elastoscope.errors import UserError
+from elastoscope.inversion.iteration import Probe, probe
 from elastoscope.inversion.method import State
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
-from elastoscope.steps.operators import wave_operator
+from elastoscope.steps.operators import run_operator
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.steps.runs import Run, save_probe
 
@@ -30,9 +31,9 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
     # The allowance is for the start of Snakemake, Python and Firedrake before this function.
     deadline = started + 0.95 * 60 * minutes - min(30, 15 * minutes)
     inputs = Inputs.of(results, run)
-    reconstruction, history = Run(inputs.layout, run), History(inputs.layout, inputs.plan["runs"][run])
-    operator = wave_operator(inputs, None if shots == "all" else [int(shots)])
-    batch, output = inputs.plan["batch"], inputs.layout.probe(run, iteration, shots)
+    reconstruction, history = Run(inputs.layout, run), History(inputs.layout, inputs.plan.runs[run])
+    operator = run_operator(inputs, None if shots == "all" else [int(shots)])
+    batch, output = inputs.plan.batch, inputs.layout.probe(run, iteration, shots)
 
     def next_missing() -> int | None:
         """Only the leader looks, so the ranks agree whatever their file system shows them."""
@@ -41,23 +42,29 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
         return WORLD.bcast(None if history.verdict else len(history.rows))
 
     # The workflow has verified the iterates before this job's first.
-    history.catch_up(verify=False, until=iteration)
-    n, found, state, done, longest = next_missing(), None, None, 0, 0.0
+    if LEADER and not history.await_rows(iteration, verify=False):
+        raise UserError(f"{history.store.path(len(history.rows))}: this node does not see it; is its folder shared?")
+    n = next_missing()
+    state: State | None = None
+    found: Probe | None = None
+    done, longest = 0, 0.0
     while n is not None:
         began = time.monotonic()
         if state is None or state["n"] != n:
             state = _shared(reconstruction.state(n) if LEADER else None)
         with np.errstate(all="ignore"):
             found = probe(reconstruction.method, reconstruction.problem, state, operator)
-            done, now = done + 1, time.monotonic()
+            done += 1
+            now = time.monotonic()
             longest = max(longest, now - began)
-            full = done >= batch["iterations"] and now - started >= batch["seconds"]
+            full = done >= batch.iterations and now - started >= batch.seconds
             if WORLD.bcast(shots != "all" or full or now + 2 * longest > deadline):
                 break
             iterate = reconstruction.update(state, found) if LEADER else None
         if iterate:
             reconstruction.save(iterate)
-        state, found = _shared(iterate.next_state if iterate else None), None
+        found = None
+        state = _shared(iterate.next_state if iterate else None)
         n = next_missing()
     if LEADER:
         save_probe(output, reconstruction, n, found)

@@ -1,10 +1,8 @@
 """What the steps that know the physics read first."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from elastoscope.geometry.build import carrier_mesh
 from elastoscope.geometry.mesh import Floats, Mesh
@@ -14,8 +12,10 @@ from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import Discretisation, read_discretisation
-from elastoscope.study.calibrated import calibrated
+from elastoscope.storage.plan_file import Schedule, Settings
+from elastoscope.study.calibrated import Calibration, calibrated
 from elastoscope.study.experiments import Experiment
+from elastoscope.study.methods import Method, Stage
 from elastoscope.study.physics import Physics
 
 
@@ -31,26 +31,40 @@ class Inputs:
         return cls(Layout(results), key)
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
-        return read_json(self.layout.settings(self.key))
+    def settings(self) -> Settings:
+        return Settings.read(self.layout.settings(self.key))
+
+    @property
+    def name(self) -> str:
+        """The experiment's."""
+        return self.settings.names[0]
 
     @cached_property
-    def plan(self) -> dict[str, Any]:
-        return read_json(self.layout.plan)
+    def plan(self) -> Schedule:
+        return Schedule.read(self.layout.plan)
 
     @cached_property
     def physics(self) -> Physics:
         """With the solver's settings that change no result."""
-        physics = self.settings["physics"]
-        return Physics.model_validate(physics | {"solver": physics.get("solver", {}) | self.plan["solver"]})
+        physics = Physics.model_validate(self.settings.physics)
+        return physics.model_copy(update={"solver": physics.solver.model_copy(update=self.plan.solver)})
+
+    @cached_property
+    def method(self) -> Method:
+        return Method.model_validate(self.settings.method)
+
+    @cached_property
+    def fit_stage(self) -> Stage | None:
+        """None for a method's final fit."""
+        return None if self.settings.stage is None else Stage.model_validate(self.settings.stage)
 
     @cached_property
     def experiment(self) -> Experiment:
-        return Experiment.model_validate(self.settings["experiment"])
+        return Experiment.model_validate(self.settings.experiment)
 
     @cached_property
     def discretisation(self) -> Discretisation:
-        return read_discretisation(self.layout.mesh, self.settings["mesh_fingerprint"])
+        return read_discretisation(self.layout.mesh, self.settings.mesh_fingerprint)
 
     @cached_property
     def carrier(self) -> Mesh:
@@ -62,22 +76,24 @@ class Inputs:
 
     @cached_property
     def data(self) -> DataFile:
-        path = self.layout.data(self.settings["names"][0])
-        hdf5.open_file(path, fingerprint=self.settings["data_fingerprint"]).close()
-        return DataFile(path, self.settings["units"])
+        path = self.layout.data(self.name)
+        hdf5.open_file(path, fingerprint=self.settings.data_fingerprint).close()
+        return DataFile(path, self.settings.units)
 
     @cached_property
     def calibrated_physics(self) -> Physics:
-        return calibrated(self.physics, json.loads(self.data.attributes.get("calibration", "{}")))
+        return calibrated(self.physics, self.data.calibration)
 
     @cached_property
-    def staged_calibration(self) -> dict[str, Any]:
+    def staged_calibration(self) -> Calibration:
         """For the steps that come before data.h5, which holds it afterwards."""
-        if not self.experiment.calibrate:
-            return {}
-        if self.experiment.calibrate.to == "dispersion":
-            return json.loads(hdf5.load(self.experiment_stage("dispersion.h5"))["calibration"])
-        return read_json(self.experiment_stage("calibration.json"))
+        match self.plan.experiments[key_of(self.name)].calibrated:
+            case None:
+                return Calibration()
+            case "dispersion" | "transducers" as rule:
+                return Calibration.model_validate_json(hdf5.load(self.experiment_stage(f"{rule}.h5"))["calibration"])
+            case _:
+                return Calibration.model_validate(read_json(self.experiment_stage("calibration.json")))
 
     @cached_property
     def staged_physics(self) -> Physics:
@@ -93,4 +109,4 @@ class Inputs:
 
     def experiment_stage(self, name: str) -> Path:
         """A file of the experiment, also for a run's key."""
-        return self.layout.stage(key_of(self.settings["names"][0]), name)
+        return self.layout.stage(key_of(self.name), name)

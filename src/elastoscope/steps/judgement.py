@@ -1,6 +1,5 @@
 """Gather the evidence on a finished run, and judge it."""
 
-import json
 import math
 
 import numpy as np
@@ -11,17 +10,16 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.parameters.maps import mask_of
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment
-from elastoscope.storage.atomic import read_json
+from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.study.judging import Judging
-from elastoscope.study.methods import Method
 from elastoscope.study.structure import Shape
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.probes import Probes
 from elastoscope.verdict.rule import assess
 from elastoscope.verdict.significance import Patch
 
-# Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy.
-_LARGEST_INNOCENT_CHANGE = 0.04
+# Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy or batch.
+_INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
 # As a share of the loss: what benchmarks/thickness.py finds, mostly from ringing at a pit's rim.
 _ERROR_OF_THE_LOSS = 0.2
 
@@ -39,18 +37,23 @@ def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.n
 
 
 def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
-    attributes, doubts = inputs.data.attributes, []
-    calibration = json.loads(attributes.get("calibration", "{}"))
+    attributes, calibration, doubts = inputs.data.attributes, inputs.data.calibration, []
     # Speeds go about with the root of the stiffness or of the thickness, and against that of the density.
     sign = -1 if inputs.physics.rows[0].field == "density" else 1
-    change = calibration.get("speed_change", 0.0) + sign * background / 2
-    if abs(change) > _LARGEST_INNOCENT_CHANGE:
+    change = calibration.speed_change + sign * background / 2
+    if abs(change) > (_INNOCENT_IN_A_METAL if inputs.physics.material.all_isotropic else _INNOCENT_IN_A_LAMINATE):
         doubts.append(
             f"the waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate, as they "
             "would be if its thickness differed all over; check the thickness, the material and the pitch"
         )
-    if calibration.get("at_limit"):
-        doubts.append(f"the calibration of {calibration['at_limit'][0]} reached its limit; check its starting value")
+    if calibration.at_limit:
+        doubts.append(f"the calibration of {calibration.at_limit[0]} reached its limit; check its starting value")
+    for number, transducer in enumerate(calibration.transducers, 1):
+        if transducer.since_baseline and not transducer.usable:
+            doubts.append(
+                f"transducer {number} seems {transducer.state} since the baseline, as it would with a damage right "
+                "under it; inspect it"
+            )
     unscaled = np.all(attributes.get("gains", np.nan) == 1)
     if format_version == 1 and inputs.experiment.data and inputs.experiment.baseline and not unscaled:
         doubts.append(
@@ -62,13 +65,13 @@ def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]
 
 def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> StoredAssessment:
     """`format_version` is that of the run's first iterate."""
-    settings = read_json(inputs.layout.settings("verdict"))
-    judging, method = Judging.model_validate(settings["verdict"]), Method.model_validate(inputs.settings["method"])
+    settings = VerdictSettings.read(inputs.layout.settings("verdict"))
+    judging, method = settings.verdict, inputs.method
     grid, probes = inputs.discretisation.grid, Probes.load(inputs.experiment_stage("probes.h5"))
     sought = mask_of(method, grid)
     judged = _judged_points(inputs, judging, sought)
     evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
-    found = assess(evidence, judging, settings["threshold"], inputs.physics.units.length)
+    found = assess(evidence, judging, settings.threshold, inputs.physics.units.length)
 
     def wall_left(patch: Patch) -> tuple[float, float]:
         if "thickness" not in inputs.physics.unknown.fields:

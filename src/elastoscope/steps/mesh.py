@@ -30,4 +30,6 @@ def mesh_step(results: Path) -> None:
     physics = inputs.physics
     mesh = build_mesh(physics)
     grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
-    write_discretisation(inputs.layout.mesh, inputs.settings, Discretisation(mesh, grid, _observed(physics, mesh)))
+    write_discretisation(
+        inputs.layout.mesh, inputs.settings.stored, Discretisation(mesh, grid, _observed(physics, mesh))
+    )

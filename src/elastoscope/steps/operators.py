@@ -2,13 +2,26 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.elements.algebra import total
 from elastoscope.mechanics.simulator import make_simulator
 from elastoscope.misfit.least_squares import LeastSquares
+from elastoscope.misfit.misfit import Misfit
+from elastoscope.misfit.robust import Envelope, GainFree, Huber
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.physics import Physics
 from elastoscope.wave_operator import WaveOperator
+
+_MISFITS: dict[str, type[LeastSquares]] = {
+    "least_squares": LeastSquares,
+    "envelope": Envelope,
+    "gain_free": GainFree,
+    "huber": Huber,
+}
 
 
 def _reader(data: DataFile, physics: Physics) -> Callable[[int, int], Floats]:
@@ -27,5 +40,28 @@ def operator_on(inputs: Inputs, physics: Physics, data: DataFile, shots: list[in
 
 
 def wave_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
-    """The operator that the experiment's runs invert."""
+    """Least squares on the experiment's data, in the study's band and window."""
     return operator_on(inputs, inputs.calibrated_physics, inputs.data, shots)
+
+
+def run_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
+    """With the misfit, the band and the window of a run or of its stage."""
+    operator, stage = wave_operator(inputs, shots), inputs.fit_stage
+    name = (stage or inputs.method).misfit
+    if not stage and name == "least_squares":
+        return operator
+    physics, sensors = inputs.calibrated_physics, operator.simulator.sensors
+    data, weight = _reader(inputs.data, physics), 1.0
+
+    def data_square(misfit: Misfit) -> float:
+        shape = (len(inputs.data.times), *sensors.shape)
+        return total(sum(misfit.compare(shot, np.zeros(shape)) for shot in range(physics.shots)))
+
+    if stage:
+        physics = stage.applied_to(physics)
+        if not (own := data_square(LeastSquares(physics, sensors, data))) > 0:
+            raise UserError(f"methods.{inputs.settings.names[1]}.stages: the data hold nothing in a band or window")
+        # The data weigh as much as in the final fit, so that the same penalties suit each stage.
+        weight = data_square(operator.misfit) / own
+    operator.misfit = _MISFITS[name](physics, sensors, data, weight)
+    return operator

@@ -45,7 +45,7 @@ def prefit_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     if inputs.experiment.data and inputs.experiment.baseline:
         # The data are made from the baseline and the model's own intact wave, so that wave must come first.
-        baseline = DataFile(inputs.stage("baseline.prepared.h5"), inputs.settings["units"])
+        baseline = DataFile(inputs.stage("baseline.prepared.h5"), inputs.settings.units)
         operator = operator_on(inputs, inputs.staged_physics, baseline)
     else:
         operator = wave_operator(inputs)
@@ -75,4 +75,4 @@ def prefit_step(results: Path, experiment: str) -> None:
         "solves": sweeps * inputs.physics.shots,
     }
     if LEADER:
-        hdf5.save(inputs.stage("prefit.h5"), inputs.settings, arrays)
+        hdf5.save(inputs.stage("prefit.h5"), inputs.settings.stored, arrays)

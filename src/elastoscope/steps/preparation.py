@@ -28,8 +28,8 @@ def convert_step(results: Path, experiment: str, role: str) -> None:
 def _measured(inputs: Inputs, role: str) -> DataFile:
     origin, start = getattr(inputs.experiment, role), (inputs.experiment.prepare or Prepare()).start
     if origin.file:
-        return DataFile(Path(origin.file), inputs.settings["units"], start=start)
-    return DataFile(inputs.stage(f"{role}.imported.h5"), inputs.settings["units"], origin.scan.files[0], start)
+        return DataFile(Path(origin.file), inputs.settings.units, start=start)
+    return DataFile(inputs.stage(f"{role}.imported.h5"), inputs.settings.units, origin.scan.files[0], start)
 
 
 class _Preparation:
@@ -79,7 +79,8 @@ class _Preparation:
         for step in range(len(staged)):
             values[shot, step] = sample = np.where(faulty[:, None], np.nan, staged[step][self._order])
             known += observed[step] * float(self._weights @ np.isfinite(sample).sum(axis=1))
-        if not known:
+        # A network goes on without a dead sender.
+        if not (known or physics.network):
             raise UserError(f"{label}: every observed sample of source {shot} is a dropout")
         if meter:
             gain = white_noise_gain(DataNorm(physics), self._resampling)
@@ -129,7 +130,7 @@ def prepare_step(results: Path, experiment: str, role: str) -> None:
     file, selection = preparation.file, preparation.selection
     output, times = inputs.stage(f"{role}.prepared.h5"), physics.time.times
     with creating_data(
-        output, inputs.settings, file.quantity, selection.points, times, physics.observe.directions, file.sources
+        output, inputs.settings.stored, file.quantity, selection.points, times, physics.observe.directions, file.sources
     ) as values:
         for shot in range(file.sources):
             preparation.write_shot(shot, values)

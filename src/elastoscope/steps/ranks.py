@@ -1,6 +1,8 @@
 """Run a step on all MPI ranks."""
 
 import functools
+import os
+import socket
 import sys
 import traceback
 from collections.abc import Callable
@@ -8,10 +10,28 @@ from typing import ParamSpec
 
 from elastoscope.errors import UserError
 from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.runtime import NODES_VARIABLE, RANKS_VARIABLE
 
 WORLD = MPI.COMM_WORLD
 LEADER = WORLD.rank == 0
 _Arguments = ParamSpec("_Arguments")
+
+
+def node_names() -> list[str]:
+    """Each rank's."""
+    return WORLD.allgather(os.environ.get("SLURMD_NODENAME") or socket.gethostname())
+
+
+def _check_launch() -> None:
+    """A wrong launcher starts separate programs, or puts all ranks on one node, and says nothing."""
+    if RANKS_VARIABLE not in os.environ:
+        return
+    remedy = "Set cluster.launcher to what your site recommends, or use the mpiexec that Firedrake was built with"
+    if WORLD.size != (ranks := int(os.environ[RANKS_VARIABLE])):
+        raise UserError(f"the job asked for {ranks} ranks, but its communicator has {WORLD.size}. {remedy}")
+    nodes = WORLD.bcast(os.environ.get(NODES_VARIABLE) or os.environ.get("SLURM_JOB_NUM_NODES"))
+    if nodes and (used := len(set(node_names()))) < min(int(nodes), ranks):
+        raise UserError(f"the job has {nodes} nodes, but its ranks run on {used}. {remedy}")
 
 
 def on_all_ranks(step: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
@@ -20,6 +40,7 @@ def on_all_ranks(step: Callable[_Arguments, None]) -> Callable[_Arguments, None]
     @functools.wraps(step)
     def guarded(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> None:
         try:
+            _check_launch()
             step(*arguments, **options)
         except BaseException as error:
             if WORLD.size == 1:

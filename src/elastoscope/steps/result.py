@@ -8,14 +8,16 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import true_alpha
+from elastoscope.geometry.mesh import Floats
 from elastoscope.inversion import Space
+from elastoscope.inversion.stopping import Verdict
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.judgement import judge
 from elastoscope.steps.start import space_arrays
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import write_assessment
-from elastoscope.storage.atomic import write_json
+from elastoscope.storage.summary_file import StageSummary, Summary
 from elastoscope.storage.tables import write_csv
 from elastoscope.verdict.evidence import Fit
 
@@ -23,52 +25,88 @@ _COLUMNS = ["iteration", "residual", "error", "seconds", "solves", "threshold", 
 _SNAPSHOTS = 41
 
 
+def _ended(inputs: Inputs) -> tuple[History, Verdict]:
+    history = History(inputs.layout, inputs.plan.runs[inputs.key])
+    if not (history.await_rows(None) and history.verdict):
+        missing = history.store.path(len(history.rows))
+        raise UserError(f"{missing}: it is missing or damaged; the same command again recomputes it")
+    return history, history.verdict
+
+
+def handover_step(results: Path, run: str) -> None:
+    """What the next stage starts from."""
+    inputs = Inputs.of(results, run)
+    history, verdict = _ended(inputs)
+    names = ["alpha", *(field.name for field in inputs.parameters.others)]
+    spent = {"solves": history.rows[-1].solves, "seconds": history.rows[-1].seconds}
+    arrays = {name: history.store.read(verdict.kept, name) for name in names}
+    hdf5.save(inputs.stage("handover.h5"), inputs.settings.stored, arrays | spent)
+
+
+def _errors(inputs: Inputs, history: History, truth: Floats | None) -> list[float | None]:
+    """Each iterate's distance from the truth, over that of the run's very first."""
+    if truth is None:
+        return [None] * len(history.rows)
+    space = Space(**space_arrays(inputs.discretisation.grid, inputs.physics, inputs.physics.unknown.inner_product))
+    earliest = History(inputs.layout, [*inputs.plan.stages_before(history.run), history.run][0])
+    first = space.norm((earliest.store.read(0, "alpha") - truth).ravel())
+    distances = (space.norm((history.store.read(row.iteration, "alpha") - truth).ravel()) for row in history.rows)
+    return [distance / first if first else None for distance in distances]
+
+
+def _write_history(path: Path, history: History, errors: list[float | None]) -> None:
+    lines = []
+    for row, error in zip(history.rows, errors, strict=True):
+        notes = [row.note, f"kept {row.corrected} coefficients positive" if row.corrected else ""]
+        added = {"error": error, "threshold": history.threshold(row), "note": "; ".join(filter(None, notes))}
+        lines.append(vars(row) | added)
+    write_csv(path, _COLUMNS, lines)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _stage_summary(history: History) -> StageSummary:
+    verdict = history.catch_up(verify=False).verdict
+    assert verdict
+    residual = _finite(history.rows[verdict.kept].residual)
+    return StageSummary(iterations=verdict.last, stopped_by=verdict.stopped_by, residual=residual)
+
+
 def result_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    history = History(inputs.layout, inputs.plan["runs"][run]).catch_up()
-    if not (verdict := history.verdict):
-        raise UserError(
-            f"{history.store.path(len(history.rows))}: it is missing or damaged; the same command again recomputes it"
-        )
+    history, verdict = _ended(inputs)
     physics, grid, rows = inputs.physics, inputs.discretisation.grid, history.rows
     truth = None if inputs.experiment.data else true_alpha(inputs.experiment.damages, grid, physics.rows)
-    space = Space(**space_arrays(grid, physics, physics.unknown.inner_product))
     shown = np.unique([*np.linspace(0, verdict.last, _SNAPSHOTS).round().astype(int), verdict.kept])
-    snapshots, first_error = {}, 0.0
-    for n, row in enumerate(rows):
-        if truth is not None or n in shown:
-            alpha = history.store.read(n, "alpha")
-            distance = 0.0 if truth is None else space.norm((alpha - truth).ravel())
-            first_error = distance if n == 0 else first_error
-            row["error"] = distance / first_error if first_error else None
-            if n in shown:
-                snapshots[n] = alpha
-        if row["corrected"]:
-            row["note"] = "; ".join(filter(None, [row["note"], f"kept {row['corrected']} coefficients positive"]))
+    snapshots = {n: history.store.read(n, "alpha") for n in shown}
+    errors = _errors(inputs, history, truth)
 
-    folder, kept, last = inputs.layout.run(history.experiment, history.method), rows[verdict.kept], rows[-1]
-    write_csv(folder / "history.csv", _COLUMNS, rows)
+    folder, kept, last = inputs.layout.run(*inputs.settings.names), rows[verdict.kept], rows[-1]
+    _write_history(folder / "history.csv", history, errors)
     others = {field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others}
-    fit = Fit(verdict.stopped_by, kept["residual"], kept["delta"], history.stop.tau_for(kept["cone"]))
+    fit = Fit(verdict.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))
     background = float(others["background"][0]) if "background" in others else 0.0
     assessment = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
-    write_assessment(folder / "assessment.h5", inputs.settings, assessment)
-    summary = {
-        "verdict": assessment.verdict,
-        "reason": assessment.reason,
-        "algorithm": inputs.settings["method"]["algorithm"],
-        "iterations": verdict.last,
-        "evaluations": len(rows),
-        "solves": last["solves"],
-        "stopped_by": verdict.stopped_by,
-        "kept_iteration": verdict.kept,
-        "residual": kept["residual"] if math.isfinite(kept["residual"]) else None,
-        "delta": kept["delta"],
-        "tau": fit.tau,
-        "error": kept.get("error"),
-        "seconds": last["seconds"],
-    }
-    write_json(folder / "summary.json", summary)
+    write_assessment(folder / "assessment.h5", inputs.settings.stored, assessment)
+    summary = Summary(
+        verdict=assessment.verdict,
+        reason=assessment.reason,
+        algorithm=inputs.method.algorithm,
+        iterations=verdict.last,
+        evaluations=len(rows),
+        solves=last.solves,
+        stopped_by=verdict.stopped_by,
+        kept_iteration=verdict.kept,
+        residual=_finite(kept.residual),
+        delta=kept.delta,
+        tau=fit.tau,
+        error=errors[verdict.kept],
+        seconds=last.seconds,
+        stages=[_stage_summary(History(inputs.layout, stage)) for stage in inputs.plan.stages_before(history.run)],
+    )
+    summary.write(folder / "summary.json")
     arrays = others | {
         "points": grid.points,
         "alpha": snapshots[verdict.kept],
@@ -77,4 +115,4 @@ def result_step(results: Path, run: str) -> None:
         "true_alpha": truth,
         "snapshots": {"iterations": shown, "alpha": np.array(list(snapshots.values()), dtype=np.float32)},
     }
-    hdf5.save(folder / "result.h5", inputs.settings | {"stop": inputs.plan["runs"][run]["stop"]}, arrays)
+    hdf5.save(folder / "result.h5", inputs.settings.stored | {"stop": history.run.stop.stored}, arrays)

@@ -1,5 +1,6 @@
 """A reconstruction on disk, and the light half of its iteration."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from elastoscope.inversion.method import Method, State
 from elastoscope.inversion.penalty import RoundedPenalty
 from elastoscope.inversion.problem import Problem
 from elastoscope.storage import hdf5
-from elastoscope.storage.atomic import read_json, write_bytes
+from elastoscope.storage.atomic import write_bytes
 from elastoscope.storage.iterates import IterateStore
 from elastoscope.storage.layout import Layout
+from elastoscope.storage.plan_file import Settings
 
 ALGORITHMS: dict[str, Any] = {
     "resesop": Resesop,
@@ -31,11 +33,11 @@ _FORMER_FLOOR, _FORMER_REFERENCE = 0.01, 1.0
 
 class Run:
     def __init__(self, layout: Layout, key: str) -> None:
-        self.settings = settings = read_json(layout.settings(key))
-        experiment, method = settings["names"]
-        self.store = IterateStore(layout.iterates(experiment, method, settings["fingerprint"]))
-        self.method: Method = ALGORITHMS[settings["method"]["algorithm"]](**settings["options"])
-        arrays = hdf5.load(layout.stage(key, "problem.h5"), fingerprint=settings["fingerprint"])
+        self.settings = settings = Settings.read(layout.settings(key))
+        experiment, method = settings.names
+        self.store = IterateStore(layout.iterates(experiment, method, settings.fingerprint))
+        self.method: Method = ALGORITHMS[str(settings.method["algorithm"])](**settings.options)
+        arrays = hdf5.load(layout.stage(key, "problem.h5"), fingerprint=settings.fingerprint)
         self.problem = Problem(
             arrays["start"],
             arrays["deltas"],
@@ -48,34 +50,32 @@ class Run:
         self._delta = self.problem.delta if arrays["delta_known"] else None
         self._rows = int(arrays["energies"])
         self._others = {name: slice(*span) for name, span in arrays.get("others", {}).items()}
-        self._solves_before = {"solves": arrays["solves"]}
+        self._spent_before = {"solves": arrays["solves"], "seconds": arrays.get("seconds", 0.0)}
 
     def state(self, n: int) -> State:
         """The state that iteration n starts from."""
-        return self.store.next_state(n - 1) if n else first_state(self.method, self.problem) | self._solves_before
+        return self.store.next_state(n - 1) if n else first_state(self.method, self.problem) | self._spent_before
 
     def update(self, state: State, found: Probe) -> Iterate:
         iterate = update(self.method, self.problem, state, found)
-        iterate.row["delta"] = self._delta
-        return iterate
+        return replace(iterate, row=replace(iterate.row, delta=self._delta))
 
     def save(self, iterate: Iterate) -> None:
         alpha = iterate.x[: min((place.start for place in self._others.values()), default=None)]
         fields = {name: iterate.x[place] for name, place in self._others.items()}
-        self.store.write(
-            iterate.row, fields | {"alpha": alpha.reshape(self._rows, -1)}, iterate.next_state, self.settings
-        )
+        fields["alpha"] = alpha.reshape(self._rows, -1)
+        self.store.write(vars(iterate.row), fields, iterate.next_state, self.settings.stored)
 
 
 def save_probe(path: Path, run: Run, n: int | None, found: Probe | None) -> None:
-    hdf5.save(path, run.settings, {"iteration": n, "probe": vars(found) if found else None})
+    hdf5.save(path, run.settings.stored, {"iteration": n, "probe": vars(found) if found else None})
 
 
 def update_step(results: Path, run: str, iteration: int, probes: list[Path]) -> None:
     """Apply the probe that a gradient job left. After a batch it belongs to a later iteration than the job's first."""
     layout = Layout(results)
     reconstruction = Run(layout, run)
-    parts = [hdf5.load(path, fingerprint=reconstruction.settings["fingerprint"]) for path in probes]
+    parts = [hdf5.load(path, fingerprint=reconstruction.settings.fingerprint) for path in probes]
     if "probe" in parts[0]:
         found = Probe.joined([Probe(**part["probe"]) for part in parts])
         with np.errstate(all="ignore"):

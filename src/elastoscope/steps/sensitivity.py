@@ -45,10 +45,10 @@ def sensitivity_step(results: Path, experiment: str) -> None:
     rounds = min(20, math.ceil((wavelength / 2 / grid.spacing) ** 2)) if grid.spacing else 1
     noise = np.sqrt(grid.smoothed((shuffled**2).sum(axis=0) / grid.volumes**2, rounds)) * grid.volumes
     probes = Probes(white, noise, _caution(inputs, wavelength), found.residual, found.data_norm, wavelength)
-    hdf5.save(inputs.stage("probes.h5"), inputs.settings, vars(probes))
+    hdf5.save(inputs.stage("probes.h5"), inputs.settings.stored, vars(probes))
     arrays = {
         "points": grid.points,
         "sensitivity": np.sqrt(grid.smoothed((white**2).sum(axis=0) / grid.volumes**2)),
         "solves": physics.shots * (1 + count),
     }
-    hdf5.save(inputs.stage("sensitivity.h5"), inputs.settings, arrays)
+    hdf5.save(inputs.stage("sensitivity.h5"), inputs.settings.stored, arrays)

@@ -43,7 +43,7 @@ def simulate_step(results: Path, experiment: str, role: str, shot: int) -> None:
     observed = inputs.discretisation.observed
     points, on_nodes = observed.points, observed.gram is not None and mesh is inputs.discretisation.mesh
     if inputs.experiment.data:
-        prepared = DataFile(inputs.stage("data.prepared.h5"), inputs.settings["units"])
+        prepared = DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units)
         points, on_nodes = prepared.points, prepared.integral
     simulator = make_simulator(physics, mesh, points, on_nodes, inputs.layout.jobs)
     simulator.set_coefficients(coefficients)
@@ -51,7 +51,13 @@ def simulate_step(results: Path, experiment: str, role: str, shot: int) -> None:
     times, observe = inputs.physics.time.times, physics.observe
     every = physics.time.steps // inputs.physics.time.steps
     output = creating_data(
-        inputs.stage(f"{role}.{shot}.h5"), inputs.settings, observe.quantity, points, times, observe.directions, 1
+        inputs.stage(f"{role}.{shot}.h5"),
+        inputs.settings.stored,
+        observe.quantity,
+        points,
+        times,
+        observe.directions,
+        1,
     )
     with output if LEADER else contextlib.nullcontext() as values:
         for step in range(len(times)):
@@ -64,10 +70,10 @@ def simulate_step(results: Path, experiment: str, role: str, shot: int) -> None:
 def calibrate_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     assert inputs.experiment.calibrate
-    baseline = DataFile(inputs.stage("baseline.prepared.h5"), inputs.settings["units"])
+    baseline = DataFile(inputs.stage("baseline.prepared.h5"), inputs.settings.units)
     some = slice(None, None, -(-len(baseline.points) // _CALIBRATION_POINTS))
     traces = np.array([baseline.read(shot, points=some) for shot in range(baseline.sources)])
     mesh, wanted = inputs.discretisation.mesh, inputs.experiment.calibrate
     found = calibrate(inputs.physics, mesh, wanted, baseline.points[some], traces, inputs.layout.jobs)
     if LEADER:
-        write_json(inputs.stage("calibration.json"), found)
+        write_json(inputs.stage("calibration.json"), found.stored)

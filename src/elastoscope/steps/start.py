@@ -12,7 +12,6 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.inversion import Space
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
-from elastoscope.study.methods import Method
 from elastoscope.study.physics import Physics
 from elastoscope.verdict.probes import Probes
 
@@ -54,45 +53,76 @@ def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
     return np.asarray(alpha[:, KDTree(points).query(grid.points)[1]], dtype=float)
 
 
+def _add_penalties(inputs: Inputs, arrays: dict[str, Any]) -> None:
+    method, parameters = inputs.method, inputs.parameters
+    penalties = method.model_dump(include={"sparsity", "total_variation"})
+    if method.penalty_unit == "gradient":
+        arrays["prior"] |= penalties
+        return
+    weights = np.zeros_like(parameters.intact)
+    weights[parameters.alpha] = Probes.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
+    arrays["rounded"] = penalties | {"weights": weights}
+
+
+def _space(inputs: Inputs) -> tuple[dict[str, Any], int]:
+    """The arguments of Space for all unknowns, and the wave solves that they took."""
+    physics, method, solves = inputs.physics, inputs.method, 0
+    space = space_arrays(inputs.discretisation.grid, physics, method.inner_product or physics.unknown.inner_product)
+    if method.needs_probes:
+        seen = hdf5.load(inputs.experiment_stage("sensitivity.h5"))
+        solves += seen["solves"]
+        if method.inner_product == "sensitivity":
+            space["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
+    if others := inputs.parameters.others:
+        prefit = hdf5.load(inputs.experiment_stage("prefit.h5"))
+        solves += prefit["solves"]
+        # The other fields' weights are their curvatures, so α's metric must be brought to the same scale.
+        curvature = _MAP_CAUTION * prefit["curvature"] / Space(**space).norm(prefit["direction"]) ** 2
+        weights = [prefit["weights"][field.name] / curvature for field in others]
+        space["weights"] = np.concatenate([space["weights"], *weights])
+    return space, solves
+
+
+def _held(inputs: Inputs) -> np.ndarray:
+    """The unknowns of the fields that a stage leaves as they are."""
+    held, stage = np.zeros(len(inputs.parameters.intact), dtype=bool), inputs.fit_stage
+    if stage and stage.fields:
+        for field in set(inputs.physics.unknown.fields) - set(stage.fields):
+            held[inputs.parameters.places[field]] = True
+    return held
+
+
 def start_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    physics, grid, method = inputs.physics, inputs.discretisation.grid, Method.model_validate(inputs.settings["method"])
-    parameters, deltas = inputs.parameters, inputs.data.deltas
-    space = space_arrays(grid, physics, method.inner_product or physics.unknown.inner_product)
-    prior = {name: parameters.limit(method, name) for name in ("lower", "upper", "mask")}
-    start: dict[str, Floats] = {}
+    physics, method, parameters = inputs.physics, inputs.method, inputs.parameters
+    (space, solves), seconds = _space(inputs), 0.0
+    if earlier := inputs.plan.runs[run].follows:
+        start = hdf5.load(inputs.layout.stage(earlier, "handover.h5"))
+        solves, seconds = start["solves"], start["seconds"]
+    elif method.start:
+        start = inputs.prefitted | {"alpha": earlier_result(Path(method.start), inputs.discretisation.grid, physics)}
+    else:
+        start = inputs.prefitted
+    x, held = parameters.vector(start), _held(inputs)
+    # δ belongs to the study's own band and window, and says nothing of envelopes.
+    deltas = None if inputs.fit_stage or method.misfit == "envelope" else inputs.data.deltas
     arrays: dict[str, Any] = {
-        "solves": 0,
+        "start": x,
+        "solves": solves,
+        "seconds": seconds,
         "energies": len(physics.rows),
         "deltas": np.zeros(physics.shots) if deltas is None else deltas,
         "delta_known": deltas is not None,
         "space": space,
-        "prior": prior | {"reference": parameters.intact},
+        "prior": {
+            "lower": parameters.limit(method, "lower"),
+            "upper": parameters.limit(method, "upper"),
+            "mask": parameters.limit(method, "mask") & ~held,
+            "reference": np.where(held, x, parameters.intact),
+        },
         "floor": parameters.limit(method, "floor"),
         "penalised": parameters.limit(method, "penalised"),
-        "others": {
-            field.name: parameters.places[field.name].indices(len(parameters.intact)) for field in parameters.others
-        },
+        "others": {field.name: parameters.places[field.name].indices(len(x)) for field in parameters.others},
     }
-    if method.needs_probes:
-        seen = hdf5.load(inputs.experiment_stage("sensitivity.h5"))
-        arrays["solves"] = seen["solves"]
-        if method.inner_product == "sensitivity":
-            space["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
-    penalties = method.model_dump(include={"sparsity", "total_variation"})
-    if method.penalty_unit == "noise":
-        weights = np.zeros_like(parameters.intact)
-        weights[parameters.alpha] = Probes.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
-        arrays["rounded"] = penalties | {"weights": weights}
-    else:
-        arrays["prior"] |= penalties
-    if parameters.others:
-        prefit = hdf5.load(inputs.experiment_stage("prefit.h5"))
-        start, arrays["solves"] = prefit["start"], arrays["solves"] + prefit["solves"]
-        # The other fields' weights are their curvatures, so α's metric must be brought to the same scale.
-        curvature = _MAP_CAUTION * prefit["curvature"] / Space(**space).norm(prefit["direction"]) ** 2
-        others = [prefit["weights"][field.name] / curvature for field in parameters.others]
-        space["weights"] = np.concatenate([space["weights"], *others])
-    if method.start:
-        start["alpha"] = earlier_result(Path(method.start), grid, physics)
-    hdf5.save(inputs.stage("problem.h5"), inputs.settings, arrays | {"start": parameters.vector(start)})
+    _add_penalties(inputs, arrays)
+    hdf5.save(inputs.stage("problem.h5"), inputs.settings.stored, arrays)

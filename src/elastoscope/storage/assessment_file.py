@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class ListedDamage:
 
 @dataclass(frozen=True)
 class StoredAssessment:
-    verdict: str
+    verdict: Literal["damage", "sound", "inconclusive"]
     reason: str
     damages: list[ListedDamage]
     smallest: Floats

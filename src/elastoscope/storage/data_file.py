@@ -11,9 +11,11 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.storage import hdf5
+from elastoscope.study.calibrated import Calibration
 
 # Each is a length over this power of time.
 _QUANTITIES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+_VOLTAGE = "voltage"
 
 
 @contextlib.contextmanager
@@ -44,10 +46,10 @@ class DataFile:
     def __init__(self, path: Path, units: Mapping[str, float], label: object = None, start: float = 0.0) -> None:
         self.label = label or path
         self._file = file = hdf5.open_file(path, "points", "times")
-        if len(quantities := [name for name in _QUANTITIES if name in file]) != 1:
+        if len(quantities := [name for name in (*_QUANTITIES, _VOLTAGE) if name in file]) != 1:
             raise UserError(
-                f"{path}: it needs one dataset 'displacement', 'velocity' or 'acceleration'; `elastoscope import` "
-                "converts other files"
+                f"{path}: it needs one dataset 'displacement', 'velocity', 'acceleration' or 'voltage'; "
+                "`elastoscope import` converts other files"
             )
         self.quantity = quantities[0]
         self._values = file[self.quantity]
@@ -56,8 +58,10 @@ class DataFile:
                 raise UserError(f"{path}: {name!r} must be an array of real numbers")
         own = hdf5.stored_units(file, units)
         length, time = own["length"] / units["length"], own["time"] / units["time"]
-        self._scale = length / time ** _QUANTITIES[self.quantity]
+        self._scale = 1.0 if self.quantity == _VOLTAGE else length / time ** _QUANTITIES[self.quantity]
         self.points: Floats = file["points"][()].astype(float) * length
+        self.senders: Floats | None = file["senders"][()] * length if "senders" in file else None
+        """In a network, the transducer that drives each shot."""
         self.times: Floats = file["times"][()].astype(float).ravel() * time - start
         self.directions: Floats = file["directions"][()] if "directions" in file else np.eye(3)
         if (
@@ -78,6 +82,10 @@ class DataFile:
         self.settings = hdf5.stored_settings(file)
         self.integral = self.attributes.get("norm") == "integral"
         self._norm_scale = self._scale * np.sqrt(time * length ** self.attributes.get("norm_dimension", 3))
+
+    @property
+    def calibration(self) -> Calibration:
+        return Calibration.model_validate_json(self.attributes.get("calibration", "{}"))
 
     @property
     def deltas(self) -> Floats | None:

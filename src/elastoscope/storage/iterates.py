@@ -15,6 +15,7 @@ from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import write_bytes
+from elastoscope.storage.patience import patiently
 
 _USER_BLOCK = 1024
 _CHECKSUM = 64
@@ -69,7 +70,7 @@ class IterateStore:
         """An array, or a group of them, of a verified iterate."""
         from elastoscope.storage.hdf5 import open_file, read_arrays
 
-        if self.row(n) is None:
+        if not patiently(lambda: self.row(n) is not None, self.folder):
             raise UserError(f"{self.path(n)}: it is missing or damaged; the same command again recomputes it")
         with open_file(self.path(n)) as file:
             return read_arrays(file[name]) if hasattr(file[name], "items") else file[name][()]

@@ -7,6 +7,9 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
+# It tells the executor and the jobs which folder the workflow has planned.
+RESULTS_VARIABLE = "ELASTOSCOPE_RESULTS"
+
 
 def key_of(*names: str) -> str:
     return hashlib.sha256("/".join(names).encode()).hexdigest()[:10]
@@ -26,6 +29,15 @@ class Layout:
     @property
     def lock(self) -> Path:
         return self.root / ".lock"
+
+    @property
+    def cluster_token(self) -> Path:
+        """It exists once a job has been submitted from here, and goes into the jobs' name."""
+        return self.root / ".cluster"
+
+    @property
+    def trial(self) -> Path:
+        return self.private / "trial"
 
     @property
     def plan(self) -> Path:

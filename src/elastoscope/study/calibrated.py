@@ -1,12 +1,53 @@
 """Put fitted constants and waveforms into a study's physics."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel
 
 from elastoscope.errors import UserError
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
 from elastoscope.study.sources import Signal
+
+TransducerState = Literal["sound", "reversed", "debonded", "dead"]
+
+
+class Transducer(BaseModel):
+    """Pairs are for sending and for receiving. All figures are relative to the network's median."""
+
+    state: TransducerState
+    since_baseline: bool
+    """Whether the fault is in the data alone."""
+    gains: tuple[float, float]
+    delays: tuple[float, float]
+    change: float
+    """The factor on its gain since the baseline."""
+
+    @property
+    def usable(self) -> bool:
+        return self.state in ("sound", "reversed")
+
+
+class Calibration(BaseModel):
+    """What a fit of the intact structure found. The default is that nothing was fitted."""
+
+    to: Literal["baseline", "dispersion", "transducers"] = "baseline"
+    material: dict[str, float] = {}
+    """The fitted constants, by their dotted keys."""
+    given: dict[str, float] = {}
+    signals: list[list[tuple[float, float]]] = []
+    """Each source's waveform, as samples."""
+    relative_misfit: float = 0.0
+    speed_change: float = 0.0
+    """How much faster the measured waves are than the given material's."""
+    at_limit: list[str] = []
+    transducers: list[Transducer] = []
+    drift: float = 0.0
+    """How much faster the data's waves are than the baseline's, as by temperature."""
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True)
 
 
 def _child(parent: Any, part: str) -> Any:
@@ -38,11 +79,16 @@ def _replaced(parent: Any, parts: list[str], value: float) -> Any:
     return parent.model_copy(update={parts[0]: _replaced(getattr(parent, parts[0]), parts[1:], value)})
 
 
-def calibrated(physics: Physics, found: Mapping[str, Any]) -> Physics:
-    for key, value in found.get("material", {}).items():
-        physics = _replaced(physics, ["material", *key.split(".")], value)
-    if "signals" in found:
-        signals = [Signal(shape="samples", samples=samples) for samples in found["signals"]]
+def with_constants(material: Material, constants: dict[str, float]) -> Material:
+    for key, value in constants.items():
+        material = _replaced(material, key.split("."), value)
+    return material
+
+
+def calibrated(physics: Physics, found: Calibration) -> Physics:
+    physics = physics.model_copy(update={"material": with_constants(physics.material, found.material)})
+    if found.signals:
+        signals = [Signal(shape="samples", samples=samples) for samples in found.signals]
         sources = [
             source.model_copy(update={"signal": signal})
             for source, signal in zip(physics.sources, signals, strict=True)

@@ -146,6 +146,10 @@ class Material(Energy):
     def single_density(self) -> float | None:
         return None if self.region_densities else self.density
 
+    @property
+    def all_isotropic(self) -> bool:
+        return all(energy.isotropic for energy in self.dictionary().values())
+
     def dictionary(self) -> dict[str, Energy]:
         if not self.energies:
             return {str(self.model): self}

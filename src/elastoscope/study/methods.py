@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from elastoscope.study.fields import FilePath
-from elastoscope.study.physics import FieldKind, InnerProduct
+from elastoscope.study.physics import FieldKind, InnerProduct, Physics
 from elastoscope.study.structure import Shape
-from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Count, Number, Section, Whole
+from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Count, Instant, Number, Rate, Section, Whole
 
 _OWN_KEYS = {
     "resesop": {"directions", "cone_constant"},
@@ -17,7 +17,7 @@ _OWN_KEYS = {
     "gauss_newton": {"regularisation", "decay", "cg_steps"},
     "lbfgs": {"memory"},
 }
-_BOUNDS_KEYS = {"stiffness": "bounds", "density": "density_bounds", "thickness": "thickness_bounds"}
+_BOUNDS_KEYS = {"stiffness": "bounds"} | {key: f"{key}_bounds" for key in ("density", "delamination", "thickness")}
 STOPPING_KEYS = {"tau", "max_iterations", "stagnation", "heuristic"}
 
 
@@ -36,6 +36,7 @@ def _or_auto(expected: str) -> WrapValidator:
 Auto = Literal["auto"]
 Positive = Annotated[Number, POSITIVE]
 Bounds = tuple[Positive | None, Positive | None]
+MisfitName = Literal["least_squares", "envelope", "gain_free", "huber"]
 
 
 class Stagnation(Section):
@@ -43,6 +44,33 @@ class Stagnation(Section):
 
     window: Count = 20
     tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
+
+
+class Stage(Section):
+    """A fit that comes before the method's final one, and hands over its best iterate."""
+
+    band: tuple[Rate, Rate] | None = None
+    """In place of observe.band."""
+    window: tuple[Instant, Instant] | None = None
+    """A part of observe.window."""
+    fields: list[FieldKind] = []
+    """Those that may change; all by default."""
+    misfit: MisfitName = "least_squares"
+    max_iterations: Count = 15
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for key, span in (("window", self.window), ("band", self.band)):
+            if span and span[0] >= span[1]:
+                raise ValueError(f"{key} must run from a lower to a higher value")
+        return self
+
+    def applied_to(self, physics: Physics) -> Physics:
+        observe, window = physics.observe, self.window or physics.observe.window
+        if self.window and observe.window:
+            window = (max(self.window[0], observe.window[0]), min(self.window[1], observe.window[1]))
+        observe = observe.model_copy(update={"band": self.band or observe.band, "window": window})
+        return physics.model_copy(update={"observe": observe})
 
 
 class Method(Section):
@@ -62,6 +90,8 @@ class Method(Section):
     """On the energies' α."""
     density_bounds: Bounds = (None, None)
     """On the density's α."""
+    delamination_bounds: tuple[Positive, Positive] = (0.03, 1.15)
+    """On the share of the shear stiffness between the plies that is left."""
     thickness_bounds: tuple[Positive, Positive] = (0.2, 1.05)
     """On the share of the wall that is left. The thinner it gets, the more substeps stability needs."""
     mask: list[Shape] = []
@@ -74,6 +104,9 @@ class Method(Section):
     """lbfgs: what a sparsity or total variation of 1 stands for: the first gradient's peak, or its local noise."""
     inner_product: Literal[InnerProduct, "sensitivity"] | None = None
     """In place of unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
+
+    misfit: MisfitName = "least_squares"
+    stages: Annotated[list[Stage], Field(max_length=20)] = []
 
     tau: Annotated[Annotated[Number, Field(ge=1)] | Auto, _or_auto("a number of at least 1")] | None = "auto"
     """`null` turns the discrepancy principle off."""
@@ -90,6 +123,8 @@ class Method(Section):
             raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
         if self.penalty_unit == "noise" and self.algorithm != "lbfgs":
             raise ValueError(f"{self.algorithm} takes no penalty_unit")
+        if self.algorithm != "lbfgs" and {self.misfit, *(stage.misfit for stage in self.stages)} != {"least_squares"}:
+            raise ValueError(f"{self.algorithm} rests on least squares; the other misfits need lbfgs")
         if self.cone_constant != "auto" and isinstance(self.tau, float):
             least = (1 + self.cone_constant) / (1 - self.cone_constant)
             if self.tau <= least * (1 + 1e-12):

@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 from elastoscope.study.fields import Direction, at_most_one, exactly_one
 from elastoscope.study.material import Material
 from elastoscope.study.scan import Quantity
-from elastoscope.study.sources import Source
+from elastoscope.study.sources import Network, Source
 from elastoscope.study.structure import Box, Structure
 from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
 
 InnerProduct = Literal["euclidean", "l2", "h1"]
-FieldKind = Literal["stiffness", "density", "thickness"]
+FieldKind = Literal["stiffness", "density", "delamination", "thickness"]
 
 
 class Row(NamedTuple):
@@ -153,6 +153,8 @@ class Physics(Section):
     material: Material
     time: Time
     sources: list[Source] = []
+    network: Network | None = None
+    """In place of `sources` and of the points under `observe`."""
     unknown: Unknown
     observe: Observe = Observe()
     solver: Solver = Solver()
@@ -166,8 +168,8 @@ class Physics(Section):
 
     @property
     def rows(self) -> list[Row]:
-        """α's rows: the sought energies, the density and the thickness."""
-        others: list[FieldKind] = ["density", "thickness"]
+        """α's rows: the sought energies, and then one for each other field. The thickness comes last."""
+        others: list[FieldKind] = ["density", "delamination", "thickness"]
         rows = [Row(name, "stiffness") for name in self.sought]
         return rows + [Row(field, field) for field in others if field in self.unknown.fields]
 
@@ -218,16 +220,29 @@ class Physics(Section):
             raise ValueError("time.substeps: only the schemes spectral and auto take them")
         if "thickness" in self.unknown.fields:
             self._check_thickness()
+        if "delamination" in self.unknown.fields:
+            self._check_delamination()
         return self
 
     def _check_excitation(self) -> None:
         incoming = self.unknown.incoming
-        if not (self.sources or incoming):
+        if self.observe.quantity == "voltage" and not self.network:
+            raise ValueError("observe.quantity: a voltage needs the block `network`")
+        if self.network and self.unknown.fits_more:
+            raise ValueError("unknown: with a network, the baseline does the work of incoming and background")
+        if not (self.sources or self.network or incoming):
             raise ValueError("sources: give at least one, or make the wave an unknown with unknown.incoming")
         if incoming and incoming.shots not in (None, self.shots):
             raise ValueError("unknown.incoming.shots: it differs from the number of sources; leave it out")
         if incoming and incoming.band[1] * self.time.step >= 0.5:
             raise ValueError("unknown.incoming.band: its top must lie below half of 1/time.step")
+
+    def _check_delamination(self) -> None:
+        key = "unknown.fields: delamination"
+        if not self.structure.sheet or self.unknown.over not in ("thickness", "constant"):
+            raise ValueError(f"{key} needs a plate or a pipe, and `over: thickness` or `over: constant`")
+        if any(energy.model == "custom" for energy in self.material.dictionary().values()):
+            raise ValueError(f"{key} needs energies that are not custom")
 
     def _check_thickness(self) -> None:
         sheet, key = self.structure.sheet, "unknown.fields: thickness"

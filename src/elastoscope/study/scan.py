@@ -18,14 +18,16 @@ from elastoscope.study.units import (
     to_si,
 )
 
-Quantity = Literal["displacement", "velocity", "acceleration"]
+Quantity = Literal["displacement", "velocity", "acceleration", "voltage"]
 DIMENSION_OF = {"displacement": "length", "velocity": "speed", "acceleration": "acceleration"}
-SI_UNIT_OF = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s²"}
+SI_UNIT_OF = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s²", "voltage": "V"}
 _VOLTS = {"V": 1.0, "mV": 1e-3}
 
 
 def unit_in_si(text: str, quantity: str) -> tuple[float, float | None]:
     """The value of `2 mm/s` or `5 mm/s/V`, and the volts that it stands for if it says."""
+    if quantity == "voltage":
+        return to_si(text, "voltage"), None
     match = re.fullmatch(r"(.*?)\s*(?:/|\bper\b)\s*(m?V)\s*", text[:200])
     own = (match[1] if match else text).replace("²", "^2")
     if quantity == "acceleration":

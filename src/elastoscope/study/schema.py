@@ -1,39 +1,17 @@
 """A whole study."""
 
 import os
-import shlex
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from elastoscope.study.experiments import Experiment
+from elastoscope.study.cluster import Cluster
+from elastoscope.study.experiments import Calibrate, Experiment, Noise, Prepare
 from elastoscope.study.fields import FilePath, Name
 from elastoscope.study.judging import Judging
-from elastoscope.study.methods import JobSize, Method
+from elastoscope.study.methods import JobSize, Method, Stage
 from elastoscope.study.physics import Physics
-from elastoscope.study.units import NOT_NEGATIVE, Count, Number, Section
-
-_ClusterName = Annotated[str, Field(pattern=r"^[\w.,+-]+$")]
-
-
-class Cluster(Section):
-    """How jobs go to SLURM. Only the SLURM profile reads this block."""
-
-    partition: _ClusterName | None = None
-    account: _ClusterName | None = None
-    launcher: str = "srun --mpi=pmix"
-    """The command that starts MPI ranks inside a job. `-n RANKS` is added."""
-    min_job_minutes: Annotated[Number, NOT_NEGATIVE] = 5.0
-    """A job iterates at least this long, so that waiting in the queue does not dominate."""
-    max_job_minutes: Count = 240
-    """The most wall time that a job asks for."""
-
-    @field_validator("launcher")
-    @classmethod
-    def _is_command(cls, text: str) -> str:
-        if not shlex.split(text):
-            raise ValueError("expected a command, such as srun --mpi=pmix")
-        return text
+from elastoscope.study.units import Count, Number, Section
 
 
 class Published(Section):
@@ -98,19 +76,46 @@ class Study(Physics):
             if len({name.casefold() for name in names}) < len(names):
                 raise ValueError(f"the names {', '.join(names)} differ in letter case alone, as folders may not")
         for name, experiment in self.experiments.items():
-            if not (self.sources or experiment.data):
+            if self.network and experiment.data:
+                self._check_records(experiment, f"experiments.{name}")
+            elif not (self.sources or self.network or experiment.data):
                 raise ValueError(f"experiments.{name}: without sources nothing can be simulated, so it needs data")
             if experiment.calibrate and experiment.calibrate.to == "dispersion":
                 self._check_dispersion(f"experiments.{name}.calibrate")
-            if not self.sources and experiment.calibrate and experiment.calibrate.to == "baseline":
+            if not (self.sources or self.network) and experiment.calibrate and experiment.calibrate.to == "baseline":
                 raise ValueError(f"experiments.{name}.calibrate: without sources, calibrate with `to: dispersion`")
+            for label, method in experiment.methods.items():
+                for index, stage in enumerate(method.stages):
+                    self._check_stage(stage, f"methods.{label}.stages[{index}]")
+        if (self.cluster.nodes or 1) > self.mpi_ranks:
+            raise ValueError("cluster.nodes: each node needs a rank; raise mpi_ranks")
         return self
+
+    @staticmethod
+    def _check_records(experiment: Experiment, key: str) -> None:
+        calibrate, prepare = experiment.calibrate or Calibrate(), experiment.prepare or Prepare()
+        if not experiment.baseline:
+            raise ValueError(f"{key}: a network's records need a baseline")
+        if experiment.noise != Noise():
+            raise ValueError(
+                f"{key}.noise: a network's noise follows from the two directions of each path; leave it out"
+            )
+        if calibrate.to != "baseline" or calibrate.source_duration:
+            raise ValueError(f"{key}.calibrate: a network takes only `material`; its transducers are always fitted")
+        if prepare != Prepare(start=prepare.start):
+            raise ValueError(f"{key}.prepare: a network takes only `start`")
+
+    def _check_stage(self, stage: Stage, key: str) -> None:
+        if foreign := [field for field in stage.fields if field not in self.unknown.fields]:
+            raise ValueError(f"{key}.fields: {foreign[0]} is not among unknown.fields")
+        if stage.band and stage.band[1] * self.time.step >= 0.5:
+            raise ValueError(f"{key}.band: its top must lie below half of 1/time.step")
+        if not stage.applied_to(self).observed_steps.any():
+            raise ValueError(f"{key}.window: it holds no time step of observe.window")
 
     def _check_dispersion(self, key: str) -> None:
         if not (self.structure.sheet and self.observe.band):
             raise ValueError(f"{key}: `to: dispersion` needs a plate or a pipe, and observe.band")
-        if not all(energy.isotropic for energy in self.material.dictionary().values()):
-            raise ValueError(f"{key}: `to: dispersion` needs an isotropic material")
 
     @property
     def physics(self) -> Physics:

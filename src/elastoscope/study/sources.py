@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from elastoscope.study.fields import Direction, FilePath, Position, keys_of_kind
 from elastoscope.study.units import (
@@ -82,6 +82,18 @@ class Signal(Section):
 
 def _hann(t: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
     return np.where((t >= 0) & (t < duration), np.sin(np.pi * t / duration) ** 2, 0.0)
+
+
+class Network(Section):
+    """Bonded piezo discs. Each sends in turn, and all measure the strain under their disc."""
+
+    positions: FilePath | Annotated[list[Position], Field(min_length=4)]
+    """A table with the columns name, x and y, or a list. The shots are in its order."""
+    radius: Length
+    signal: Signal
+    surface: str = "top"
+    crosstalk: Annotated[Instant, NOT_NEGATIVE] = 0.0
+    """How long after the end of the signal its crosstalk still rings in the records."""
 
 
 class Source(Section):

@@ -47,13 +47,14 @@ def to_si(text: str, dimension: str) -> float:
     if not match or not match[2]:
         hint = " (write decimals with a point)" if "," in text else ""
         raise ValueError(f"cannot read {text!r} as a number with a unit of {dimension}{hint}")
-    length, time, stress = _DIMENSIONS[dimension]
     registry = _registry()
     try:
         unit = registry.Quantity(1.0, registry.parse_units(re.sub(r"^/", "1/", match[2])))
     except Exception:
         raise ValueError(f"unknown unit in {text!r}; expected a {dimension}") from None
-    si = registry.m**length * registry.s**time * registry.Pa**stress
+    # Volts are never in the study's units.
+    length, time, stress = _DIMENSIONS.get(dimension, (0, 0, 0))
+    si = registry.V if dimension == "voltage" else registry.m**length * registry.s**time * registry.Pa**stress
     if not unit.is_compatible_with(si):
         raise ValueError(f"wrong unit: {text!r} is not a {dimension}")
     return float(match[1] or 1) * float(unit.m_as(si)) / _angle_per_count(unit, dimension, text)

@@ -5,10 +5,10 @@ import re
 import threading
 import time
 from pathlib import Path
-from typing import Any
 
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
+from elastoscope.storage.plan_file import Schedule
 from elastoscope.workflow.status import findings_text, progress_line, status_table
 
 _STAGES = {
@@ -18,6 +18,7 @@ _STAGES = {
     "prepare": "preparing measurements",
     "calibrate": "calibrating on the baseline",
     "dispersion": "calibrating on the scan's dispersion",
+    "transducers": "fitting the transducers and the temperature",
     "prefit": "fitting the intact structure",
     "sensitivity": "mapping the sensitivity",
     "figures": "drawing the figures",
@@ -31,7 +32,7 @@ def say(text: str) -> None:
 
 
 class Display(logging.Filter):
-    def __init__(self, layout: Layout, plan: dict[str, Any]) -> None:
+    def __init__(self, layout: Layout, plan: Schedule) -> None:
         super().__init__()
         self._layout, self._plan = layout, plan
         self._began = time.time()
@@ -68,9 +69,7 @@ class Display(logging.Filter):
         logs = [Path(re.sub(r" \(.*\)$", "", str(name))) for name in getattr(record, "log", [])]
         lines = [line for log in logs[:1] if log.is_file() for line in log.read_text(errors="replace").splitlines()]
         messages = [line for line in lines if line.startswith("error: ")]
-        cause = (
-            messages[:1] or lines[-15:] or [getattr(record, "rule_msg", None) or "it was killed, or left no message"]
-        )
+        cause = messages[:1] or lines[-15:] or ["it was killed, or left no message"]
         say(
             "\n".join(
                 [f"The {getattr(record, 'rule_name', '')} step failed (log: {', '.join(map(str, logs))})", *cause]
@@ -82,10 +81,10 @@ class Display(logging.Filter):
 
     def _watch(self) -> None:
         """Follow the iterates, since the jobs that write them may be on other machines."""
-        histories = [History(self._layout, entry).catch_up(verify=False) for entry in self._plan["runs"].values()]
+        histories = [History(self._layout, run).catch_up(verify=False) for run in self._plan.runs.values()]
         for history in histories:
             if history.rows and not history.verdict:
-                say(f"{history.experiment}/{history.method}  continues after iteration {len(history.rows) - 1}")
+                say(f"{history.run.experiment}/{history.run.label}  continues after iteration {len(history.rows) - 1}")
         ended = False
         while not ended:
             ended = self._ended.wait(0.5)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from elastoscope.errors import UserError
+from elastoscope.measurements.network.layout import with_network
 from elastoscope.measurements.signal_table import read_signal_table
 from elastoscope.mechanics.estimates.engine import with_scheme
 from elastoscope.scales import quantity_text
@@ -22,6 +23,7 @@ def checked_study(
     study = load_study(path, overrides)
     limits = [limit for limit in (megabytes, study.memory_mb) if limit]
     try:
+        study = with_network(study)
         sources = [
             source.model_copy(update={"signal": read_signal_table(source.signal, study.units)})
             if source.signal.file

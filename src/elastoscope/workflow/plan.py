@@ -21,37 +21,49 @@ from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import PARTIAL, write_json
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import read_discretisation
+from elastoscope.storage.plan_file import (
+    Batch,
+    Block,
+    Budget,
+    PlannedExperiment,
+    PlannedRun,
+    Schedule,
+    Settings,
+    StopRules,
+)
 from elastoscope.storage.references import pulled_in
 from elastoscope.study.experiments import Experiment
-from elastoscope.study.methods import STOPPING_KEYS, Method, Stagnation
+from elastoscope.study.methods import STOPPING_KEYS, Method, Stage, Stagnation
 from elastoscope.study.schema import Study
 from elastoscope.workflow.fingerprints import Fingerprints, digest, texts_in
 
 _RESULT_NEUTRAL = {"linear", "tape_memory_mb", "checkpoints"}
-_AUTOMATIC_BATCH = {"iterations": 1, "seconds": 120.0}
+_AUTOMATIC_SECONDS = 120.0
+# A stage only has to come near: it ends once so many iterations gain less than this share.
+_STAGE_STAGNATION = (5, 0.01)
 
 
-def _dump(section: BaseModel, exclude: Any = None) -> dict[str, Any]:
-    """Without defaults, so that a key added by a later release changes no fingerprint."""
+def _dump(section: BaseModel, exclude: Any = None) -> Block:
     return section.model_dump(mode="json", exclude_defaults=True, exclude=exclude)
 
 
-def _stop(method: Method, experiment: Experiment) -> dict[str, Any]:
+def _stop(method: Method, experiment: Experiment) -> StopRules:
     exact = not (experiment.data or experiment.noise.level)
     stagnation = method.stagnation if exact or "stagnation" in method.model_fields_set else Stagnation()
-    return method.model_dump(include=STOPPING_KEYS) | {
-        "stagnation": stagnation and [stagnation.window, stagnation.tolerance]
-    }
-
-
-def _batch(study: Study, on_cluster: bool) -> dict[str, float]:
-    """A gradient job goes on until it has reached both figures."""
-    batch = (
-        _AUTOMATIC_BATCH
-        if study.iterations_per_job == "auto"
-        else {"iterations": study.iterations_per_job, "seconds": 0.0}
+    return StopRules(
+        tau=method.tau,
+        max_iterations=method.max_iterations,
+        stagnation=(stagnation.window, stagnation.tolerance) if stagnation else None,
+        heuristic=method.heuristic,
     )
-    return batch | {"seconds": 60 * study.cluster.min_job_minutes} if on_cluster else batch
+
+
+def _batch(study: Study, on_cluster: bool) -> Batch:
+    automatic = study.iterations_per_job == "auto"
+    iterations = 1 if study.iterations_per_job == "auto" else study.iterations_per_job
+    if on_cluster:
+        return Batch(iterations=iterations, seconds=60 * study.cluster.min_job_minutes)
+    return Batch(iterations=iterations, seconds=_AUTOMATIC_SECONDS if automatic else 0.0)
 
 
 def run_behind(study: Study, path: str) -> tuple[str, str] | None:
@@ -62,43 +74,40 @@ def run_behind(study: Study, path: str) -> tuple[str, str] | None:
 
 
 class Plan:
-    def __init__(self, study: Study, on_cluster: bool, resources: dict[str, Any]) -> None:
+    def __init__(self, study: Study, budget: Budget | None = None) -> None:
         self.layout = layout = Layout(Path(study.results))
         self._fingerprints = Fingerprints(layout.private / "hashes.json")
         self._inputs: set[Path] = set()
         self._study = study
+        self._settings = {"mesh": self._mesh_settings()}
+        self.schedule = Schedule(
+            shots=study.shots,
+            batch=_batch(study, on_cluster=bool(budget and budget.cluster)),
+            solver=study.solver.model_dump(include=_RESULT_NEUTRAL),
+            resources=budget or Budget(),
+            formats=list(dict.fromkeys(study.figures.formats)),
+            prefitted=study.unknown.fits_more,
+            experiments={},
+            runs={},
+        )
+        self._methods = {name: list(own.methods) for name, own in study.experiments.items() if own.methods}
+        for name in self._methods:
+            self._add_experiment(name, study.experiments[name])
+        for name, labels in self._methods.items():
+            for label in labels:
+                self._add_run(name, label)
+        self._refuse_overwriting_inputs()
+
+    def _mesh_settings(self) -> Settings:
+        study, mesh = self._study, self._study.structure.mesh
         physics = _dump(study.physics, {"solver": _RESULT_NEUTRAL})
         physics = {key: value for key, value in physics.items() if value != {}}
         custom = [energy.file for energy in study.material.dictionary().values()]
-        fingerprint = self._fingerprint(
-            physics, [*custom, study.structure.mesh and study.structure.mesh.file], layout.mesh
-        )
-        if study.structure.mesh:
-            fingerprint = _unless_misread(fingerprint, study, layout.mesh)
-        shared = {"units": study.units.model_dump(), "physics": physics, "mesh_fingerprint": fingerprint}
-        self.settings: dict[str, dict[str, Any]] = {"mesh": shared | {"fingerprint": fingerprint}}
-        self.content: dict[str, Any] = {
-            "shots": study.shots,
-            "batch": _batch(study, on_cluster),
-            "solver": study.solver.model_dump(include=_RESULT_NEUTRAL),
-            "resources": resources,
-            "formats": list(dict.fromkeys(study.figures.formats)),
-            "prefitted": study.unknown.fits_more,
-            "experiments": {},
-            "runs": {},
-        }
-        for name, experiment in study.experiments.items():
-            if experiment.methods:
-                self._add_experiment(name, experiment, shared)
-        listing = {
-            name: list(experiment.methods) for name, experiment in study.experiments.items() if experiment.methods
-        }
-        for name, labels in listing.items():
-            for label in labels:
-                self._add_run(name, label)
-        self.settings["verdict"] = {"verdict": _dump(study.verdict), "threshold": study.figures.threshold}
-        self.settings["figures"] = {"title": study.title, "runs": listing} | study.figures.model_dump(mode="json")
-        self._refuse_overwriting_inputs()
+        fingerprint = self._fingerprint(physics, [*custom, mesh and mesh.file], self.layout.mesh)
+        if mesh:
+            fingerprint = _unless_misread(fingerprint, study, self.layout.mesh)
+        units = study.units.model_dump()
+        return Settings(units=units, physics=physics, mesh_fingerprint=fingerprint, fingerprint=fingerprint)
 
     def _fingerprint(self, settings: Any, paths: list[Any], output: Path) -> str:
         """Of settings and the files that they name. `output` is the file that is made from them."""
@@ -116,70 +125,103 @@ class Plan:
             return plain
         return digest([plain, unplaced, [self._fingerprints.of_file(file) for file in nested]])
 
-    def _add_experiment(self, name: str, experiment: Experiment, shared: dict[str, Any]) -> None:
+    def _add_experiment(self, name: str, experiment: Experiment) -> None:
         origins = {role: origin for role in ("data", "baseline") if (origin := getattr(experiment, role))}
         paths = [
             path for origin in origins.values() for path in (files_of(origin.scan) if origin.scan else [origin.file])
         ]
         if experiment.synthetic and experiment.synthetic.mesh:
             paths.append(experiment.synthetic.mesh.file)
-        described = _dump(experiment, {"methods"})
-        fingerprint = self._fingerprint([shared["mesh_fingerprint"], described], paths, self.layout.data(name))
-        shared = shared | {"experiment": described, "data_fingerprint": fingerprint}
-        self.settings[key_of(name)] = shared | {"names": [name], "fingerprint": fingerprint}
-        self.content["experiments"][key_of(name)] = {
-            "name": name,
-            "measured": bool(experiment.data),
-            "baseline": bool(experiment.baseline),
-            "calibrated": experiment.calibrate and experiment.calibrate.to,
-            "imported": [role for role, origin in origins.items() if origin.scan],
-        }
+        described, mesh = _dump(experiment, {"methods"}), self._settings["mesh"]
+        fingerprint = self._fingerprint([mesh.fingerprint, described], paths, self.layout.data(name))
+        self._settings[key_of(name)] = mesh.model_copy(
+            update={
+                "experiment": described,
+                "data_fingerprint": fingerprint,
+                "names": [name],
+                "fingerprint": fingerprint,
+            }
+        )
+        target = experiment.calibrate.to if experiment.calibrate else None
+        self.schedule.experiments[key_of(name)] = PlannedExperiment(
+            name=name,
+            measured=bool(experiment.data),
+            baseline=bool(experiment.baseline),
+            calibrated="transducers" if self._study.network and experiment.data else target,
+            imported=[role for role, origin in origins.items() if origin.scan],
+        )
 
-    def _add_run(self, name: str, label: str, waiting: tuple[str, ...] = ()) -> dict[str, Any]:
-        """`waiting` has the keys of the runs that start from this one."""
+    def _add_run(self, name: str, label: str, waiting: tuple[str, ...] = ()) -> PlannedRun:
+        """With its stages before it. `waiting` has the keys of the runs that start from this one."""
         key, experiment = key_of(name, label), self._study.experiments[name]
         if key in waiting:
             raise UserError(
                 f"methods.{label}.start: it leads back to this run's own result; give the new run another name"
             )
-        if key in self.content["runs"]:
-            return self.content["runs"][key]
-        method, shared = experiment.methods[label], self.settings[key_of(name)]
-        settings = _dump(method, STOPPING_KEYS)
-
-        def fingerprint_with(start: str) -> str:
-            return self._fingerprints.of(
-                [shared["fingerprint"], settings], {method.start: start} if method.start else {}
+        if key in self.schedule.runs:
+            return self.schedule.runs[key]
+        method = experiment.methods[label]
+        behind = run_behind(self._study, method.start) if method.start else None
+        earlier = self._add_run(*behind, (*waiting, key)) if behind else None
+        start = self._start_digest(name, label, earlier)
+        run = PlannedRun(
+            experiment=name,
+            method=label,
+            fingerprint=self._run_fingerprint(name, method, start),
+            stop=_stop(method, experiment),
+            tries_points=ALGORITHMS[method.algorithm](**method.options).tries_points,
+            needs_probes=method.needs_probes,
+            starts_from=earlier.key if earlier else None,
+        )
+        follows, fingerprints = None, []
+        plain = method.model_copy(update={"stages": [], "misfit": "least_squares"})
+        for number, stage in enumerate(method.stages, 1):
+            stop = StopRules(
+                tau=None, max_iterations=stage.max_iterations, stagnation=_STAGE_STAGNATION, heuristic=False
             )
+            fingerprints.append(self._fingerprints.of(_dump(stage), {}))
+            fingerprint = digest([self._run_fingerprint(name, plain, start), fingerprints])
+            changes = {"fingerprint": fingerprint, "stop": stop, "stage": number, "follows": follows}
+            follows = self._enter(run.model_copy(update=changes), plain, stage).key
+        return self._enter(run.model_copy(update={"follows": follows}), method)
 
-        earlier = run_behind(self._study, method.start) if method.start else None
-        if method.start and earlier:
-            entry = self._add_run(*earlier, (*waiting, key))
-            own = fingerprint_with(digest([entry["fingerprint"], entry["stop"]]))
-            # Format version 1 named such a run by the α that it started from.
-            if _is_result_of(Path(method.start), entry) and not self.layout.iterates(name, label, own).exists():
-                former = fingerprint_with(_alpha_digest(Path(method.start)))
-                own = former if self.layout.iterates(name, label, former).exists() else own
-        else:
-            own = fingerprint_with(_alpha_digest(Path(method.start)) if method.start else "")
-        described = {"names": [name, label], "method": settings, "options": method.options, "fingerprint": own}
-        self.settings[key] = shared | described
-        self.content["runs"][key] = {
-            "experiment": name,
-            "method": label,
-            "fingerprint": own,
-            "stop": _stop(method, experiment),
-            "tries_points": ALGORITHMS[method.algorithm](**method.options).tries_points,
-            "needs_probes": method.needs_probes,
-            "starts_from": earlier and key_of(*earlier),
+    def _run_fingerprint(self, name: str, method: Method, start: str) -> str:
+        settings = [self._settings[key_of(name)].fingerprint, _dump(method, STOPPING_KEYS)]
+        return self._fingerprints.of(settings, {method.start: start} if method.start else {})
+
+    def _start_digest(self, name: str, label: str, earlier: PlannedRun | None) -> str:
+        """What stands for a method's start in its fingerprint. `earlier` is this study's run that makes the start."""
+        method = self._study.experiments[name].methods[label]
+        if not method.start:
+            return ""
+        if not earlier:
+            return _alpha_digest(Path(method.start))
+
+        def has_iterates(start: str) -> bool:
+            return self.layout.iterates(name, label, self._run_fingerprint(name, method, start)).exists()
+
+        own = digest([earlier.fingerprint, earlier.stop.stored])
+        if has_iterates(own) or not _is_result_of(Path(method.start), earlier):
+            return own
+        # Format version 1 named such a run by the α that it started from.
+        former = _alpha_digest(Path(method.start))
+        return former if has_iterates(former) else own
+
+    def _enter(self, run: PlannedRun, method: Method, stage: Stage | None = None) -> PlannedRun:
+        described = {
+            "names": [run.experiment, run.method],
+            "fingerprint": run.fingerprint,
+            "method": _dump(method, STOPPING_KEYS),
+            "options": method.options,
         }
-        return self.content["runs"][key]
+        if stage:
+            described["stage"] = _dump(stage)
+        self._settings[run.key] = self._settings[key_of(run.experiment)].model_copy(update=described)
+        self.schedule.runs[run.key] = run
+        return run
 
     def _refuse_overwriting_inputs(self) -> None:
-        outputs = [
-            self.layout.mesh,
-            *(self.layout.data(entry["name"]) for entry in self.content["experiments"].values()),
-        ]
+        outputs = [self.layout.mesh, *map(self.layout.data, self._methods)]
         for path in outputs:
             if path.resolve() in self._inputs:
                 raise UserError(
@@ -195,14 +237,15 @@ class Plan:
         self._fingerprints.save()
         write_json(layout.root / "study.json", _dump(self._study), keep_if_same=True)
         self._write_settings(layout)
-        write_json(layout.plan, self.content, keep_if_same=True)
+        write_json(layout.plan, self.schedule.model_dump(mode="json"), keep_if_same=True)
         notices = []
-        for entry in self.content["runs"].values():
-            folder = layout.iterates(entry["experiment"], entry["method"], entry["fingerprint"])
-            if not folder.exists() and any(folder.parent.glob("*/")):
+        for run in self.schedule.final_runs:
+            planned = [*self.schedule.stages_before(run), run]
+            folders = [layout.iterates(run.experiment, run.method, own.fingerprint) for own in planned]
+            if not folders[-1].exists() and set(folders[-1].parent.glob("*/")) - set(folders):
                 notices.append(
-                    f"{entry['experiment']}/{entry['method']}: the physics, data or method changed, so it starts anew. "
-                    f"The old iterates stay in {folder.parent}; the old settings bring their result back."
+                    f"{run.experiment}/{run.method}: the physics, data or method changed, so it starts anew. "
+                    f"The old iterates stay in {folders[-1].parent}; the old settings bring their result back."
                 )
         return notices
 
@@ -217,20 +260,25 @@ class Plan:
     def _write_settings(self, layout: Layout) -> None:
         def renew_unless_current(path: Path, key: str) -> None:
             """File times alone miss a damaged file, or one from a copied folder."""
-            if path.exists() and not _is_current(path, self.settings[key]["fingerprint"]):
+            if path.exists() and not _is_current(path, self._settings[key].fingerprint):
                 layout.settings(key).touch()
 
-        for key, settings in self.settings.items():
+        study = self._study
+        files = {key: settings.stored for key, settings in self._settings.items()}
+        files["verdict"] = {"verdict": _dump(study.verdict), "threshold": study.figures.threshold}
+        files["figures"] = {"title": study.title, "runs": self._methods} | study.figures.model_dump(mode="json")
+        for key, settings in files.items():
             write_json(layout.settings(key), settings, keep_if_same=True)
         renew_unless_current(layout.mesh, "mesh")
-        for key, entry in self.content["experiments"].items():
-            renew_unless_current(layout.data(entry["name"]), key)
-        for key, entry in self.content["runs"].items():
+        for key, experiment in self.schedule.experiments.items():
+            renew_unless_current(layout.data(experiment.name), key)
+        for key, run in self.schedule.runs.items():
             renew_unless_current(layout.stage(key, "problem.h5"), key)
             stop = layout.settings(f"{key}.stop")
-            write_json(stop, entry["stop"], keep_if_same=True)
-            result = layout.run(entry["experiment"], entry["method"]) / "result.h5"
-            if not (History(layout, entry).catch_up().verdict and _is_current(result, entry["fingerprint"])):
+            write_json(stop, run.stop.stored, keep_if_same=True)
+            final = layout.run(run.experiment, run.method) / "result.h5"
+            result = layout.stage(key, "handover.h5") if run.stage else final
+            if not (History(layout, run).catch_up().verdict and _is_current(result, run.fingerprint)):
                 stop.touch()
 
 
@@ -257,11 +305,11 @@ def _alpha_digest(result: Path) -> str:
     return digest([arrays["points"].tolist(), arrays["alpha"].tolist()])
 
 
-def _is_result_of(path: Path, entry: dict[str, Any]) -> bool:
-    if not _is_current(path, entry["fingerprint"]):
+def _is_result_of(path: Path, run: PlannedRun) -> bool:
+    if not _is_current(path, run.fingerprint):
         return False
     with hdf5.open_file(path) as file:
-        return hdf5.stored_settings(file).get("stop") == entry["stop"]
+        return hdf5.stored_settings(file).get("stop") == run.stop.stored
 
 
 def _is_current(path: Path, fingerprint: str) -> bool:

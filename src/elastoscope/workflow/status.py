@@ -3,16 +3,17 @@
 import contextlib
 import csv
 from pathlib import Path
-from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.steps.history import History
-from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import Layout, key_of
+from elastoscope.storage.plan_file import Schedule
+from elastoscope.storage.summary_file import Summary
 from elastoscope.storage.tables import as_text
 from elastoscope.workflow.lock import is_held
 
 _MOST_DAMAGES = 10
+_FIGURES = ("iteration", "residual", "τδ", "error", "seconds")
 
 
 def _number(value: float | None, form: str = ".3e") -> str:
@@ -21,17 +22,22 @@ def _number(value: float | None, form: str = ".3e") -> str:
 
 def progress_line(history: History) -> str:
     row = history.rows[-1]
-    noise = "δ unknown" if row["delta"] is None else f"δ {row['delta']:.3e}"
-    goal = f"τδ {row['threshold']:.3e}" if row["threshold"] else noise
-    name = f"{history.experiment}/{history.method}"
-    line = f"{name}  iteration {row['iteration']:>3}  residual {row['residual']:.3e}  {goal}"
-    return f"{line}  stopped by {_ending(history)}" if history.verdict else line + _time_left(history)
+    noise = "δ unknown" if row.delta is None else f"δ {row.delta:.3e}"
+    threshold = history.threshold(row)
+    goal = f"τδ {threshold:.3e}" if threshold else noise
+    name = f"{history.run.experiment}/{history.run.label}"
+    line = f"{name}  iteration {row.iteration:>3}  residual {row.residual:.3e}  {goal}"
+    if history.verdict:
+        return f"{line}  stopped by {_ending(history)}"
+    return line if history.run.follows and not row.iteration else line + _time_left(history)
 
 
 def _time_left(history: History) -> str:
     """At the pace so far, if the run goes on to its last iteration."""
     rows = history.rows
-    seconds = rows[-1]["seconds"] / len(rows) * (history.stop.max_iterations + 1 - len(rows))
+    # The first row's seconds include those of earlier stages.
+    pace = (rows[-1].seconds - rows[0].seconds) / (len(rows) - 1) if rows[1:] else rows[0].seconds
+    seconds = pace * (history.stop.max_iterations + 1 - len(rows))
     if seconds < 90:
         return f"  at most {seconds:.0f} s left"
     return f"  at most {seconds / 60:.0f} min left" if seconds < 5400 else f"  at most {seconds / 3600:.1f} h left"
@@ -43,60 +49,62 @@ def _ending(history: History) -> str:
     return verdict.stopped_by + (f", kept iteration {verdict.kept}" if verdict.kept != verdict.last else "")
 
 
-def status_table(layout: Layout, plan: dict[str, Any]) -> str:
-    lines = [["experiment", "method", "iteration", "residual", "τδ", "error", "seconds", "state"]]
-    unfinished = "running" if is_held(layout.lock) else "interrupted"
-    for entry in plan["runs"].values():
-        history = History(layout, entry).catch_up(verify=False)
-        if not history.rows:
-            lines.append(
-                [history.experiment, history.method, *"-----", "waiting" if unfinished == "running" else "not started"]
-            )
-            continue
-        last, error = history.rows[-1], None
-        row = history.rows[history.verdict.kept] if history.verdict else last
-        with contextlib.suppress(OSError, ValueError):
-            summary = read_json(layout.run(history.experiment, history.method) / "summary.json")
-            error = summary["error"] if history.verdict and summary["residual"] == row["residual"] else None
-        figures = [
-            _number(row["residual"]),
-            _number(row["threshold"]),
-            _number(error, ".3f"),
-            _number(last["seconds"], ".1f"),
-        ]
-        lines.append(
-            [
-                history.experiment,
-                history.method,
-                str(last["iteration"]),
-                *figures,
-                _ending(history) if history.verdict else unfinished,
-            ]
-        )
+def _error(layout: Layout, history: History) -> float | None:
+    """From summary.json, if that belongs to these iterates."""
+    run, verdict = history.run, history.verdict
+    if run.stage or not verdict:
+        return None
+    with contextlib.suppress(OSError, ValueError):
+        summary = Summary.read(layout.run(run.experiment, run.method) / "summary.json")
+        if summary.residual == history.rows[verdict.kept].residual:
+            return summary.error
+    return None
+
+
+def _status_cells(layout: Layout, history: History, running: bool) -> list[str]:
+    names = [history.run.experiment, history.run.label]
+    if not history.rows:
+        return [*names, *["-"] * len(_FIGURES), "waiting" if running else "not started"]
+    last = history.rows[-1]
+    kept = history.rows[history.verdict.kept] if history.verdict else last
+    figures = [
+        str(last.iteration),
+        _number(kept.residual),
+        _number(history.threshold(kept)),
+        _number(_error(layout, history), ".3f"),
+        _number(last.seconds, ".1f"),
+    ]
+    unfinished = "running" if running else "interrupted"
+    return [*names, *figures, _ending(history) if history.verdict else unfinished]
+
+
+def status_table(layout: Layout, plan: Schedule) -> str:
+    headings, running = ["experiment", "method", *_FIGURES, "state"], is_held(layout.lock)
+    histories = (History(layout, run).catch_up(verify=False) for run in plan.runs.values())
+    lines = [headings, *(_status_cells(layout, history, running) for history in histories)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if 2 <= index <= 6 else cell.ljust(width)
-            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ).rstrip()
-        for line in lines
-    )
+
+    def aligned(line: list[str]) -> str:
+        cells = zip(line, widths, headings, strict=True)
+        return "  ".join(cell.rjust(width) if name in _FIGURES else cell.ljust(width) for cell, width, name in cells)
+
+    return "\n".join(aligned(line).rstrip() for line in lines)
 
 
-def findings_text(layout: Layout, plan: dict[str, Any]) -> str:
+def findings_text(layout: Layout, plan: Schedule) -> str:
     """Each finished run's verdict, with its damages once the report has listed them."""
     lines = []
-    for entry in plan["runs"].values():
-        names = entry["experiment"], entry["method"]
+    for run in plan.final_runs:
+        names = run.experiment, run.method
         path = layout.run(*names) / "summary.json"
-        if not (path.exists() and History(layout, entry).catch_up(verify=False).verdict):
+        if not (path.exists() and History(layout, run).catch_up(verify=False).verdict):
             continue
         # Settings that are newer than the summary have not been judged yet.
         settings = [layout.settings(name) for name in (key_of(*names), f"{key_of(*names)}.stop", "verdict")]
         if any(file.exists() and file.stat().st_mtime_ns > path.stat().st_mtime_ns for file in settings):
             continue
-        if "verdict" in (summary := read_json(path)):
-            lines.append(f"{'/'.join(names)}: {summary['verdict']}. {summary['reason']}")
+        if (summary := Summary.read(path)).verdict:
+            lines.append(f"{'/'.join(names)}: {summary.verdict}. {summary.reason}")
             if layout.damages.exists() and layout.damages.stat().st_mtime_ns >= path.stat().st_mtime_ns:
                 lines += _damage_lines(layout.damages, names)
     return "\n".join(lines)
@@ -137,6 +145,6 @@ def results_folders(target: Path | None) -> list[Path]:
 def status_command(target: Path | None) -> None:
     parts = []
     for layout in map(Layout, results_folders(target)):
-        plan = read_json(layout.plan)
+        plan = Schedule.read(layout.plan)
         parts += [f"{layout.root}\n{status_table(layout, plan)}", findings_text(layout, plan)]
     print("\n\n".join(filter(None, parts)))

@@ -1,12 +1,11 @@
 # Partition, account and launcher are set in the study's `cluster` block; see docs/clusters.md.
-executor: slurm
+executor: elastoscope
 jobs: 32
 local-cores: 2
 retries: 3
 latency-wait: 60
-# With sacct and no accounting database the plugin would wait for ever.
-slurm-status-command: squeue
-slurm-init-seconds-before-status-checks: 2
+# The longest pause between two looks at the queue.
+seconds-between-status-checks: 30
 # The rest is as in the default profile.
 scheduler: greedy
 nolock: true

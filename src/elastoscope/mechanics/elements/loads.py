@@ -1,5 +1,7 @@
 """A source's force on the nodes, for a signal of 1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from elastoscope.errors import UserError
@@ -35,20 +37,26 @@ def _hat(body: Body, source: Source) -> Floats:
     return Assembler(profile * fd.TestFunction(body.scalar_space) * measure)() * np.array(source.direction)
 
 
-def _piezo(body: Body, source: Source) -> Floats:
-    """The pin-force model: a bonded disc pushes outwards along its rim, in the plane of the nearest facet."""
-    assert source.radius
+def disc_rim(body: Body, surface: str, position: Sequence[float], radius: float, count: int) -> tuple[Floats, Floats]:
+    """Points on the rim of a bonded disc, in the plane of the nearest facet, and the outward directions there."""
     geometry = body.domain.geometry
-    centre, facets = geometry.on_surface(source.surface, source.position), geometry.boundaries[source.surface]
+    centre, facets = geometry.on_surface(surface, list(position)), geometry.boundaries[surface]
     nearest = np.linalg.norm(geometry.vertices[facets].mean(axis=1) - centre, axis=1).argmin()
     normal = geometry.area_vectors(facets[[nearest]])[0]
     first = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
     axes = np.array([first, np.cross(normal, first)])
-    angles = 2 * np.pi * (np.arange(_RIM_POINTS) + 0.5) / _RIM_POINTS
+    angles = 2 * np.pi * (np.arange(count) + 0.5) / count
     outward = np.column_stack([np.cos(angles), np.sin(angles)]) @ (axes / np.linalg.norm(axes, axis=1)[:, None])
-    rim = centre + source.radius * outward
+    rim = centre + radius * outward
     if period := body.physics.structure.period:
         seam = geometry.vertices[:, 1].min()
         rim[:, 1] = seam + (rim[:, 1] - seam) % period
+    return rim, outward
+
+
+def _piezo(body: Body, source: Source) -> Floats:
+    """The pin-force model: a bonded disc pushes outwards along its rim."""
+    assert source.radius
+    rim, outward = disc_rim(body, source.surface, source.position, source.radius, _RIM_POINTS)
     matrix, mine = sampling_matrix(body, rim)
     return matrix.transposed_times(outward[mine] * 2 * np.pi * source.radius / _RIM_POINTS)

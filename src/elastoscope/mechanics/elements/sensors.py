@@ -17,9 +17,9 @@ _NEGLIGIBLE_WEIGHT = 1e-12
 class Sensors:
     """Points anywhere, with a plain sum for a norm. Samples are arrays (point, component) of the points in `mine`."""
 
-    def __init__(self, body: Body, count: int, mine: Indices) -> None:
+    def __init__(self, body: Body, count: int, mine: Indices, components: int | None = None) -> None:
         self._body, self._count, self.mine = body, count, mine
-        self.shape = (len(mine), len(body.physics.observe.directions))
+        self.shape = (len(mine), components or len(body.physics.observe.directions))
 
     def whole(self, sample: Floats) -> Floats:
         """All ranks' samples, in the order of the points."""

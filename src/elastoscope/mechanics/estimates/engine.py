@@ -44,9 +44,9 @@ def _only_spectral(physics: Physics) -> str | None:
     """What Firedrake's engine cannot do."""
     if physics.structure.pipe:
         return "a pipe"
-    if "thickness" in physics.unknown.fields:
-        return "the thickness as a field"
-    return None
+    return next(
+        (f"the {name} as a field" for name in ("thickness", "delamination") if name in physics.unknown.fields), None
+    )
 
 
 def _plies_fit(physics: Physics, mesh: Mesh) -> bool:

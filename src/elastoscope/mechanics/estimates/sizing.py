@@ -4,6 +4,7 @@ The constants are fitted to benchmarks/scaling.py and large_models.py, which pri
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -119,7 +120,7 @@ def _spectral_tape_megabytes(physics: Physics, size: Size) -> float:
     snapshots = physics.time.steps * (1 if steps_resolve_the_wave(physics) else size.substeps)
     word = 4e-6 if physics.solver.precision == "single" else 8e-6
     padded = 16 * math.ceil(size.depth / 16) / size.depth if physics.structure.sheet else 4 / 3
-    fields = 2 if "thickness" in physics.unknown.fields else len(set(physics.unknown.fields))
+    fields = fields_kept(physics.unknown.fields)
     return word * padded * size.unknowns * snapshots * fields
 
 
@@ -159,3 +160,9 @@ def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> flo
     per_entry = (1.2e-8 if physics.solver.small_strain else 5e-8) * (5 if kind == "multigrid" else 1)
     recomputed = 2 if tape_megabytes(size.unknowns, physics.time.steps) > physics.solver.tape_memory_mb else 1
     return (0.004 + per_entry * size.entries / ranks**0.8) * (physics.time.steps + 4) * recomputed
+
+
+def fields_kept(sought: Iterable[str]) -> int:
+    """How many a gradient keeps of the wave: the displacement for the stresses, and the net force for the masses."""
+    names = set(sought)
+    return bool(names - {"density"}) + bool(names & {"density", "thickness"})

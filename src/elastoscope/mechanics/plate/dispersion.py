@@ -25,7 +25,7 @@ class Dispersion:
     """Waves along the angle from x, in radians. Frequencies are in cycles, and wavenumbers in radians, per unit."""
 
     def __init__(self, section: Section, angle: float = 0.0) -> None:
-        self.section = section
+        self.section, self.angle = section, angle
         along = np.array([[math.cos(angle), math.sin(angle), 0], [0, 0, 1]])
         # (slope or value, shape, slope or value, shape)
         self.stiffness: Floats = np.einsum("ad,dmen,be->ambn", along, section.intact_stiffness, along)

@@ -21,6 +21,8 @@ Held = frozenset[tuple[str, int]]
 
 # In Voigt's order: the strains that bonded plies share, and the stresses that they share.
 _IN_PLANE, _ACROSS = np.array([0, 1, 5]), np.array([2, 3, 4])
+# The strains by which plies slide on each other. No ply couples them to the rest, so the energy parts there.
+SLIDING, WHOLE = np.array([0.0, 0, 0, 1, 1, 0]), np.ones(6)
 
 
 class Section:
@@ -137,16 +139,19 @@ class Section:
             smoothed[np.ix_(np.flatnonzero(own), _ACROSS)] = compliances[own] @ stresses - relief[own]
         return smoothed
 
-    def stiffness(self, energy: Energy, factor: Callable[[Floats], Floats] = np.ones_like) -> Floats:
+    def stiffness(
+        self, energy: Energy, factor: Callable[[Floats], Floats] = np.ones_like, part: Floats = WHOLE
+    ) -> Floats:
         """The matrix C of the energy per area, ½ gᵀCg, as (3, shape, 3, shape). `factor` scales it by height.
 
         g holds the amplitudes' slopes along x, those along y with their `turn`, and then the amplitudes themselves.
+        `part` is 1 for the strains that count.
         """
         own = energy.weight * tensor_at_rest(energy, self._material.density)
         plies = np.array([turned(own, angle) for angle in np.radians(energy.plies)])
         tensors = plies[((self._heights / self.thickness + 0.5) * len(plies)).astype(int)]
         strains = self._smoothed(self._strains(), tensors) if len(plies) > 1 else self._strains()
-        weighted = (self._weights * factor(self._heights))[:, None, None] * strains
+        weighted = (self._weights * factor(self._heights))[:, None, None] * part[:, None] * strains
         return np.tensordot(weighted, tensors @ strains, ([0, 1], [0, 1])).reshape(2 * (3, len(self.shapes)))
 
     def with_turn(self, stiffness: Floats) -> Floats:

@@ -74,10 +74,10 @@ class NodeUpdate:
 class Kernel:
     """A state is an array (field, node, stride) of u, q and, in a viscous body, w. steps.c says what they are."""
 
-    def __init__(self, form: Form, precision: str) -> None:
+    def __init__(self, form: Form, precision: str, vector_bytes: int | None = None) -> None:
         self.form, self.shapes, self.state_fields = form, form.shapes, 2 + form.viscous
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if precision == "single" else np.float64)
-        self.lanes = compiler.vector_bytes() // self.dtype.itemsize
+        self.lanes = (vector_bytes or compiler.vector_bytes()) // self.dtype.itemsize
         row = self.lanes if form.dimension == 2 else _ROW_OF_A_SOLID
         self.stride = row * math.ceil(self.shapes / row)
         source = kernel_source(form, precision == "single", self.lanes, row, self.stride)

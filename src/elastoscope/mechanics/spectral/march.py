@@ -44,11 +44,11 @@ class Snapshots:
 
     @property
     def displacement(self) -> bool:
-        return self.sought.stiffness is not None or self.sought.thickness is not None
+        return self.sought.changes_stresses
 
     @property
     def net_force(self) -> bool:
-        return self.sought.density is not None or self.sought.thickness is not None
+        return self.sought.changes_masses
 
     @property
     def fields(self) -> int:

@@ -86,13 +86,17 @@ class Medium:
         """The transpose of `_on_nodes`, over all ranks."""
         return self._lattice.whole_field(np.outer(on_nodes, self._scheme.mean)[:, :, None])
 
-    def _alphas(self, stiffness: Floats | None, default: float) -> Floats:
+    def _alphas(self, coefficients: Coefficients, default: float) -> Floats:
         """(batch, point, term, lane). `default` stands where no α is given."""
-        own = None if stiffness is None else self._lattice.own_part(stiffness)
+        own = {
+            field: self._lattice.own_part(values)
+            for field in {term.field for term in self._scheme.terms}
+            if (values := getattr(coefficients, field)) is not None
+        }
         alphas = [
-            np.full(len(self._rates), default)
-            if own is None or term.energy is None
-            else own[:, :, term.energy] @ term.levels
+            own[term.field][:, :, term.energy] @ term.levels
+            if term.field in own and term.energy is not None
+            else np.full(len(self._rates), default)
             for term in self._scheme.terms
         ]
         return np.stack([self._lattice.at_points(values) for values in alphas], axis=2)
@@ -103,10 +107,8 @@ class Medium:
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         lattice, scheme = self._lattice, self._scheme
-        self._alpha, self._density = (
-            self._alphas(coefficients.stiffness, 1.0),
-            self._on_nodes(coefficients.density, 1.0),
-        )
+        self._alpha = self._alphas(coefficients, 1.0)
+        self._density = self._on_nodes(coefficients.density, 1.0)
         self._volumes, self._taper = self._metric.weights[:, :, None], None
         masses = (self._intact_masses * self._density)[:, None]
         if scheme.taper is not None:
@@ -188,7 +190,7 @@ class Medium:
     def change(self, change: Coefficients, scale: float) -> Change:
         """Of the scale times the change."""
         models: list[tuple[Floats, Floats | None]] = []
-        weighted = self._alphas(change.stiffness, 0.0) * self._volumes
+        weighted = self._alphas(change, 0.0) * self._volumes
         inertia = (self._on_nodes(change.density, 0.0) / self._density)[:, None] * np.ones(self._kernel.shapes)
         if self._taper and change.thickness is not None:
             on_nodes = self._on_nodes(change.thickness, 0.0)
@@ -201,29 +203,31 @@ class Medium:
             for sign in (1, -1):
                 factors = sign * scale * length / 2 * self._alpha * self._volumes
                 models.append((factors, self._taper.factors + sign * direction / length))
-        if change.stiffness is not None or change.thickness is not None:
+        if change.changes_stresses:
             models.append((scale * weighted, self._taper_factors))
-        weighs = change.density is not None or change.thickness is not None
         stiffness = [self._model(*factors, self.substep, self._update) for factors in models]
-        return Change(stiffness, self._field(-scale * inertia) if weighs else None)
+        return Change(stiffness, self._field(-scale * inertia) if change.changes_masses else None)
 
     def derivative(self, correlations: Reals, work: Reals, sought: Coefficients) -> Coefficients:
         """From the kernel's sums, and the net force's work on each amplitude, to this rank's part on its nodes."""
         lattice, terms = self._lattice, self._scheme.terms
         by_terms, work = -correlations[:, :, : len(terms)].astype(float), -work[:-1, : self._kernel.shapes]
-        stiffness = density = thickness = None
-        if sought.stiffness is not None:
-            stiffness = np.zeros((len(self._rates), len(self._scheme.mean), len(self._physics.sought)))
-            for term, sums in zip(terms, np.moveaxis(by_terms * self._volumes, 2, 0), strict=True):
-                if term.energy is not None:
-                    stiffness[:, :, term.energy] += np.outer(lattice.on_nodes(sums), term.levels)
+        density = thickness = None
+        by_field = {
+            field: np.zeros((len(self._rates), len(self._scheme.mean), values.shape[1]))
+            for field in {term.field for term in terms}
+            if (values := getattr(sought, field)) is not None
+        }
+        for term, sums in zip(terms, np.moveaxis(by_terms * self._volumes, 2, 0), strict=True):
+            if term.field in by_field and term.energy is not None:
+                by_field[term.field][:, :, term.energy] += np.outer(lattice.on_nodes(sums), term.levels)
         if sought.density is not None:
             density = work.sum(axis=1, dtype=float) / self._density
         if self._taper and sought.thickness is not None:
             at_points = (by_terms * self._alpha).sum(axis=2) * self._metric.weights
             at_points -= self._taper.transposed(correlations[:, :, len(terms) :].astype(float))
             thickness = lattice.on_nodes(at_points) + (work * self._inertia_slopes).sum(axis=1)
-        return Coefficients(stiffness, density, thickness)
+        return Coefficients(by_field.get("stiffness"), density, thickness, by_field.get("delamination"))
 
     def whole(self, part: Coefficients, scale: float) -> Coefficients:
         """From `derivative`'s parts to the scale times the derivative on the carrier's vertices, over all ranks."""
@@ -231,4 +235,5 @@ class Medium:
             None if part.stiffness is None else self._lattice.whole_field(scale * part.stiffness),
             None if part.density is None else self._whole(scale * part.density),
             None if part.thickness is None else self._whole(scale * part.thickness),
+            None if part.delamination is None else self._lattice.whole_field(scale * part.delamination),
         )

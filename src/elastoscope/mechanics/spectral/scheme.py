@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Term:
     """Which sought energy's α is the factor; None for the energies that are not sought."""
     levels: Floats
     """The share that each of a node's vertices has in that factor."""
+    field: Literal["stiffness", "delamination"] = "stiffness"
+    """The coefficient whose column `energy` is."""
 
 
 def held_components(structure: Structure) -> frozenset[tuple[str, int]]:

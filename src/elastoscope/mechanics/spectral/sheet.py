@@ -1,5 +1,6 @@
 """The scheme of plates and pipes: exact integrals through the wall. Needs no Firedrake."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import linalg
 
 from elastoscope.geometry.lobatto import on_line
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.section import SLIDING, WHOLE, Section
 from elastoscope.mechanics.spectral.form import Form, cleaned
 from elastoscope.mechanics.spectral.scheme import Scheme, Term, held_components
 from elastoscope.study.physics import Physics
@@ -75,10 +76,14 @@ class SheetScheme(Scheme):
     def terms(self) -> list[Term]:
         physics, section, layers = self.physics, self.section, self._layers
         energies = physics.material.dictionary()
-        terms = []
+        terms, part = [], WHOLE
+        if "delamination" in physics.unknown.fields:
+            sliding = np.sum([section.stiffness(energy, part=SLIDING) for energy in energies.values()], axis=0)
+            terms.append(replace(self._term(sliding, 0, self.mean), field="delamination"))
+            part = WHOLE - SLIDING
         for index, name in enumerate(physics.sought):
             if physics.unknown.over in ("thickness", "constant"):
-                terms.append(self._term(section.stiffness(energies[name]), index, self.mean))
+                terms.append(self._term(section.stiffness(energies[name], part=part), index, self.mean))
                 continue
             for level in np.eye(layers + 1):
 
@@ -86,8 +91,9 @@ class SheetScheme(Scheme):
                     return on_line(section.thickness, layers, 1, heights) @ level
 
                 terms.append(self._term(section.stiffness(energies[name], hat), index, level))
-        if fixed := [section.stiffness(energy) for name, energy in energies.items() if name not in physics.sought]:
-            terms.append(self._term(np.sum(fixed, axis=0), None, self.mean))
+        if fixed := [energy for name, energy in energies.items() if name not in physics.sought]:
+            stiffness = np.sum([section.stiffness(energy, part=part) for energy in fixed], axis=0)
+            terms.append(self._term(stiffness, None, self.mean))
         return terms
 
     @cached_property

@@ -18,6 +18,7 @@ from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.elements.loads import nodal_load
 from elastoscope.mechanics.elements.sensors import NodeSensors, Sensors
 from elastoscope.mechanics.spectral.clock import REACH, Clock, low_pass, sampling
+from elastoscope.mechanics.spectral.compiler import vector_bytes
 from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.march import Snapshots, SpectralMarch, Tap, Taps
@@ -78,7 +79,9 @@ class SpectralSimulator:
         self.body, self.scratch = body, scratch
         physics = body.physics
         self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, body.domain.geometry)
-        self.kernel = Kernel(self._scheme.form, physics.solver.precision)
+        # The ranks exchange rows of one width, so nodes with unlike processors all take the narrowest vectors.
+        narrowest = body.domain.comm.allreduce(vector_bytes(), op=MPI.MIN)
+        self.kernel = Kernel(self._scheme.form, physics.solver.precision, narrowest)
         self._lattice = lattice = Lattice(body.domain, self.kernel.lanes, closed=bool(physics.structure.period))
         self.medium = Medium(self._scheme, lattice, self.kernel)
         self.sensors = NodeSensors(body, points) if integral else Sensors(body, len(points), lattice.holds(points))
@@ -222,9 +225,7 @@ class _Linearisation:
         simulator = self._simulator
         # Each snapshot stands for all the substeps up to the next.
         strength = self._scale * self._snapshots.every
-        sizes = [
-            np.abs(part).max() for part in (change.stiffness, change.density, change.thickness) if part is not None
-        ]
+        sizes = [np.abs(part).max() for part in change.maps]
         ring = [] if change.incoming is None else [simulator.ring_drive(change.incoming, self._shot)]
         drives, scale = simulator.scaled(ring, strength * max(sizes, default=0))
         listener = simulator.listener(simulator.observed, simulator.clocks.derivatives)

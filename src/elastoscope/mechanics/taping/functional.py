@@ -1,18 +1,33 @@
 """A misfit of a flat array, as a pyadjoint.ReducedFunctional."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any, Protocol, cast
 
 import numpy as np
 import numpy_adjoint
-from pyadjoint import AdjFloat, Block, Control, ReducedFunctional, get_working_tape, no_annotations
+from pyadjoint import (
+    AdjFloat,
+    Block,
+    Control,
+    ReducedFunctional,
+    Tape,
+    get_working_tape,
+    no_annotations,
+    set_working_tape,
+)
 from pyadjoint.overloaded_type import register_overloaded_type
 
 from elastoscope.geometry.mesh import Floats
 
-__all__ = ["no_annotations", "reduced_functional"]
+__all__ = ["no_annotations", "reduced_functional", "value_and_gradient"]
 
-ValueAndGradient = Callable[[Floats], tuple[float, Floats]]
+
+class Term(Protocol):
+    """A misfit whose value needs only a forward run."""
+
+    def value(self, x: Floats) -> float: ...
+
+    def gradient(self, x: Floats) -> Floats: ...
 
 
 class Vector(numpy_adjoint.ndarray):
@@ -57,31 +72,30 @@ register_overloaded_type(Vector, np.ndarray)
 
 
 class _MisfitBlock(Block):
-    """One forward and one adjoint run give the value and the gradient, which are kept for that point."""
-
-    def __init__(self, evaluate: ValueAndGradient) -> None:
+    def __init__(self, term: Term) -> None:
         super().__init__()
-        self._evaluate = no_annotations(evaluate)
-        self._x: Floats | None = None
+        self._term = term
 
-    def at(self, x: Floats) -> tuple[float, Floats]:
-        if self._x is None or not np.array_equal(x, self._x):
-            plain = np.array(x, dtype=float)
-            self._found, self._x = self._evaluate(plain), plain
-        return self._found
+    @no_annotations
+    def value(self, x: Floats) -> float:
+        return self._term.value(np.array(x, dtype=float))
+
+    @no_annotations
+    def gradient(self, x: Floats) -> Floats:
+        return self._term.gradient(np.array(x, dtype=float))
 
     def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: Any) -> AdjFloat:
-        return AdjFloat(self.at(inputs[0])[0])
+        return AdjFloat(self.value(inputs[0]))
 
     def evaluate_adj_component(
         self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> Floats:
-        return float(adj_inputs[0]) * self.at(inputs[0])[1]
+        return float(adj_inputs[0]) * self.gradient(inputs[0])
 
     def evaluate_tlm_component(
         self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
     ) -> float:
-        return float(np.vdot(self.at(inputs[0])[1], tlm_inputs[0]))
+        return float(np.vdot(self.gradient(inputs[0]), tlm_inputs[0]))
 
 
 class _OfPlainArrays(ReducedFunctional):
@@ -89,11 +103,41 @@ class _OfPlainArrays(ReducedFunctional):
         return super().__call__(Vector._ad_init_object(np.ravel(values).astype(float)))
 
 
-def reduced_functional(evaluate: ValueAndGradient, start: Floats) -> ReducedFunctional:
-    """On pyadjoint's working tape, so that further terms can be taped beside it."""
-    control, block = Vector._ad_init_object(start), _MisfitBlock(evaluate)
-    block.add_dependency(control)
-    value = AdjFloat(block.at(start)[0])
-    block.add_output(value.create_block_variable())
+class _SumBlock(Block):
+    """pyadjoint's own sum is taped only while the user has annotation switched on."""
+
+    def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: Any) -> AdjFloat:
+        return AdjFloat(sum(map(float, inputs)))
+
+    def evaluate_adj_component(
+        self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
+    ) -> Any:
+        return adj_inputs[0]
+
+    def evaluate_tlm_component(
+        self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any = None
+    ) -> float:
+        return sum(float(change) for change in tlm_inputs if change is not None)
+
+
+def _taped(block: Block, dependencies: Sequence[Any], value: float) -> AdjFloat:
+    for dependency in dependencies:
+        block.add_dependency(dependency)
+    output = AdjFloat(value)
+    block.add_output(output.create_block_variable())
     get_working_tape().add_block(block)
-    return _OfPlainArrays(value, Control(control))
+    return output
+
+
+def reduced_functional(terms: Sequence[Term], start: Floats) -> ReducedFunctional:
+    """The terms' sum, on pyadjoint's working tape, so that further terms can be taped beside it."""
+    control = Vector._ad_init_object(start)
+    values = [_taped(block, [control], block.value(start)) for block in map(_MisfitBlock, terms)]
+    return _OfPlainArrays(_taped(_SumBlock(), values, sum(map(float, values))), Control(control))
+
+
+def value_and_gradient(term: Term, x: Floats) -> tuple[float, Floats]:
+    """Through a functional on a tape of its own, which leaves the user's tape alone."""
+    with set_working_tape(Tape()):
+        functional = reduced_functional([term], x)
+        return float(functional.functional), np.array(functional.derivative())

@@ -1,0 +1,146 @@
+"""The plate's material: a common metal by its name, or a metal's or a laminate's `material` block in a file."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from elastoscope.errors import UserError
+from elastoscope.mechanics.material.moduli import tensor_at_rest
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate.laminate import slowest_angle
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.study.load import explain, suggestion
+from elastoscope.study.material import Damping, Material
+from elastoscope.study.units import Units
+from elastoscope.study.yaml_file import read_yaml
+
+
+@dataclass(frozen=True)
+class Metal:
+    """In SI."""
+
+    density: float
+    longitudinal_speed: float
+    shear_speed: float
+    damping_rate: float = 0.0
+
+    def material(self, units: Units, faster: float = 1.0) -> Material:
+        return Material(
+            model="neo_hookean",
+            density=self.density / units.of("density"),
+            longitudinal_speed=faster * self.longitudinal_speed / units.of("speed"),
+            shear_speed=faster * self.shear_speed / units.of("speed"),
+            damping=Damping(mass=self.damping_rate / units.of("rate")),
+        )
+
+
+@dataclass(frozen=True)
+class Laminate:
+    """In SI."""
+
+    density: float
+    youngs_moduli: tuple[float, ...]
+    shear_moduli: tuple[float, ...]
+    poissons_ratios: tuple[float, ...]
+    plies: tuple[float, ...]
+    damping_rate: float
+    viscous_time: float
+
+    def material(self, units: Units, faster: float = 1.0) -> Material:
+        stress = units.of("stress") / faster**2
+        return Material.model_validate(
+            {
+                "model": "orthotropic",
+                "density": self.density / units.of("density"),
+                "youngs_moduli": [modulus / stress for modulus in self.youngs_moduli],
+                "shear_moduli": [modulus / stress for modulus in self.shear_moduli],
+                "poissons_ratios": self.poissons_ratios,
+                "plies": self.plies,
+                "damping": Damping(mass=self.damping_rate / units.of("rate"), stiffness=self.viscous_time / units.time),
+            }
+        )
+
+
+Stock = Metal | Laminate
+
+# Typical values at room temperature. Alloys differ by a few per cent, which the calibration takes out.
+METALS = {
+    "aluminium": Metal(2700, 6320, 3130),
+    "brass": Metal(8500, 4430, 2120),
+    "copper": Metal(8930, 4700, 2260),
+    "inconel": Metal(8400, 5820, 3020),
+    "magnesium": Metal(1740, 5770, 3050),
+    "nickel": Metal(8900, 5810, 3000),
+    "stainless-steel": Metal(7900, 5740, 3120),
+    "steel": Metal(7850, 5920, 3230),
+    "titanium": Metal(4500, 6100, 3120),
+}
+_OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless-steel"}
+
+
+def find_material(name_or_file: str) -> Stock:
+    name = name_or_file.strip().casefold().replace("_", "-").replace(" ", "-")
+    if metal := METALS.get(_OTHER_NAMES.get(name, name)):
+        return metal
+    path = Path(name_or_file).expanduser()
+    if not (path.exists() or path.suffix):
+        raise UserError(f"--material: {name_or_file!r} is neither a metal nor a file{suggestion(name, list(METALS))}")
+    return _read(path)
+
+
+def _laminate(material: Material, units: Units) -> Laminate:
+    assert material.youngs_moduli and material.shear_moduli and material.poissons_ratios
+    stress = material.weight * units.of("stress")
+    return Laminate(
+        density=material.density * units.of("density"),
+        youngs_moduli=tuple(modulus * stress for modulus in material.youngs_moduli),
+        shear_moduli=tuple(modulus * stress for modulus in material.shear_moduli),
+        poissons_ratios=material.poissons_ratios,
+        plies=tuple(material.plies),
+        damping_rate=material.damping.mass * units.of("rate"),
+        viscous_time=material.damping.stiffness * units.time,
+    )
+
+
+def _read(path: Path) -> Stock:
+    raw = read_yaml(path)
+    if not isinstance(block := raw.get("material"), dict):
+        raise UserError(f"{path}: it has no `material` block")
+    try:
+        units = Units.model_validate(raw.get("units", {}))
+    except ValidationError as error:
+        raise UserError(f"{path}: {explain(error, Units, 'units.')}") from None
+    try:
+        # At ultrasound's strains all isotropic models are the same.
+        model = "orthotropic" if "youngs_moduli" in block else "neo_hookean"
+        material = Material.model_validate(block if "energies" in block else {"model": model} | block, context=units)
+    except ValidationError as error:
+        raise UserError(f"{path}: {explain(error, Material, 'material.')}") from None
+    energies = material.dictionary().values()
+    uniform = not (material.region_densities or any(energy.regions for energy in energies))
+    if uniform and material.model == "orthotropic":
+        return _laminate(material, units)
+    if not (uniform and material.all_isotropic):
+        raise UserError(f"{path}: material: `map` takes a metal, or plies of one kind; for others, write a study")
+    if material.damping.stiffness:
+        raise UserError(f"{path}: material.damping.stiffness: for a metal, `map` takes mass damping only")
+    tensor = np.sum([energy.weight * tensor_at_rest(energy, material.density) for energy in energies], axis=0)
+    if np.linalg.eigvalsh(tensor)[0] <= 0:
+        raise UserError(f"{path}: material: impossible material: it does not resist every deformation")
+    longitudinal, shear = (math.sqrt(tensor[i, i] / material.density) * units.of("speed") for i in (0, 3))
+    return Metal(material.density * units.of("density"), longitudinal, shear, material.damping.mass * units.of("rate"))
+
+
+def slowest_wave(material: Material, thickness: float, frequency: float) -> Dispersion:
+    """The plate in the direction in which A0 is slowest at this frequency. The mesh must resolve that."""
+    if material.all_isotropic:
+        return true_dispersion(material, thickness)
+    return true_dispersion(material, thickness, slowest_angle(rough_section(material, thickness), frequency))
+
+
+def rough_section(material: Material, thickness: float) -> Section:
+    """Right to about 1 % for any stack."""
+    return Section(material, thickness, 1, 4)

@@ -1,0 +1,40 @@
+"""A network's records as (sender, receiver, step), and the part of them that the drive leaves clean."""
+
+import numpy as np
+from scipy import fft
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.network.response import Clock
+from elastoscope.storage.data_file import DataFile
+
+# In periods. The record's end is left a longer way, since a stretch reads beyond it.
+_RISE, _FALL = 0.5, 1.0
+_FEWEST_PERIODS = 2.0
+
+
+def records_of(file: DataFile, transducers: Floats) -> Floats:
+    """A sender's own channel shows the drive, so it is left out."""
+    receivers = file.indices_of(transducers)
+    records = np.array([file.read(shot)[:, receivers, 0].T for shot in range(file.sources)])
+    records[np.diag_indices(file.sources)] = np.nan
+    return records
+
+
+def clock_after(quiet_from: float, step: float, records: Floats, label: object) -> Clock:
+    """`quiet_from` is the end of the crosstalk."""
+    times = step * np.arange(records.shape[2])
+    clean = np.nan_to_num(records[..., times >= quiet_from])
+    power = (
+        np.sum(np.abs(fft.rfft(clean - clean.mean(axis=2, keepdims=True), 8 * len(times))) ** 2, axis=(0, 1))
+        if clean.size
+        else np.zeros(1)
+    )
+    if not power.any():
+        raise UserError(f"{label}: it holds no signal after the drive has ended")
+    frequency = float(np.average(fft.rfftfreq(8 * len(times), step), weights=power**2))
+    rising, falling = (times - quiet_from) * frequency / _RISE, (times[-1] - times) * frequency / _FALL
+    taper = np.sin(np.pi / 2 * np.clip(np.minimum(rising, falling), 0, 1)) ** 2
+    if np.count_nonzero(taper >= 1) * step * frequency < _FEWEST_PERIODS:
+        raise UserError(f"{label}: it ends too soon after the drive; take more time.steps")
+    return Clock(step, taper, frequency)

@@ -1,0 +1,174 @@
+"""Fit a laminate's stiffness and damping to a scan, by A0's wavenumber in every direction.
+
+At each frequency the scan is a sum of plane waves from all directions, each with the wavenumber and the decay that the
+laminate has in its direction. The constants are those for which such sums explain most of the scan.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate, linalg, optimize
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.dispersion import Dispersion
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.study.calibrated import constant_at, with_constants
+from elastoscope.study.material import Material
+
+# Half a turn is enough, since a wave goes back as it came.
+ANGLES = np.linspace(0, math.pi, 13)
+# How far a fit may move a laminate's speeds. Its data sheet is less sure than a metal's.
+MOST_SPEED_CHANGE = 0.2
+LEAST_EXPLAINED = 0.4
+_RIDGE = 1e-4
+_DIFFERENCE = 0.02
+# The share of the scan that a constant must explain for each departure from the given one by the amounts after it.
+_WORTH = 3e-4
+_STIFFNESS_KNOWN_TO, _DAMPING_KNOWN_TO = 0.15, 2.0
+_ROUNDS = 2
+
+SectionOf = Callable[[Material], Section]
+
+
+def wavenumbers(section: Section, frequencies: Floats) -> Floats:
+    """A0's, as (frequency, angle)."""
+    plates = [Dispersion(section, angle) for angle in ANGLES[:-1]]
+    table = np.array([[plate.wavenumber("A0", frequency) for plate in plates] for frequency in frequencies])
+    return np.column_stack([table, table[:, 0]])
+
+
+def slowest_angle(section: Section, frequency: float) -> float:
+    return float(ANGLES[wavenumbers(section, np.array([frequency])).argmax()])
+
+
+def _exponents(material: Material, section: Section, frequencies: Floats) -> np.ndarray:
+    """(frequency, angle): the decay per length, plus i times the wavenumber."""
+    real = wavenumbers(section, frequencies)
+    omegas = 2 * np.pi * frequencies
+    slownesses = np.gradient(real, omegas, axis=0)
+    rates = (material.damping.mass + material.damping.stiffness * omegas**2) / 2
+    return np.asarray(rates[:, None] * slownesses + 1j * real)
+
+
+class _Field:
+    """One frequency's complex field (x, y), and the sums of plane waves that fit it."""
+
+    def __init__(self, field: np.ndarray, raster: Raster, largest: float, fast: float) -> None:
+        """`fast` is S0's wavenumber. Its waves are long and weak, so they only have to be taken out."""
+        self._field = field
+        self._axes = [pitch * (np.arange(n) - (n - 1) / 2) for n, pitch in zip(raster.shape, raster.pitch, strict=True)]
+        counts = [math.ceil(k * np.linalg.norm(raster.size)) + 12 for k in (largest, fast)]
+        angles, others = (2 * np.pi * (np.arange(count) + 0.25) / count for count in counts)
+        self._directions = np.array([part(np.concatenate([angles, others])) for part in (np.cos, np.sin)])
+        self._others = np.full(len(others), 1j * fast)
+        cyclic = np.eye(len(ANGLES))[:, :-1]
+        cyclic[-1, 0] = 1
+        self._to_waves = interpolate.CubicSpline(ANGLES, cyclic, bc_type="periodic")(angles % np.pi)
+
+    def unexplained(self, exponents: np.ndarray) -> tuple[float, np.ndarray]:
+        """The energy that is left, and g for which its change is Re Σ g · (the change of the exponents)."""
+        waves = np.concatenate([self._to_waves @ exponents[:-1], self._others])
+        phases = [np.outer(axis, along) for axis, along in zip(self._axes, self._directions, strict=True)]
+        x, y = (np.exp(phase * waves) for phase in phases)
+        gram = (x.conj().T @ x) * (y.conj().T @ y) + _RIDGE * self._field.size * np.eye(len(waves))
+        right = np.einsum("xw,xw->w", x.conj(), self._field @ y.conj())
+        amplitudes = linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), right, check_finite=False)
+        left = (self._field - (x * amplitudes) @ y.T).conj()
+        moments = np.einsum("xw,xw->w", phases[0] * x, left @ y) + np.einsum("xw,xw->w", x, left @ (phases[1] * y))
+        slopes = (-2 * amplitudes * moments)[: len(self._to_waves)] @ self._to_waves
+        energy = np.vdot(self._field, self._field) - np.vdot(right, amplitudes)
+        return float(energy.real), np.append(slopes, 0)
+
+
+@dataclass(frozen=True)
+class LaminateFit:
+    constants: dict[str, float]
+    speed_factor: float
+    """The mean over all directions, of the fitted speeds over the given ones."""
+    explained: float
+
+
+class LaminateScan:
+    def __init__(
+        self, fields: np.ndarray, frequencies: Floats, raster: Raster, material: Material, section_of: SectionOf
+    ) -> None:
+        """`fields` is (shot, frequency, x, y). `section_of` gives the model through the thickness."""
+        self._material, self._section_of, self._frequencies = material, section_of, frequencies
+        self._given = self._exponents({})
+        along_x, fields = Dispersion(section_of(material)), fields / np.linalg.norm(fields)
+        largest = self._given.imag.max(axis=1) / (1 - MOST_SPEED_CHANGE)
+        fast = [along_x.wavenumber("S0", frequency) for frequency in frequencies]
+        self._fields = [
+            [_Field(own, raster, *k) for own in shots]
+            for shots, *k in zip(fields.swapaxes(0, 1), largest, fast, strict=True)
+        ]
+
+    def _exponents(self, constants: dict[str, float]) -> np.ndarray:
+        material = with_constants(self._material, constants)
+        return _exponents(material, self._section_of(material), self._frequencies)
+
+    def _unexplained(self, exponents: np.ndarray) -> tuple[float, np.ndarray]:
+        total, slopes = 0.0, np.zeros_like(exponents)
+        for index, shots in enumerate(self._fields):
+            for energy, slope in (field.unexplained(exponents[index]) for field in shots):
+                total += energy
+                slopes[index] += slope
+        return total, slopes
+
+    def fit_speed(self) -> LaminateFit:
+        """With one factor on the speeds in all directions, which is searched far enough to see a wrong pitch."""
+        factors = np.exp(np.arange(-1.5 * MOST_SPEED_CHANGE, 1.5 * MOST_SPEED_CHANGE, 0.02))
+        left = [self._unexplained(self._given / factor)[0] for factor in factors]
+        return LaminateFit({}, float(factors[np.argmin(left)]), 1 - min(left))
+
+    def fit(self, keys: Sequence[str]) -> LaminateFit:
+        """A scan fixes only some combinations of the constants. A weak pull towards the given ones settles the rest."""
+        given = np.array([constant_at(self._material, key) for key in keys])
+        damps = np.array([key.startswith("damping") for key in keys], dtype=bool)
+        spreads = np.where(damps, _DAMPING_KNOWN_TO, _STIFFNESS_KNOWN_TO)
+
+        def constants(departures: Floats) -> dict[str, float]:
+            return dict(zip(keys, (given * np.exp(spreads * departures)).tolist(), strict=True))
+
+        # Speeds go with the root of the moduli.
+        departures = np.where(damps, 0, 2 * math.log(self.fit_speed().speed_factor) / spreads)
+        for _ in range(_ROUNDS if keys else 0):
+            departures = self._improved(departures, lambda own: self._exponents(constants(own)))
+        exponents = self._exponents(constants(departures))
+        speed_factor = float(np.mean(self._given.imag / exponents.imag))
+        return LaminateFit(constants(departures), speed_factor, 1 - self._unexplained(exponents)[0])
+
+    def _improved(self, start: Floats, model: Callable[[Floats], np.ndarray]) -> Floats:
+        """With the logarithms of the decays and the wavenumbers taken as linear around the start."""
+
+        def logarithms(departures: Floats) -> Floats:
+            exponents = model(departures)
+            return np.log(np.maximum([exponents.real, exponents.imag], 1e-30))
+
+        base = logarithms(start)
+        slopes = np.array([logarithms(start + _DIFFERENCE * unit) - base for unit in np.eye(len(start))]) / _DIFFERENCE
+
+        def objective(departures: Floats) -> tuple[float, Floats]:
+            decays, waves = np.exp(base + np.tensordot(departures - start, slopes, 1))
+            left, by_exponent = self._unexplained(decays + 1j * waves)
+            by_logarithm = np.array([by_exponent.real * decays, -by_exponent.imag * waves])
+            gradient = np.tensordot(slopes, by_logarithm, 3)
+            return left / _WORTH + float(departures @ departures), gradient / _WORTH + 2 * departures
+
+        bounds = optimize.Bounds(np.minimum(start, 0) - 2, np.maximum(start, 0) + 2)
+        return np.asarray(
+            optimize.minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 30, "ftol": 1e-5}).x
+        )
+
+
+def explain_mismatch(found: LaminateFit) -> str | None:
+    if found.explained >= LEAST_EXPLAINED and abs(math.log(found.speed_factor)) <= MOST_SPEED_CHANGE:
+        return None
+    return (
+        f"its dispersion fits no laminate near the given one: at best, with speeds {found.speed_factor:.2f} times "
+        f"the given ones, such waves explain {found.explained:.0%} of it. Check --thickness, --spacing, --sample-rate, "
+        "--axes, and that the plies' angles count from the scan's x"
+    )

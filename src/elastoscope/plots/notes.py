@@ -1,0 +1,66 @@
+"""What the report says of an experiment's data and of their calibration."""
+
+import numpy as np
+
+from elastoscope.plots.stored import StoredStudy
+from elastoscope.study.calibrated import Calibration
+
+
+def data_notes(study: StoredStudy, name: str) -> list[str]:
+    experiment, data = study.experiment(name), study.data(name)
+    attributes, calibration = data.attributes, data.calibration
+    notes = [
+        f"The data {'were read from files' if experiment.data else 'are simulated'}, at {len(data.points):,} points."
+    ]
+    if experiment.baseline:
+        notes.append("The baseline was subtracted, and the model's own intact wave added.")
+    if np.any(np.asarray(attributes.get("gains", 1)) != 1):
+        gains = ", ".join(f"{gain:.3g}" for gain in attributes["gains"])
+        notes.append(f"The baseline is {gains} times the model's wave, so the data were divided by that.")
+    if attributes.get("faulty_points"):
+        notes.append(f"{attributes['faulty_points']:,} points were dead or wild, and were left out.")
+    if attributes.get("dropouts"):
+        notes.append(f"{attributes['dropouts']:,} samples were dropouts.")
+    if data.deltas is None:
+        notes.append("Their noise level is unknown.")
+    if experiment.calibrate and calibration.to == "baseline":
+        fitted = [f"{key} = {value:.5g}" for key, value in calibration.material.items()]
+        if calibration.signals:
+            fitted.append("the waveforms")
+        left = f"leaving {calibration.relative_misfit:.1%} of it unexplained"
+        notes.append(f"Calibration on the baseline fitted {', '.join(fitted)}, {left}.")
+    limit = "reached the limit of its range; check its starting value."
+    return notes + [f"Warning: {key} {limit}" for key in calibration.at_limit]
+
+
+def _moves(calibration: Calibration) -> str:
+    moves = [
+        f"{key} by {100 * (value / calibration.given[key] - 1):+.2f} %, to {value:.5g}"
+        for key, value in calibration.material.items()
+    ]
+    return f"The fit moved {'; '.join(moves) or 'nothing'} (in the study's units), and held the thickness."
+
+
+def dispersion_notes(study: StoredStudy, name: str) -> list[str]:
+    calibration = study.data(name).calibration
+    left = (
+        f"The model's frequencies then miss the measured ones by {100 * calibration.relative_misfit:.2f} %."
+        if study.physics.material.all_isotropic
+        else f"The intact laminate's waves then explain {1 - calibration.relative_misfit**2:.0%} of the scan's energy."
+    )
+    field = study.physics.rows[0].field
+    backgrounds = [
+        f"{run.method} went on to change the whole plate's {field} by {100 * run.arrays['background'][0]:+.2f} %."
+        for run in study.runs[name]
+        if "background" in run.arrays
+    ]
+    return [_moves(calibration), left, *backgrounds]
+
+
+def network_notes(calibration: Calibration) -> list[str]:
+    change = f"{100 * abs(calibration.drift):.2f} % {'faster' if calibration.drift > 0 else 'slower'}"
+    return [
+        _moves(calibration),
+        f"With these gains and delays, the model leaves {calibration.relative_misfit:.0%} of the baseline's norm.",
+        f"The data's waves are {change} than the baseline's, as by temperature. That was taken out.",
+    ]

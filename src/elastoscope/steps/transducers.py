@@ -1,0 +1,164 @@
+"""Bring a network's records into the model's terms: no crosstalk, gains or delays, and the baseline's temperature."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from elastoscope.errors import UserError, warn
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.first_look import delay_and_sum, direct_arrivals
+from elastoscope.measurements.network.health import transducers_of
+from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.response import Clock, Fitter, Response
+from elastoscope.measurements.norm import DataNorm
+from elastoscope.mechanics.calibration import intact_traces
+from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
+from elastoscope.storage import hdf5
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.calibrated import Calibration, Transducer, calibrated, constant_at
+from elastoscope.study.material import Material
+from elastoscope.study.physics import Physics
+
+# Beside the weight, which changes all speeds alike, one of these changes the speed of S0 against that of A0.
+_SECOND_CONSTANTS = ("poissons_ratio", "longitudinal_speed", "bulk_modulus", "shear_moduli.1")
+_DIFFERENCE = 0.005
+_MOST_CHANGE = 0.3
+# Of the baseline's norm. Beyond this, a damage would be put in the wrong place.
+_MOST_UNEXPLAINED = 0.7
+_SILENT = 1e-3
+
+
+def _prefixes(material: Material) -> list[str]:
+    return [f"energies.{name}." for name in material.energies] or [""]
+
+
+def _second_constants(material: Material) -> list[str]:
+    def is_given(key: str) -> bool:
+        try:
+            return bool(constant_at(material, key))
+        except UserError:
+            return False
+
+    keys = (prefix + name for prefix in ("", *_prefixes(material)) for name in _SECOND_CONSTANTS)
+    return list(filter(is_given, keys))[:1]
+
+
+def _quiet_from(physics: Physics) -> float:
+    assert physics.network
+    times = np.linspace(0, physics.time.times[-1], 20 * physics.time.steps)
+    drive = np.abs(physics.sources[0].signal.at(times))
+    return float(times[drive > _SILENT * drive.max()][-1]) + physics.network.crosstalk
+
+
+class _Model:
+    """The intact structure's records, as its constants are fitted."""
+
+    def __init__(self, inputs: Inputs, transducers: Floats) -> None:
+        material, wanted = inputs.physics.material, inputs.experiment.calibrate
+        self._inputs, self._transducers = inputs, transducers
+        self._weights = [f"{prefix}weight" for prefix in _prefixes(material)]
+        self._others = (wanted.material if wanted else []) or _second_constants(material)
+        self.given = {key: constant_at(material, key) for key in (*self._weights, *self._others)}
+        self.constants = dict(self.given)
+
+    def records(self, changed: dict[str, float] | None = None) -> Floats:
+        inputs = self._inputs
+        physics = calibrated(inputs.physics, Calibration(material=self.constants | (changed or {})))
+        return np.asarray(
+            intact_traces(physics, inputs.discretisation.mesh, self._transducers, inputs.layout.jobs).swapaxes(1, 2)
+        )
+
+    def slopes(self, records: Floats) -> list[Floats]:
+        """By the logarithm of each constant but the weights."""
+        changed = (self.records({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others)
+        return [(other - records) / _DIFFERENCE for other in changed]
+
+    def take_over(self, response: Response) -> None:
+        # All ranks must simulate one and the same material.
+        stretch, patterns = WORLD.bcast((response.stretch, response.patterns))
+        for key in self._weights:
+            self.constants[key] *= (1 + stretch) ** 2
+        for key, change in zip(self._others, patterns.tolist(), strict=False):
+            self.constants[key] *= 1 + min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
+
+
+def _without(records: Floats, transducers: list[Transducer]) -> Floats:
+    usable = np.array([transducer.usable for transducer in transducers])
+    return np.where(np.outer(usable, usable)[..., None], records, np.nan)
+
+
+def _reciprocal_noise(changes: Floats, norm: DataNorm) -> Floats:
+    """Each shot's δ. The structure treats both directions of a path alike, so their difference is noise twice over."""
+    difference = changes - changes.swapaxes(0, 1)
+    squares = norm.step * np.sum(norm.filtered(np.moveaxis(difference, 2, 0)) ** 2, axis=(0, 2)) / 2
+    paired, known = (np.isfinite(part).sum(axis=(1, 2)) for part in (difference, changes))
+    return np.asarray(np.sqrt(squares * known / np.maximum(paired, 1)))
+
+
+def _in_model_terms(records: Floats, response: Response, clock: Clock) -> Floats:
+    transfer = response.transfer(clock)
+    undone = clock.filtered(np.nan_to_num(records), 1 / np.where(transfer == 0, np.inf, transfer))
+    return np.where(np.isnan(records), np.nan, undone)
+
+
+@on_all_ranks
+def transducers_step(results: Path, experiment: str) -> None:
+    inputs = Inputs.of(results, experiment)
+    physics, label = inputs.physics, f"experiments.{inputs.name}"
+    positions = np.array(physics.observe.points)
+    files = [DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units) for role in ("baseline", "data")]
+    baseline, data = (records_of(file, positions) for file in files)
+    clock = clock_after(_quiet_from(physics), physics.time.step, baseline, f"{label}.baseline")
+
+    model = _Model(inputs, positions)
+    model.take_over(Fitter(clock, model.records(), baseline).fit())
+    slopes = model.slopes(reference := model.records())
+    model.take_over(Fitter(clock, reference, baseline, slopes).fit())
+    reference = model.records()
+    if not LEADER:
+        return
+    to_baseline = Fitter(clock, reference, baseline)
+    built = to_baseline.fit()
+    if (unexplained := to_baseline.unexplained(built)) > _MOST_UNEXPLAINED:
+        raise UserError(
+            f"{label}.baseline: the model leaves {unexplained:.0%} of it unexplained, so damage would go unseen. Check "
+            "the order of the files, the positions, the signal, the trigger, the material and the plate's edges"
+        )
+    patterns = [clock.filtered(slope, built.transfer(clock)) for slope in slopes]
+    to_data = Fitter(clock, baseline, data, patterns)
+    drift = to_data.fit()
+    transducers = transducers_of(built, to_baseline.likeness(built), drift, to_data.likeness(drift))
+    if sum(transducer.usable for transducer in transducers) < max(3, len(transducers) / 2):
+        raise UserError(
+            f"{label}.data: most of its transducers do not match the baseline's; check the order of the files"
+        )
+    for number, transducer in enumerate(transducers, 1):
+        if transducer.state != "sound":
+            remedy = "corrected" if transducer.usable else "left out"
+            warn(f"{label}: transducer {number} is {transducer.state}, and is {remedy}")
+    if not all(transducer.usable for transducer in transducers):
+        to_data = Fitter(clock, _without(baseline, transducers), data, patterns)
+        drift = to_data.fit()
+
+    changes = np.where(to_data.valid, data - to_data.predicted(drift), np.nan)
+    changes = _in_model_terms(_in_model_terms(changes, drift, clock), built, clock)
+    calibration = Calibration(
+        to="transducers",
+        material=model.constants,
+        given=model.given,
+        relative_misfit=unexplained,
+        transducers=transducers,
+        drift=drift.stretch,
+    )
+    direct = np.where(np.eye(len(positions), dtype=bool)[..., None], np.nan, reference)
+    image = delay_and_sum(changes, positions, clock.times, *direct_arrivals(direct, positions, clock.times))
+    stored_order = np.argsort(files[1].indices_of(positions))
+    arrays = {
+        "calibration": json.dumps(calibration.stored),
+        "values": (changes + reference)[:, stored_order].swapaxes(1, 2)[..., None],
+        "deltas": _reciprocal_noise(changes, DataNorm(physics)),
+        "delay_and_sum": vars(image),
+    }
+    hdf5.save(inputs.stage("transducers.h5"), inputs.settings.stored, arrays)

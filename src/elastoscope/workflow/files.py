@@ -1,0 +1,84 @@
+"""The files that each rule needs, for a plan. Experiments and runs are named by their keys."""
+
+from collections.abc import Iterable
+
+from elastoscope.plots.catalogue import figure_names
+from elastoscope.storage.layout import Layout, key_of
+from elastoscope.storage.plan_file import Schedule
+
+
+class Files:
+    def __init__(self, layout: Layout, plan: Schedule) -> None:
+        self._layout, self._plan = layout, plan
+
+    def figures(self) -> dict[str, str]:
+        """Each figure's file, and its kind."""
+        names = figure_names([experiment.name for experiment in self._plan.experiments.values()])
+        return {
+            str(self._layout.figures / f"{name}.{suffix}"): kind
+            for name, (kind, _) in names.items()
+            for suffix in self._plan.formats
+        }
+
+    def of_runs(self, *names: str) -> list[str]:
+        folders = [self._layout.run(run.experiment, run.method) for run in self._plan.final_runs]
+        return [str(folder / name) for folder in folders for name in names]
+
+    def data_of(self, key: str) -> str:
+        """The data.h5 of an experiment or of a run."""
+        run = self._plan.runs.get(key)
+        return str(self._layout.data(run.experiment if run else self._plan.experiments[key].name))
+
+    def result_of(self, key: str) -> str:
+        run = self._plan.runs[key]
+        return str(self._layout.run(run.experiment, run.method) / "result.h5")
+
+    def _staged(self, key: str, names: Iterable[str]) -> list[str]:
+        return [str(self._layout.stage(key, name)) for name in names]
+
+    def _calibration(self, key: str) -> list[str]:
+        if not (target := self._plan.experiments[key].calibrated):
+            return []
+        return self._staged(key, ["calibration.json" if target == "baseline" else f"{target}.h5"])
+
+    def prefit_of(self, key: str) -> list[str]:
+        return self._staged(key, ["prefit.h5"] if self._plan.prefitted else [])
+
+    def for_data(self, name: str) -> list[str]:
+        key = key_of(name)
+        experiment, shots = self._plan.experiments[key], range(self._plan.shots)
+        names = [f"{role}.prepared.h5" for role in experiment.measured_roles]
+        names += [f"{role}.{shot}.h5" for role in experiment.simulated_roles for shot in shots]
+        return self._staged(key, names) + self._calibration(key)
+
+    def for_simulate(self, key: str) -> list[str]:
+        if not self._plan.experiments[key].measured:
+            return []
+        return self._staged(key, ["data.prepared.h5"]) + self._calibration(key) + self.prefit_of(key)
+
+    def intact_scan(self, key: str) -> list[str]:
+        """The prepared baseline or, without one, the prepared data."""
+        role = "baseline" if self._plan.experiments[key].baseline else "data"
+        return self._staged(key, [f"{role}.prepared.h5"])
+
+    def for_prefit(self, key: str) -> list[str]:
+        if "baseline" in self._plan.experiments[key].measured_roles:
+            return self.intact_scan(key) + self._calibration(key)
+        return [self.data_of(key)]
+
+    def for_prepare(self, key: str, role: str) -> list[str]:
+        """A baseline is brought onto the data's points, so it needs those too."""
+        imported = self._plan.experiments[key].imported
+        return self._staged(key, [f"{name}.imported.h5" for name in imported if name in ("data", role)])
+
+    def for_start(self, key: str) -> list[str]:
+        run = self._plan.runs[key]
+        experiment = key_of(run.experiment)
+        needed = self.prefit_of(experiment)
+        if run.needs_probes:
+            needed += self._staged(experiment, ["sensitivity.h5", "probes.h5"])
+        if run.follows:
+            needed += self._staged(run.follows, ["handover.h5"])
+        elif run.starts_from:
+            needed.append(self.result_of(run.starts_from))
+        return needed

@@ -1,0 +1,187 @@
+"""On a real cluster of two nodes, whatever befalls the jobs, the result is that of one process on this machine."""
+
+import contextlib
+import os
+import shutil
+import signal
+import sys
+
+import pytest
+
+import slurm_cluster
+from slurm_cluster import NODE_MEGABYTES, wait_until
+from studies import relative, tiny
+from workflows import RESULT, alpha, elastoscope, iterates, run_study, start_study, write_study
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("slurm"),
+    pytest.mark.skipif(bool(slurm_cluster.MISSING), reason=f"SLURM is not installed: no {slurm_cluster.MISSING}"),
+]
+ITERATIONS = 80
+STUDY = tiny(methods={"m": {"algorithm": "landweber", "max_iterations": ITERATIONS}})
+ON_SLURM = ["--profile", "slurm", "--seconds-between-status-checks", "1", RESULT]
+
+
+@pytest.fixture(scope="module")
+def whole_cluster():
+    with slurm_cluster.cluster() as found:
+        yield found
+
+
+@pytest.fixture
+def cluster(whole_cluster):
+    whole_cluster.first_job = 1 + max(map(int, whole_cluster.jobs("%i", "--states=all")), default=0)
+    yield whole_cluster
+    whole_cluster.cancel_all()
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    run_study(folder, STUDY, RESULT)
+    return folder
+
+
+@pytest.fixture
+def folder(local, tmp_path):
+    """The local run's data, without its iterates. Only the gradients are left to do."""
+    folder = tmp_path / "on $cluster 100%"
+    shutil.copytree(local, folder, ignore=shutil.ignore_patterns("m"))
+    return folder
+
+
+def own_jobs(cluster, form):
+    lines = [line.split(maxsplit=1) for line in cluster.jobs(f"%i {form}", "--states=all")]
+    return [rest for job, rest in lines if int(job) >= cluster.first_job]
+
+
+def assert_as_local(folder, local):
+    assert len(iterates(folder)) == ITERATIONS + 1 and relative(alpha(folder) - 1, alpha(local) - 1) < 1e-6
+
+
+@contextlib.contextmanager
+def in_mid_run(cluster, folder, study, environment=None):
+    """Yields the controller's process and the gradient job's id and node, with that job held in its tracks."""
+    process = start_study(folder, study, *ON_SLURM, environment=cluster.variables | (environment or {}))
+    try:
+        wait_until(lambda: len(iterates(folder)) >= 3 or process.poll() is not None, (folder / "run.log").read_text)
+        found = cluster.running("gradient")
+        assert found, (folder / "run.log").read_text()
+        cluster.ask("scancel", "--full", "--signal=STOP", found[0])
+        yield process, *found
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("launcher", ["srun --mpi=pmix", "mpiexec"])
+def test_slurm_runs_a_job_that_spans_both_nodes_and_fits_on_neither(launcher, cluster, local, folder):
+    """One node's kernel cache is warm and the other's cold. The site's settings reach SLURM as they are typed."""
+    shutil.rmtree(cluster.folder / "tmp-n2", ignore_errors=True)
+    site = {"partition": "waves", "account": "lab", "constraint": "fast|fast", "sbatch": ["--mail-user=$(touch x) y"]}
+    study = STUDY | {"mpi_ranks": 2, "cluster": site | {"launcher": launcher}}
+    each = f"gradient:mem_mb_per_cpu={NODE_MEGABYTES - 100}"
+    run_study(folder, study, "--set-resources", each, *ON_SLURM, environment=cluster.variables)
+    assert own_jobs(cluster, "%k %T %D %C %P %a %f") == ["gradient COMPLETED 2 2 waves lab fast|fast"]
+    assert all(any(cluster.folder.glob(f"tmp-{node}/elastoscope-kernels-*/**/*.so")) for node in ("n1", "n2"))
+    assert not (folder / "x").exists()
+    assert_as_local(folder, local)
+
+
+def test_slurm_runs_one_rank_under_pmi2_pmix_and_none(cluster, local, folder):
+    program = "from elastoscope.mechanics.backend import MPI; print(MPI.COMM_WORLD.size)"
+    for kind in ("pmi2", "pmix", "none"):
+        assert cluster.ask("srun", "-n1", "--mem=500", f"--mpi={kind}", sys.executable, "-c", program) == "1\n"
+    # Snakemake's stock plugin, which older profiles name, starts one rank with srun.
+    stock = [
+        "--executor",
+        "slurm",
+        "--slurm-status-command",
+        "squeue",
+        "--slurm-init-seconds-before-status-checks",
+        "1",
+    ]
+    (folder / "bin").mkdir()
+    (folder / "bin/srun").write_text(
+        f'#!/bin/sh\nSLURM_CONF={cluster.folder}/slurm.conf exec {shutil.which("srun")} "$@"'
+    )
+    (folder / "bin/srun").chmod(0o755)
+    plain = folder.rename(folder.with_name("plain"))
+    variables = cluster.variables | {"PATH": f"{plain}/bin:{cluster.variables['PATH']}"}
+    run_study(plain, STUDY, *stock, *ON_SLURM, environment=variables)
+    assert_as_local(plain, local)
+
+
+def test_slurm_jobs_of_a_killed_controller_are_cancelled_and_no_others(cluster, local, folder):
+    stranger = cluster.ask("sbatch", "--parsable", "--mem=10", "-o", os.devnull, "--wrap", "sleep 600").strip()
+    with in_mid_run(cluster, folder, STUDY) as (process, job, _):
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    kept = iterates(folder)
+    assert cluster.jobs("%i") == [stranger, job]
+    assert (
+        f"Cancelled an earlier run's jobs ({job})"
+        in run_study(folder, STUDY, *ON_SLURM, environment=cluster.variables).stdout
+    )
+    assert cluster.jobs("%i") == [stranger] and kept.items() < iterates(folder).items()
+    assert_as_local(folder, local)
+
+
+def test_slurm_may_forget_a_failed_job_and_a_finished_one(cluster, local, folder):
+    """As when MinJobAge passes between two polls: this squeue lists no job that has ended."""
+    (folder / "squeue").write_text(f'#!/bin/sh\n{shutil.which("squeue")} "$@" | sed -E "/COMPLETED|CANCELLED|FAILED/d"')
+    (folder / "squeue").chmod(0o755)
+    with in_mid_run(cluster, folder, STUDY, {"PATH": f"{folder}:{cluster.variables['PATH']}"}) as (process, job, _):
+        cluster.ask("scancel", "--full", "--signal=KILL", job)
+        kept = iterates(folder)
+        assert process.wait(600) == 0, (folder / "run.log").read_text()
+    assert len(own_jobs(cluster, "%T")) == 2 and kept.items() < iterates(folder).items()
+    assert_as_local(folder, local)
+
+
+def test_slurm_loses_a_node_and_the_run_goes_on(cluster, local, folder):
+    with in_mid_run(cluster, folder, STUDY) as (process, _, node):
+        cluster.ask("scontrol", "update", f"nodename={node}", "state=down", "reason=lost")
+        kept = iterates(folder)
+        try:
+            assert process.wait(600) == 0, (folder / "run.log").read_text()
+        finally:
+            cluster.ask("scontrol", "update", f"nodename={node}", "state=resume")
+    assert own_jobs(cluster, "%T") == ["NODE_FAIL", "COMPLETED"] and kept.items() < iterates(folder).items()
+    assert "Trying to restart" not in (folder / "run.log").read_text()
+    assert_as_local(folder, local)
+    cluster.wait_for_nodes()
+
+
+def test_slurm_runs_the_controller_too_and_renews_it(cluster, local, folder):
+    write_study(folder, STUDY | {"memory_mb": 1000})
+    log = folder / "out/logs/controller.log"
+    elastoscope(folder, "submit", "study.yaml", *ON_SLURM[2:], environment=cluster.variables)
+    assert (
+        "already controls"
+        in elastoscope(folder, "submit", "study.yaml", status=2, environment=cluster.variables).stdout
+    )
+    wait_until(lambda: len(iterates(folder)) >= 3, log.read_text)
+    # The signal that SLURM sends a minute before the limit.
+    cluster.ask("scancel", "--batch", "--signal=USR1", str(cluster.first_job))
+    wait_until(lambda: not cluster.jobs("%i"), log.read_text)
+    controllers = [line.split()[1] for line in own_jobs(cluster, "%j %T") if "controller" in line]
+    assert controllers == ["COMPLETED", "COMPLETED"], log.read_text()
+    assert_as_local(folder, local)
+
+
+def test_slurm_is_tried_by_the_doctor_and_a_wrong_launcher_is_named(cluster, folder):
+    def doctor(status, **settings):
+        write_study(folder, STUDY | {"mpi_ranks": 2, "cluster": {"nodes": 2} | settings})
+        return elastoscope(folder, "doctor", "study.yaml", status=status, environment=cluster.variables).stdout
+
+    said = doctor(0)
+    assert "partitions main, waves" in said and "2 rank(s) on n1, n2 share the results folder" in said
+    assert "2 nodes, but its ranks run on 1" in doctor(2, launcher="mpiexec --mca ras ^slurm --mca plm ^slurm")
+
+
+def test_slurm_is_not_waited_for_where_a_job_can_never_start(cluster, folder):
+    study = STUDY | {"cluster": {"partition": "short"}}
+    said = run_study(folder, study, "--retries", "0", *ON_SLURM, status=1, environment=cluster.variables).stdout
+    assert "could never start (PartitionTimeLimit)" in said and not cluster.jobs("%i")
