@@ -11,7 +11,7 @@ material:  # the handbook's; the baseline corrects it
   density: 2700 kg/m^3
   longitudinal_speed: 6320 m/s
   shear_speed: 3130 m/s
-time: {step: 1.25, steps: 114, scheme: spectral}
+time: {step: 1.2, steps: 118, scheme: spectral}
 solver: {small_strain: true}
 
 network:

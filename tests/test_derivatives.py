@@ -67,6 +67,11 @@ CASES = {
     "spectral, every field": SPECTRAL | {"unknown": EVERY_FIELD, "observe": {"quantity": "velocity", "surface": "top"}},
     "spectral, planes of one energy": SPECTRAL
     | {"material": SPLIT, "unknown": {"planes": [0, 0.1], "energies": ["shear"]}},
+    "spectral, delamination": SPECTRAL
+    | {
+        "material": {"model": "orthotropic", "plies": [0, 60, 90]} | MATERIALS["orthotropic"],
+        "unknown": {"fields": ["stiffness", "delamination"], "over": "thickness"},
+    },
     "multigrid": {"solver": EXACT | {"linear": "multigrid"}},
     "columns": {"solver": EXACT | {"linear": "columns"}},
 }

@@ -19,6 +19,45 @@ CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.whic
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
+def pixel(plot, x, y):
+    """Where a place on a plot lies in its element."""
+    script = "({_fullLayout: {xaxis: a, yaxis: b}}, [x, y]) => ({x: a._offset + a.l2p(x), y: b._offset + b.l2p(y)})"
+    return plot.evaluate(script, [x, y])
+
+
+def check_the_map(page, folder):
+    figure = page.locator(".map").first
+    plot = figure.locator(".plot")
+    assert plot.bounding_box()["y"] < page.viewport_size["height"]
+    with h5py.File(folder / "out/e/m/result.h5") as file:
+        x, y, _ = 10 * file["points"][alpha(folder).argmax()]
+    plot.hover(position=pixel(plot, x, y))
+    shown = float(figure.locator(".hovertext").text_content().split()[0])
+    assert shown == pytest.approx(alpha(folder).max(), abs=0.05 * (alpha(folder).max() - 1) + 1e-3)
+
+    page.mouse.down()
+    plot.hover(position=pixel(plot, x - 15, y + 15), force=True)
+    page.mouse.up()
+    page.wait_for_function(
+        "plot => plot.layout.xaxis.range[1] - plot.layout.xaxis.range[0] < 20", arg=plot.element_handle()
+    )
+    figure.locator("select").select_option(label="least change that would be listed (%)")
+    assert plot.evaluate("plot => plot.data[0].colorscale == 'Viridis' && plot._fullLayout.xaxis.range[0] > -20")
+
+
+def check_the_waves(page):
+    figure = page.locator(".waves").first
+    maps = figure.locator(".plot").first
+    figure.locator("input").fill("3")
+    measured, fitted, difference = np.array(
+        maps.evaluate("plot => plot.data.map(own => own.z ?? own.marker.color)"), float
+    )
+    assert figure.locator("output").inner_text() == "t = 10.0 µs"
+    assert difference == pytest.approx(measured - fitted) and np.abs(difference).max() < 0.1 * np.abs(measured).max()
+    maps.click(position=pixel(maps, -20, 10))
+    figure.get_by_text("at (-20.0, 10.0) mm").wait_for(timeout=20_000)
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
 def test_the_report_works_offline_in_a_browser(finished, tmp_path):
     shutil.copy(finished[0] / "out/report.html", tmp_path)
@@ -33,6 +72,9 @@ def test_the_report_works_offline_in_a_browser(finished, tmp_path):
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         assert page.locator("table.damages tr").count() == 1 + len(rows(finished[0] / "out/damages.csv"))
 
+        check_the_map(page, finished[0])
+        check_the_waves(page)
+
         film = page.locator(".film").first
         last = film.locator(".frame").get_attribute("src")
         film.locator("input").fill("0")
@@ -40,7 +82,10 @@ def test_the_report_works_offline_in_a_browser(finished, tmp_path):
         wave = page.locator(".film:has(button)").first
         wave.locator("button").click()
         wave.get_by_text("t = 5 µs").wait_for(timeout=20_000)
-        assert not faults and all(url.startswith("data:") for url in requests[1:])
+        assert not faults and all(url.startswith(("data:", "blob:")) for url in requests[1:])
+
+        page.emulate_media(media="print")
+        assert page.get_by_alt_text("Damage map of e").is_visible() and not page.locator(".map").first.is_visible()
 
 
 def test_the_table_of_damages_is_in_physical_units(finished):

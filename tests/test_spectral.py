@@ -202,3 +202,22 @@ def test_a_compiler_that_fails_is_a_message(monkeypatch):
     monkeypatch.setenv("ELASTOSCOPE_CFLAGS", "-march=no-such-processor")
     with pytest.raises(UserError, match="ELASTOSCOPE_CFLAGS"):
         new_kernel()
+
+
+@pytest.mark.parametrize("damping", [{}, {"stiffness": 0.001}], ids=["elastic", "viscous"])
+def test_several_substeps_in_one_pass_give_the_same_traces_and_gradient(damping, tmp_path, monkeypatch):
+    structure = RESOLVED["structure"] | {"plate": {"size": [60, 5, 1], "cells": [120, 4, 1]}}
+    changes = {"structure": structure, "material": {"model": "neo_hookean", "damping": damping} | ALUMINIUM}
+
+    def computed():
+        model = Model(physics_of(tiny(**RESOLVED | changes)), tmp_path)
+        x = soft_and_heavy(model)
+        return model.simulator.medium.wavefront, model.simulate(x), model.operator.evaluate(x)[1]
+
+    wavefront, *plain = computed()
+    assert wavefront is None
+    monkeypatch.setattr("elastoscope.mechanics.spectral.wavefront.CACHE", 2e5)
+    monkeypatch.setattr("elastoscope.mechanics.spectral.wavefront._LEAST_STRIP", 1)
+    wavefront, *blocked = computed()
+    assert wavefront.depth > 2 and len(wavefront.strips) > 10
+    assert max(map(relative, blocked, plain)) < 1e-4

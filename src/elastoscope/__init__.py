@@ -3,15 +3,30 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from elastoscope.simulator import Simulator as Simulator
+    from elastoscope.api.dispersion import dispersion_curves
+    from elastoscope.api.results import Damage, Result, open_result
+    from elastoscope.api.scans import map_scan
+    from elastoscope.mechanics.plate.branches import Curve
+    from elastoscope.simulator import Simulator
 
+__all__ = ["Curve", "Damage", "Result", "Simulator", "dispersion_curves", "map_scan", "open_result"]
 __version__ = "0.1.0"
+
+_MODULES = {
+    "Curve": "mechanics.plate.branches",
+    "Damage": "api.results",
+    "Result": "api.results",
+    "Simulator": "simulator",
+    "dispersion_curves": "api.dispersion",
+    "map_scan": "api.scans",
+    "open_result": "api.results",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Firedrake takes seconds to import, and the inversion library does without it."""
-    if name != "Simulator":
+    """Each is imported when it is first used. Firedrake takes seconds, and most of them do without it."""
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module
 
-    return import_module("elastoscope.simulator").Simulator
+    return getattr(import_module(f"elastoscope.{_MODULES[name]}"), name)

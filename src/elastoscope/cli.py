@@ -156,7 +156,15 @@ def _parser() -> argparse.ArgumentParser:
         "file", help="HDF5, MATLAB, NumPy, UFF 58, LVM, TDMS, a table, raw binary, or a folder of scan lines"
     )
     inspect.add_argument("-o", "--output", type=Path, help="the picture (default FILE.inspect.png in this folder)")
+    inspect.add_argument("--baseline", type=Path, help="a network's imported baseline, for delay-and-sum")
+    inspect.add_argument("--drive", metavar="TIME", help="with it, how long the drive lasts from t = 0: '30 us'")
     _add_scan_options(inspect)
+    curves = command("dispersion", "commands.dispersion:dispersion_command", "draw a plate's phase and group speeds")
+    curves.add_argument("--material", metavar="NAME_OR_FILE", required=True, help="as for map")
+    curves.add_argument("--thickness", metavar="LENGTH", required=True, help="the plate's: '2 mm'")
+    curves.add_argument("--up-to", metavar="FREQUENCY", required=True, help="the highest frequency: '2 MHz'")
+    curves.add_argument("--angle", metavar="DEGREES", default=0, help="the waves' direction from x (default 0)")
+    curves.add_argument("-o", "--output", type=Path, default=Path("dispersion.png"), help="a picture, or a .csv table")
     convert = command(
         "import", "commands.measurements:import_command", "convert a lab's files for a study's data or baseline"
     )

@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from elastoscope.errors import UserError
+from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.inspection import inspect_scan, list_contents
 from elastoscope.measurements.scans import import_scan
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.load import explain
 from elastoscope.study.scan import Scan
-from elastoscope.study.units import Units
+from elastoscope.study.units import Duration, Units
 
 _MARKS = {"direction": ["<x>", "<y>", "<z>"], "spacing": ["<dx>", "<dy>"], "origin": ["<x>", "<y>"]}
 
@@ -64,7 +65,17 @@ def _import_line(file: str, options: dict[str, Any], unknown: dict[str, Any]) ->
     return shlex.join(words)
 
 
-def inspect_command(file: str, output: Path | None, **options: Any) -> None:
+def _change_since(baseline: Path, path: Path, drive: str | None) -> Image:
+    from elastoscope.measurements.network.imaging import image_of_change
+
+    try:
+        quiet_from = TypeAdapter(Duration).validate_python(drive)
+    except ValidationError:
+        raise UserError(f"--drive: expected a time such as '30 us', not {drive!r}") from None
+    return image_of_change(DataFile(path, Units().model_dump()), DataFile(baseline, Units().model_dump()), quiet_from)
+
+
+def inspect_command(file: str, output: Path | None, baseline: Path | None, drive: str | None, **options: Any) -> None:
     from elastoscope.plots.inspection import inspection_figure
     from elastoscope.plots.style import save
 
@@ -72,12 +83,17 @@ def inspect_command(file: str, output: Path | None, **options: Any) -> None:
     output = output or Path(f"{path.resolve().stem}.inspect.png")
     if output.suffix not in (".png", ".pdf", ".svg") or not output.parent.is_dir():
         raise UserError(f"{output}: expected a .png, .pdf or .svg file in a folder that exists")
+    if bool(drive) != bool(baseline):
+        raise UserError("delay-and-sum needs both --baseline and --drive")
     for name, shape in list_contents(path, output.parent).items():
         print(f"array {name} {shape}")
     found = inspect_scan(scan, output.parent)
     quantity = "values" if "quantity" in found.unknown else found.quantity
     print(_describe(quantity, found.sources, found.points, found.times, found.dropouts))
     print(f"strongest frequency: {found.frequencies[1:][found.power[1:].argmax()]:.5g}")
+    if baseline:
+        found.change = _change_since(baseline, path, drive)
+        print(f"delay-and-sum peaks at x = {found.change.peak[0]:.4g}, y = {found.change.peak[1]:.4g}")
     if found.unknown:
         print(f"The file does not say, and an import needs: {', '.join(map(_flag, found.unknown))}")
         assumed = [f"--{key} {found.unknown[key]}" for key in ("axes", "time") if key in found.unknown]

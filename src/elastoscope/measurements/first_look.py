@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal, stats
+from scipy import fft, ndimage, signal
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
@@ -78,14 +78,22 @@ def local_wavenumber(fields: np.ndarray, raster: Raster) -> Floats:
     return np.asarray(ridges[0] * _FACTORS[best] * (_FACTORS[1] / _FACTORS[0]) ** between)
 
 
-def direct_arrivals(records: Floats, transducers: Floats, times: Floats) -> tuple[float, float]:
-    """The group speed, and the time at which a burst's middle leaves, from records (sender, receiver, step)."""
-    distances = np.linalg.norm(transducers[: len(records), None] - transducers, axis=2)
-    peaks = times[np.abs(signal.hilbert(np.nan_to_num(records))).argmax(axis=2)]
-    # The drive hides the arrivals on the short paths.
-    far = (distances >= np.median(distances)) & np.nan_to_num(records).any(axis=2)
-    line = stats.theilslopes(peaks[far], distances[far], method="joint")
-    return 1 / line.slope if line.slope > 0 else math.nan, float(line.intercept)
+def direct_arrivals(records: Floats, transducers: Floats, times: Floats, drive: float) -> tuple[float, float]:
+    """The strongest wave's group speed, and the time at which a burst's middle leaves. The drive lasts until `drive`.
+
+    Records are (sender, receiver, step). The envelopes are summed along lines t₀ + d/c, on which echoes do not line up.
+    """
+    distances = np.linalg.norm(transducers[:, None] - transducers, axis=2).ravel()
+    envelopes = np.abs(signal.hilbert(np.nan_to_num(records))).reshape(len(distances), -1)
+    envelopes /= np.maximum(np.linalg.norm(envelopes, axis=1, keepdims=True), 1e-300)
+    leaving = np.linspace(0.35, 0.65, 13)[:, None] * drive
+    slownesses = np.linspace(0.05, 1.5, 300) * times[-1] / distances.max()
+    sums = sum(
+        np.interp(leaving + distance * slownesses, times, envelope, right=0)
+        for distance, envelope in zip(distances, envelopes, strict=True)
+    )
+    first, slowness = np.unravel_index(np.argmax(sums), (len(leaving), len(slownesses)))
+    return 1 / float(slownesses[slowness]), float(leaving[first, 0])
 
 
 def delay_and_sum(changes: Floats, transducers: Floats, times: Floats, speed: float, leaving: float) -> Image:

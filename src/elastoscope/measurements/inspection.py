@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.scan_images import LineSpectrum, ScanImages, line_spectrum, scan_images
 from elastoscope.measurements.scans import import_scan
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.lab import arrays
@@ -29,6 +31,12 @@ class Inspection:
     power: Floats
     dropouts: int
     sources: int
+    images: ScanImages | None
+    """Of an area scan."""
+    line: LineSpectrum | None
+    """Of a line scan."""
+    change: Image | None = None
+    """Of a network, by delay-and-sum."""
     unknown: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -83,4 +91,6 @@ def _summary(file: DataFile) -> Inspection:
         power[:, component],
         dropouts,
         file.sources,
+        scan_images(file),
+        line_spectrum(file, component),
     )

@@ -1,11 +1,12 @@
-"""A first look at an area scan in our own form."""
+"""A first look at an area scan or a line scan in our own form."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image, local_wavenumber, strong_frequencies
 from elastoscope.measurements.norm import point_chunks
 from elastoscope.measurements.raster import Raster
@@ -14,6 +15,9 @@ from elastoscope.storage.data_file import DataFile
 
 # A wild point would ring through the filters. It counts with at most this multiple of the strong points' strength.
 _LOUDEST = 2.0
+# Up to so many lines side by side make a line scan, which needs so many points.
+_MOST_LINES, _FEWEST_ON_A_LINE = 7, 16
+_MOST_VALUES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -54,3 +58,32 @@ def scan_images(file: DataFile, band: tuple[float, float] | None = None) -> Scan
         Image.on(raster, file.points, local_wavenumber(fields, raster)),
         float(chosen[0]),
     )
+
+
+@dataclass(frozen=True)
+class LineSpectrum:
+    frequencies: Floats
+    wavenumbers: Floats
+    """In radians per length, whichever way the wave runs."""
+    power: Floats
+    """(frequency, wavenumber)"""
+
+
+def line_spectrum(file: DataFile, component: int) -> LineSpectrum | None:
+    """Of the middle one of a few even lines along x or y. None for other points."""
+    along = int(np.ptp(file.points[:, :2], axis=0).argmax())
+    lines = np.unique(file.points[:, 1 - along])
+    chosen = np.flatnonzero(file.points[:, 1 - along] == lines[len(lines) // 2])
+    if len(lines) > _MOST_LINES or len(chosen) < _FEWEST_ON_A_LINE:
+        return None
+    chosen = chosen[np.argsort(file.points[chosen, along])]
+    steps = np.diff(file.points[chosen, along])
+    if np.ptp(steps) >= 0.1 * steps.mean():
+        return None
+    traces = np.nan_to_num(file.read(0, slice(_MOST_VALUES // len(file.points)))[:, chosen, component])
+    window = np.outer(signal.windows.tukey(len(traces), 0.1), signal.windows.hann(len(chosen)))
+    count = 2 * len(chosen)
+    power = np.abs(fft.fft(fft.rfft(window * (traces - traces.mean(axis=0)), axis=0), count)) ** 2
+    half = np.arange(len(chosen))
+    frequencies = fft.rfftfreq(len(traces), np.diff(file.times).mean())
+    return LineSpectrum(frequencies, 2 * np.pi * half / (count * steps.mean()), power[:, half] + power[:, -half])

@@ -83,6 +83,13 @@ def _is_alone() -> bool:
     return not {"PMIX_RANK", "PMI_RANK"} & set(os.environ)
 
 
+def environment_for_jobs() -> dict[str, str]:
+    """This process's, without what `configure` has set for a single rank, which would keep the jobs' ranks apart."""
+    alone = {(f"OMPI_MCA_{name}", value) for name, value in _ALONE.items()}
+    variables = set(os.environ.items())
+    return dict(variables - alone if alone <= variables else variables)
+
+
 def configure() -> None:
     require_firedrake()
     os.environ.update(mpi_environment())

@@ -15,12 +15,15 @@ def wall_figure(study: StoredStudy, run: StoredRun) -> Figure:
     nominal, unit, view = study.wall, study.length_name, TopView(study, study.grid.points)
     left = nominal * run.arrays["alpha"][-1]
     image, thinnest = view.image(left, nominal), study.grid.points[left.argmin(), :2] * study.to_length
+    listed = min((damage.remaining * nominal for damage in study.damages(run)), default=left.min())
     figure = new_figure(10.4, 4.6)
     panels = figure.subplot_mosaic("mx;my")
     colours = ScalarMappable(Normalize(min(left.min(), 0.9 * nominal), nominal), "inferno")
     view.draw(panels["m"], image, colours)
     figure.colorbar(colours, ax=panels["m"], label=f"remaining wall ({unit})")
-    panels["m"].set_title(f"least {left.min():.3g} {unit} of {nominal:.3g} {unit}")
+    panels["m"].set_title(
+        f"least wall {listed:.3g} {unit} of {nominal:.3g} {unit} (lowest point of the map {left.min():.3g})"
+    )
     panels["m"].axhline(thinnest[1], color=COLOURS[0], linewidth=0.6)
     panels["m"].axvline(thinnest[0], color=COLOURS[0], linewidth=0.6)
 

@@ -17,11 +17,10 @@ from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.probes import Probes
 from elastoscope.verdict.rule import assess
 from elastoscope.verdict.significance import Patch
+from elastoscope.verdict.wall import least_wall
 
 # Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy or batch.
 _INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
-# As a share of the loss: what benchmarks/thickness.py finds, mostly from ringing at a pit's rim.
-_ERROR_OF_THE_LOSS = 0.2
 
 
 def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
@@ -76,8 +75,7 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     def wall_left(patch: Patch) -> tuple[float, float]:
         if "thickness" not in inputs.physics.unknown.fields:
             return math.nan, math.nan
-        least = float(alpha[-1, patch.finding.points].min())
-        return least, abs(1 - least) * math.hypot(1 / patch.significance, _ERROR_OF_THE_LOSS)
+        return least_wall(grid, alpha[-1], patch, probes.wavelength)
 
     damages = [
         ListedDamage(

@@ -45,11 +45,10 @@ def _second_constants(material: Material) -> list[str]:
     return list(filter(is_given, keys))[:1]
 
 
-def _quiet_from(physics: Physics) -> float:
-    assert physics.network
+def _end_of_drive(physics: Physics) -> float:
     times = np.linspace(0, physics.time.times[-1], 20 * physics.time.steps)
     drive = np.abs(physics.sources[0].signal.at(times))
-    return float(times[drive > _SILENT * drive.max()][-1]) + physics.network.crosstalk
+    return float(times[drive > _SILENT * drive.max()][-1])
 
 
 class _Model:
@@ -107,10 +106,11 @@ def _in_model_terms(records: Floats, response: Response, clock: Clock) -> Floats
 def transducers_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
     physics, label = inputs.physics, f"experiments.{inputs.name}"
-    positions = np.array(physics.observe.points)
+    assert physics.network
+    positions, drive = np.array(physics.observe.points), _end_of_drive(physics)
     files = [DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units) for role in ("baseline", "data")]
     baseline, data = (records_of(file, positions) for file in files)
-    clock = clock_after(_quiet_from(physics), physics.time.step, baseline, f"{label}.baseline")
+    clock = clock_after(drive + physics.network.crosstalk, physics.time.step, baseline, f"{label}.baseline")
 
     model = _Model(inputs, positions)
     model.take_over(Fitter(clock, model.records(), baseline).fit())
@@ -153,7 +153,7 @@ def transducers_step(results: Path, experiment: str) -> None:
         drift=drift.stretch,
     )
     direct = np.where(np.eye(len(positions), dtype=bool)[..., None], np.nan, reference)
-    image = delay_and_sum(changes, positions, clock.times, *direct_arrivals(direct, positions, clock.times))
+    image = delay_and_sum(changes, positions, clock.times, *direct_arrivals(direct, positions, clock.times, drive))
     stored_order = np.argsort(files[1].indices_of(positions))
     arrays = {
         "calibration": json.dumps(calibration.stored),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 from elastoscope.steps.history import History
-from elastoscope.storage.layout import Layout, key_of
-from elastoscope.storage.plan_file import Schedule
+from elastoscope.storage.layout import Layout
+from elastoscope.storage.plan_file import PlannedRun, Schedule
 from elastoscope.storage.summary_file import Summary
 from elastoscope.storage.tables import as_text
 from elastoscope.workflow.lock import is_held
@@ -91,18 +91,27 @@ def status_table(layout: Layout, plan: Schedule) -> str:
     return "\n".join(aligned(line).rstrip() for line in lines)
 
 
+def is_judged(layout: Layout, run: PlannedRun) -> bool:
+    """Whether the run has ended, and its summary belongs to the study as it now is."""
+    path = layout.run(run.experiment, run.method) / "summary.json"
+    if not (path.exists() and (verdict := History(layout, run).catch_up(verify=False).verdict)):
+        return False
+    summary = Summary.read(path)
+    assessment = path.with_name("assessment.h5")
+    if (summary.iterations, summary.stopped_by) != (verdict.last, verdict.stopped_by):
+        return False
+    # Settings that are newer than the summary have not been judged yet. Format version 1 judged nothing.
+    settings = [layout.settings(name) for name in (run.key, f"{run.key}.stop", "verdict")]
+    newer = any(file.exists() and file.stat().st_mtime_ns > path.stat().st_mtime_ns for file in settings)
+    return not (newer and assessment.exists())
+
+
 def findings_text(layout: Layout, plan: Schedule) -> str:
     """Each finished run's verdict, with its damages once the report has listed them."""
     lines = []
-    for run in plan.final_runs:
+    for run in filter(lambda run: is_judged(layout, run), plan.final_runs):
         names = run.experiment, run.method
         path = layout.run(*names) / "summary.json"
-        if not (path.exists() and History(layout, run).catch_up(verify=False).verdict):
-            continue
-        # Settings that are newer than the summary have not been judged yet.
-        settings = [layout.settings(name) for name in (key_of(*names), f"{key_of(*names)}.stop", "verdict")]
-        if any(file.exists() and file.stat().st_mtime_ns > path.stat().st_mtime_ns for file in settings):
-            continue
         if (summary := Summary.read(path)).verdict:
             lines.append(f"{'/'.join(names)}: {summary.verdict}. {summary.reason}")
             if layout.damages.exists() and layout.damages.stat().st_mtime_ns >= path.stat().st_mtime_ns:

@@ -84,7 +84,7 @@ class Fitter:
         self._measured = np.where(self.valid, measured, 0)
         self._spline = interpolate.make_interp_spline(clock.times, np.nan_to_num(reference) * clock.taper, k=5, axis=2)
         self._patterns = np.reshape(patterns, (-1, *reference.shape)) * clock.taper
-        self._weights = _balancing(self._measured)
+        self.weights = _balancing(self._measured)
 
     def _stretched(self, stretch: float) -> Floats:
         times = self._clock.times
@@ -96,8 +96,8 @@ class Fitter:
 
     def likeness(self, response: Response) -> Floats:
         """(2, transducer): the correlation of all that each one sends, and receives, with the prediction."""
-        predicted = self.valid * self.predicted(response) * self._weights
-        measured = self._measured * self._weights
+        predicted = self.valid * self.predicted(response) * self.weights
+        measured = self._measured * self.weights
         pairs = ((predicted, measured), (predicted, predicted), (measured, measured))
         both, first, second = (
             np.array([np.einsum("ijt,ijt->i", a, b), np.einsum("ijt,ijt->j", a, b)]) for a, b in pairs
@@ -105,7 +105,7 @@ class Fitter:
         return np.asarray(both / np.sqrt(np.where(first * second > 0, first * second, np.inf)))
 
     def unexplained(self, response: Response) -> float:
-        difference = self._weights * (self.valid * self.predicted(response) - self._measured)
+        difference = self.weights * (self.valid * self.predicted(response) - self._measured)
         return float(np.linalg.norm(difference))
 
     def _common_delay(self) -> float:
@@ -157,7 +157,7 @@ class Fitter:
             return Response.of(guess.vector + scales * steps, self._count)
 
         def residuals(steps: Floats) -> Floats:
-            difference = self._weights * (self.predicted(response_at(steps)) - self._measured)
+            difference = self.weights * (self.predicted(response_at(steps)) - self._measured)
             return np.concatenate([difference[self.valid], _PULL * steps])
 
         return response_at(optimize.least_squares(residuals, np.zeros(len(scales)), ftol=1e-5, max_nfev=15).x)

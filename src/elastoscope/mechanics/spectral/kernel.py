@@ -45,6 +45,22 @@ class Structure:
         self.address = self._fields.ctypes.data
 
 
+class Port(Structure):
+    """Row r pushes or reads the node `nodes[r]` with the profile `profiles[kinds[r]]`. The nodes rise."""
+
+    def __init__(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Reals) -> None:
+        super().__init__(len(nodes), nodes, kinds, profiles)
+        self._parts: dict[range, tuple[slice, Port] | None] = {}
+
+    def part(self, span: range) -> "tuple[slice, Port] | None":
+        """The rows on these nodes, and their own port. None if there are none."""
+        if span not in self._parts:
+            nodes, kinds, profiles = self._arrays
+            rows = slice(*np.searchsorted(nodes, [span.start, span.stop]).tolist())
+            self._parts[span] = (rows, Port(nodes[rows], kinds[rows], profiles)) if rows.stop > rows.start else None
+        return self._parts[span]
+
+
 @dataclass(frozen=True)
 class Batches:
     """Cells, with one in each lane."""
@@ -132,9 +148,8 @@ class Kernel:
             np.array([update.lead], self.dtype),
         )
 
-    def port(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Floats) -> Structure:
-        """Row r pushes or reads the node `nodes[r]` with the profile `profiles[kinds[r]]`."""
-        return Structure(len(nodes), nodes.astype(np.int32), kinds.astype(np.int32), self.padded(profiles))
+    def port(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Floats) -> Port:
+        return Port(nodes.astype(np.int32), kinds.astype(np.int32), self.padded(profiles))
 
     def strained(self, state: Reals) -> Reals:
         """The field that the stresses come from."""
@@ -163,8 +178,8 @@ class Kernel:
         """target = factors[node] · source − target"""
         self._library.subtract_from(len(target), target.ctypes.data, factors.ctypes.data, source.ctypes.data)
 
-    def inject(self, port: Structure, amplitudes: Reals, q: Reals) -> None:
+    def inject(self, port: Port, amplitudes: Reals, q: Reals) -> None:
         self._library.inject(port.address, amplitudes.ctypes.data, q.ctypes.data)
 
-    def sample(self, port: Structure, u: Reals, values: Reals) -> None:
+    def sample(self, port: Port, u: Reals, values: Reals) -> None:
         self._library.sample(port.address, u.ctypes.data, values.ctypes.data)

@@ -4,14 +4,14 @@ Central differences read the same in both directions of time, so all three are t
 A state is the kernel's, in a scale that keeps it near 1 whatever the study's units.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.mechanics.spectral.clock import Clock
-from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure, aligned, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import Addresses, Kernel, Port, Reals, aligned, aligned_zeros
 from elastoscope.mechanics.spectral.medium import Change, Medium
 
 
@@ -19,7 +19,7 @@ from elastoscope.mechanics.spectral.medium import Change, Medium
 class Tap:
     """A port with a table (clock's row, port's row), from which it takes loads or to which it adds samples."""
 
-    port: Structure
+    port: Port
     clock: Clock
     table: Reals
 
@@ -56,10 +56,43 @@ class Snapshots:
 
 
 _Hook = Callable[[int, Reals], None]
+"""Gets the number of a snapshot within the leg, and the state."""
 
 
-def _nothing(substep: int, state: Reals) -> None:
+def _nothing(snapshot: int, state: Reals) -> None:
     pass
+
+
+class _Step:
+    """The loads of one step's substeps, and room for their samples."""
+
+    def __init__(self, kernel: Kernel, taps: Taps, step: int, state: Reals) -> None:
+        self._kernel, self._u, self._q = kernel, state[0], state[1]
+        self._drives, self._listeners = [], []
+        for tap in taps.drives:
+            block = tap.clock.blocks[step]
+            self._drives.append((tap.port, block.used, block.weights @ tap.table[block.rows]))
+        for tap in taps.listeners:
+            block = tap.clock.blocks[step]
+            self._listeners.append((tap, block, np.zeros((len(block.used), tap.table.shape[1]), kernel.dtype)))
+
+    def listen(self, substep: int, nodes: range | None = None) -> None:
+        for tap, block, samples in self._listeners:
+            if block.used[substep] and (part := _part(tap.port, nodes)):
+                self._kernel.sample(part[1], self._u, samples[substep, part[0]])
+
+    def drive(self, substep: int, nodes: range | None = None) -> None:
+        for port, used, amplitudes in self._drives:
+            if used[substep] and (part := _part(port, nodes)):
+                self._kernel.inject(part[1], amplitudes[substep, part[0]], self._q)
+
+    def record(self) -> None:
+        for tap, block, samples in self._listeners:
+            tap.table[block.rows] += block.weights.T @ samples
+
+
+def _part(port: Port, nodes: range | None) -> tuple[slice, Port] | None:
+    return (slice(None), port) if nodes is None else port.part(nodes)
 
 
 class SpectralMarch:
@@ -87,33 +120,50 @@ class SpectralMarch:
     def _steps_of(self, leg: int) -> range:
         return range(leg * self._leg_steps, min((leg + 1) * self._leg_steps, self._steps))
 
+    def _passes(self, hooked: bool) -> list[range]:
+        """A step's substeps, in the groups that go through memory together. One with a snapshot goes alone."""
+        substeps, wavefront = self._medium.substeps, self._medium.wavefront
+        if not wavefront or (hooked and self._snapshots.every == 1):
+            return [range(index, index + 1) for index in range(substeps)]
+        alone = [range(1)] if hooked else []
+        rest = np.arange(len(alone), substeps)
+        groups = np.array_split(rest, -(-len(rest) // wavefront.depth))
+        return alone + [range(group[0], group[-1] + 1) for group in groups]
+
     def _run(
         self, leg: int, state: Reals, taps: Taps, before: _Hook = _nothing, after: _Hook = _nothing, back: bool = False
     ) -> Reals:
-        """The hooks get the substep's number within the leg, before its loads are added and after it has moved."""
-        kernel, substeps, steps = self._kernel, self._medium.substeps, self._steps_of(leg)
+        """The hooks are called at each snapshot's substep: before its loads are added, and after it has moved."""
+        kernel, medium, steps = self._kernel, self._medium, self._steps_of(leg)
         state = aligned(state, kernel.dtype)
-        u, q, addresses = state[0], state[1], kernel.addresses(state)
-        order: Callable[[range], Iterable[int]] = reversed if back else iter
-        heard = [np.zeros((substeps, tap.table.shape[1]), kernel.dtype) for tap in taps.listeners]
-        for step in order(steps):
-            driving = [(tap, tap.clock.blocks[step]) for tap in taps.drives]
-            loads = [block.weights @ tap.table[block.rows] for tap, block in driving]
-            listening = [(tap, tap.clock.blocks[step]) for tap in taps.listeners]
-            for index in order(range(substeps)):
-                for (tap, block), samples in zip(listening, heard, strict=True):
-                    if block.used[index]:
-                        kernel.sample(tap.port, u, samples[index])
-                substep = (step - steps.start) * substeps + index
-                before(substep, state)
-                for (tap, block), amplitudes in zip(driving, loads, strict=True):
-                    if block.used[index]:
-                        kernel.inject(tap.port, amplitudes[index], q)
-                self._medium.advance(addresses, q)
-                after(substep, state)
-            for (tap, block), samples in zip(listening, heard, strict=True):
-                tap.table[block.rows] += block.weights.T @ samples
+        addresses, direction = kernel.addresses(state), -1 if back else 1
+        passes = [substeps[::direction] for substeps in self._passes(hooked=before is not _nothing)[::direction]]
+        for number in steps[::direction]:
+            step = _Step(kernel, taps, number, state)
+            for substeps in passes:
+                if len(substeps) > 1:
+                    self._in_one_pass(step, substeps, addresses)
+                    continue
+                snapshot, skipped = divmod(
+                    (number - steps.start) * medium.substeps + substeps[0], self._snapshots.every
+                )
+                step.listen(substeps[0])
+                if not skipped:
+                    before(snapshot, state)
+                step.drive(substeps[0])
+                medium.advance(addresses, state[1])
+                if not skipped:
+                    after(snapshot, state)
+            step.record()
         return state
+
+    def _in_one_pass(self, step: _Step, substeps: range, state: Addresses) -> None:
+        medium = self._medium
+        assert medium.wavefront
+        for index, strip in medium.wavefront.order(len(substeps)):
+            step.listen(substeps[index], strip.nodes)
+            step.drive(substeps[index], strip.nodes)
+            self._kernel.advance(medium.model, strip.batches.start, strip.batches.stop, state)
 
     def _forward_taps(self, record: Taps | None) -> Taps:
         return Taps(self._sources, record.listeners if record else ())
@@ -127,16 +177,14 @@ class SpectralMarch:
         count = len(self._steps_of(leg)) * self._medium.substeps // kept.every
         memory = self._new_memory((count, kept.fields, *self._field))
 
-        def before(substep: int, state: Reals) -> None:
-            snapshot, skipped = divmod(substep, kept.every)
-            if kept.displacement and not skipped:
+        def before(snapshot: int, state: Reals) -> None:
+            if kept.displacement:
                 memory[snapshot, 0] = self._kernel.strained(state)
-            if kept.net_force and not skipped:
+            if kept.net_force:
                 memory[snapshot, -1] = state[1]
 
-        def after(substep: int, state: Reals) -> None:
-            snapshot, skipped = divmod(substep, kept.every)
-            if kept.net_force and not skipped:
+        def after(snapshot: int, state: Reals) -> None:
+            if kept.net_force:
                 self._medium.to_net_force(memory[snapshot, -1], state[1])
 
         return self._run(leg, state, self._forward_taps(record), before, after), memory
@@ -144,9 +192,8 @@ class SpectralMarch:
     def tangent(self, leg: int, memory: Reals, state_change: Reals, change: Coefficients, record: Taps) -> Reals:
         """The change comes with the record, in the kernel's form."""
 
-        def scatter(substep: int, state: Reals) -> None:
-            snapshot, skipped = divmod(substep, self._snapshots.every)
-            if skipped or not record.change:
+        def scatter(snapshot: int, state: Reals) -> None:
+            if not record.change:
                 return
             for model in record.change.stiffness:
                 self._kernel.subtract_forces(model, memory[snapshot, 0], state[1])
@@ -161,11 +208,10 @@ class SpectralMarch:
         correlations = aligned_zeros(self._medium.sums_shape, kernel.dtype)
         work = aligned_zeros(self._field, kernel.dtype)
 
-        def correlate(substep: int, state: Reals) -> None:
-            snapshot, skipped = divmod(substep, kept.every)
-            if kept.displacement and not skipped:
+        def correlate(snapshot: int, state: Reals) -> None:
+            if kept.displacement:
                 kernel.correlate(self._medium.model, memory[snapshot, 0], state[0], correlations)
-            if kept.net_force and not skipped:
+            if kept.net_force:
                 kernel.add_products(memory[snapshot, -1], state[0], work)
 
         state = self._run(leg, state_seed, seeds, correlate, back=True)

@@ -28,6 +28,7 @@ from elastoscope.mechanics.spectral.metric import Metric
 from elastoscope.mechanics.spectral.scheme import HEADROOM, Scheme, held_components, stable_substeps
 from elastoscope.mechanics.spectral.stability import highest_eigenvalue
 from elastoscope.mechanics.spectral.taper import Taper
+from elastoscope.mechanics.spectral.wavefront import Wavefront
 
 # Beyond γk/2 = 1 the momentum would change its sign at each substep.
 _MOST_LOSS = 0.9
@@ -47,6 +48,9 @@ class Medium:
     def __init__(self, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
         self._physics, self._scheme, self._lattice, self._kernel = scheme.physics, scheme, lattice, kernel
         self._exchange = Exchange(lattice, kernel) if lattice.shared else None
+        # Shared nodes need the other ranks' forces at each substep, so only a rank that is alone can run ahead.
+        node_bytes = kernel.state_fields * kernel.stride * kernel.dtype.itemsize
+        self.wavefront = None if lattice.shared else Wavefront.of(lattice.cell_nodes, lattice.finished, node_bytes)
         self._metric = Metric(scheme, lattice)
         self._batches = Batches(lattice.cell_nodes, lattice.finished, lattice.batched(scheme.kinds(lattice.cells), 0))
         masses = self._metric.weights * lattice.batched(scheme.densities(lattice.cells), 0.0)[:, None]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure
+from elastoscope.mechanics.spectral.kernel import Kernel, Port, Reals
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.scheme import Scheme
 
@@ -17,17 +17,17 @@ class PointPort:
 
     def __init__(self, points: Floats, directions: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
         heights, height = np.unique(scheme.heights(points), return_inverse=True)
-        weights, count, nodes = lattice.interpolation(points), len(directions), len(lattice.columns)
-        places, place = np.unique(height[weights.row] * nodes + weights.col, return_inverse=True)
+        weights, count, levels = lattice.interpolation(points), len(directions), max(1, len(heights))
+        places, place = np.unique(weights.col.astype(np.int64) * levels + height[weights.row], return_inverse=True)
         in_plane = sparse.csr_array((weights.data, (weights.row, place)), shape=(len(points), len(places)))
         self._matrix = sparse.kron(in_plane, sparse.eye_array(count), format="csr").astype(kernel.dtype)
         self._transposed = self._matrix.T.tocsr()
         self.rows = len(places) * count
 
-        kinds = (places // nodes)[:, None] * count + np.arange(count)
+        kinds = (places % levels)[:, None] * count + np.arange(count)
         profiles = scheme.profiles(heights, directions).reshape(-1, kernel.shapes)
         self._size = float(np.abs(scheme.profiles(scheme.carrier_heights, np.eye(3))).max())
-        self.port = kernel.port(np.repeat(places % nodes, count), kinds.ravel(), profiles / self._size)
+        self.port = kernel.port(np.repeat(places // levels, count), kinds.ravel(), profiles / self._size)
 
     def at_points(self, table: Reals, scale: float) -> Floats:
         """From (time, row) to (time, point and direction), times the scale."""
@@ -41,9 +41,7 @@ class PointPort:
         return np.multiply(spread.T, largest * self._size, dtype=float, order="C")
 
 
-def load_port(
-    load: Floats, places: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel
-) -> tuple[Structure, Floats]:
+def load_port(load: Floats, places: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> tuple[Port, Floats]:
     """A port for forces (place, 3) on this rank's nodes, and the table (1, row) that drives it."""
     loaded = load.any(axis=1)
     heights = scheme.heights(places[loaded])

@@ -19,7 +19,7 @@ from elastoscope.mechanics.elements.loads import nodal_load
 from elastoscope.mechanics.elements.sensors import NodeSensors, Sensors
 from elastoscope.mechanics.spectral.clock import REACH, Clock, low_pass, sampling
 from elastoscope.mechanics.spectral.compiler import vector_bytes
-from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import Kernel, Port, Reals, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.march import Snapshots, SpectralMarch, Tap, Taps
 from elastoscope.mechanics.spectral.medium import Medium
@@ -37,7 +37,7 @@ _NO_SNAPSHOTS = Snapshots(1, Coefficients())
 class _Drive:
     """Loads in the study's units: a table (clock's row, port's row)."""
 
-    port: Structure
+    port: Port
     clock: Clock
     table: Floats
 
@@ -91,7 +91,7 @@ class SpectralSimulator:
             positions = self.ring.positions.reshape(-1, 3)
             self._ring_points = Sensors(body, len(positions), lattice.holds(positions))
             self.ring_port = self._point_port(positions[self._ring_points.mine], _ALONG_Z)
-        self._loads: dict[int, tuple[Structure, Floats]] = {}
+        self._loads: dict[int, tuple[Port, Floats]] = {}
         self._clocks: _Clocks | None = None
         self._spare_memory: Reals | None = None
         self.coefficients = Coefficients()

@@ -26,6 +26,7 @@ from elastoscope.storage.lab.labels import plain, stated_unit
 from elastoscope.storage.lab.recording import Joined, RawArray, Recording, StoredArray, spool
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".mat", ".npy", ".npz")
+_FEWEST_SAMPLES = 16
 _DAMAGE = (ValueError, EOFError, OSError, LookupError, TypeError, RuntimeError, SyntaxError, OverflowError, TokenError)
 
 
@@ -141,6 +142,12 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
     vectors = {key: entry for key, entry in found.arrays.items() if entry.rank == 1 and not entry.alias}
     if not vectors:
         return None
+    unread = [name for name, what in found.others.items() if "real numbers" in what]
+    if unread and not wanted.scan.channels and max(max(entry.shape) for entry in vectors.values()) < _FEWEST_SAMPLES:
+        raise UserError(
+            f"{path}: its vectors are too short for records, and {unread[0]!r} is {found.others[unread[0]]}. A complex "
+            "field or spectrum must first be turned into samples in time"
+        )
     lengths = {key: max(entry.shape) for key, entry in vectors.items()}
     if not wanted.scan.channels:
         usual = collections.Counter(lengths.values()).most_common(1)[0][0]

@@ -95,7 +95,7 @@ def read_headings(above: list[list[str]], width: int, path: Path) -> Headings:
     if rigol := _rigol(above, width, path):
         return rigol
     settings = {plain(row[0]): row[1:] for row in above}
-    if len(names := _setting(settings, ("tracename",))) == width - 1:
+    if (names := _setting(settings, ("tracename",))) and len(names) == width - 1:
         found = Headings([Channel(1, "time"), *(Channel(n, plain(name)) for n, name in enumerate(names, 2))])
     else:
         found = named_columns(above, width, path)

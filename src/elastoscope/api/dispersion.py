@@ -1,0 +1,41 @@
+"""Dispersion curves of plates and laminates."""
+
+import math
+import os
+
+from pydantic import ValidationError
+
+from elastoscope.errors import UserError
+from elastoscope.mapping.materials import find_material
+from elastoscope.mechanics.plate.branches import MOST_WAVELENGTHS_THICK, Curve, curves, wavelengths_thick
+from elastoscope.study.load import explain
+from elastoscope.study.units import Frequency, Length, Number, Section, Units
+
+
+class _Question(Section):
+    thickness: Length
+    up_to: Frequency
+    angle: Number
+
+
+def dispersion_curves(
+    material: str | os.PathLike[str], thickness: float | str, up_to: float | str, angle: float = 0.0
+) -> dict[str, Curve]:
+    """Every mode of a free plate up to a frequency, by names such as A0, S0 and SH0. Needs no Firedrake.
+
+    `material` is a metal's name or a material file, as for `map`. `angle` is the waves' direction, in degrees from x.
+    Raises ValueError for an argument that is not valid.
+    """
+    try:
+        asked = _Question.model_validate({"thickness": thickness, "up_to": up_to, "angle": angle})
+        own = find_material(os.fspath(material)).material(Units())
+    except ValidationError as error:
+        raise ValueError(explain(error, _Question)) from None
+    except UserError as error:
+        raise ValueError(str(error).removeprefix("--")) from None
+    if not 1e-3 <= (thick := wavelengths_thick(own, asked.thickness, asked.up_to)) <= MOST_WAVELENGTHS_THICK:
+        raise ValueError(
+            f"up_to: there the plate is {thick:.3g} wavelengths thick, and 0.001 to {MOST_WAVELENGTHS_THICK} are "
+            "possible. Bare numbers are in SI"
+        )
+    return curves(own, asked.thickness, asked.up_to, math.radians(asked.angle))

@@ -1,0 +1,91 @@
+"""Open a finished run."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.plots.stored import StoredRun, StoredStudy
+from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.storage.layout import Layout
+from elastoscope.storage.plan_file import Schedule
+from elastoscope.workflow.status import is_judged
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Lengths are in metres."""
+
+    position: tuple[float, float, float]
+    extent: tuple[float, float]
+    field: str
+    peak_alpha: float
+    significance: float
+    remaining_thickness: float | None
+    """None unless the thickness was sought."""
+
+
+@dataclass(frozen=True)
+class Result:
+    verdict: Literal["damage", "sound", "inconclusive"]
+    reason: str
+    damages: list[Damage]
+    """The most significant first."""
+    points: Floats
+    """(point, 3), in metres."""
+    maps: dict[str, Floats]
+    """α at those points, for each field or, among several sought energies, for each energy."""
+    report: Path
+
+
+def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
+    metres, sheet = study.physics.units.length, study.physics.structure.sheet
+    x, y, z = (found.position * metres).tolist()
+    width, height = (found.extent * metres).tolist()
+    left = float(found.remaining * sheet.size[2] * metres) if sheet and study.seeks_thickness else None
+    field = study.physics.rows[found.row].field
+    return Damage((x, y, z), (width, height), field, float(found.peak), float(found.significance), left)
+
+
+def _chosen(study: StoredStudy, experiment: str | None, method: str | None) -> StoredRun:
+    runs = [run for run in study.all_runs if experiment in (None, run.experiment) and method in (None, run.method)]
+    if len(runs) != 1:
+        known = ", ".join(f"{run.experiment}/{run.method}" for run in study.all_runs)
+        raise UserError(f"{study.layout.root}: name one run by its experiment and method; it has {known}")
+    layout, (run,) = study.layout, runs
+    (planned,) = (
+        own
+        for own in Schedule.read(layout.plan).final_runs
+        if (own.experiment, own.method) == (run.experiment, run.method)
+    )
+    if not is_judged(layout, planned):
+        raise UserError(f"{run.folder}: this run has not finished; `elastoscope run` carries it on")
+    hdf5.open_file(run.folder / "result.h5", fingerprint=planned.fingerprint).close()
+    return run
+
+
+def open_result(folder: str | os.PathLike[str], experiment: str | None = None, method: str | None = None) -> Result:
+    """One run of a results folder. The names may be left out where there is no choice. Needs no Firedrake.
+
+    Raises ValueError if there is no such run, or if it has not finished with the study as it now is.
+    """
+    try:
+        if not Layout(Path(folder)).plan.is_file():
+            raise UserError(f"{folder}: no run has started there")
+        study = StoredStudy(Path(folder))
+        run = _chosen(study, experiment, method)
+        rows = study.physics.rows
+        names = [row.name if len(study.physics.sought) > 1 else row.field for row in rows]
+        return Result(
+            verdict=run.summary.verdict or "inconclusive",
+            reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",
+            damages=[_damage(study, found) for found in study.damages(run)],
+            points=study.grid.points * study.physics.units.length,
+            maps=dict(zip(names, run.arrays["alpha"], strict=True)),
+            report=study.layout.report,
+        )
+    except UserError as error:
+        raise ValueError(str(error)) from None

@@ -1,0 +1,28 @@
+"""Delay-and-sum from two sets of a network's records, with no model."""
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.measurements.first_look import Image, delay_and_sum, direct_arrivals
+from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.response import Fitter
+from elastoscope.storage.data_file import DataFile
+
+_LEAST_LIKENESS = 0.4
+
+
+def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Image:
+    """The baseline is first fitted to the data's temperature and gains. The direct waves give the speed."""
+    senders = data.senders
+    if senders is None or len(senders) != len(data.points):
+        raise UserError(f"{data.label}: delay-and-sum needs a network's imported records, with each transducer sending")
+    if not all(np.array_equal(getattr(data, key), getattr(baseline, key)) for key in ("senders", "times")):
+        raise UserError(f"{baseline.label}: its transducers or its clock differ from those of {data.label}")
+    before, after = records_of(baseline, senders), records_of(data, senders)
+    clock = clock_after(quiet_from - data.times[0], float(np.diff(data.times).mean()), before, baseline.label)
+    speed, leaving = direct_arrivals(before * clock.taper, senders, data.times, quiet_from)
+    fitter = Fitter(clock, before, after)
+    drift = fitter.fit()
+    working = fitter.likeness(drift).min(axis=0) >= _LEAST_LIKENESS
+    changes = (after - fitter.predicted(drift)) * fitter.valid * fitter.weights * np.outer(working, working)[..., None]
+    return delay_and_sum(changes, senders, data.times, speed, leaving)

@@ -1,0 +1,154 @@
+"""Pitch-catch networks. The example's records come from the independent solver."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import elastoscope as package
+from elastoscope.cli import main
+from elastoscope.errors import UserError
+from elastoscope.measurements.network.health import transducers_of
+from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.response import Fitter
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.yaml_file import read_yaml
+from elastoscope.workflow.overview import checked_study
+from network import EXAMPLE, WAVELENGTH
+from studies import ROOT, SOURCE, Model, relative, tiny
+from test_derivatives import SPECTRAL, check_tangent_and_transpose
+from workflows import run_study, summary, write_study
+
+FILES = ROOT / "config/network"
+MM_AND_US = {"length": 1e-3, "time": 1e-6, "stress": 1e9}
+DISCS = {"positions": [[-1.5, -1], [1, -1.5], [1.6, 1], [-1, 1.4]], "radius": 0.6, "signal": SOURCE["signal"]}
+
+
+def network_model(folder, **changes):
+    study = tiny(**{"sources": [], "network": DISCS, "experiments": {"e": {}}} | changes)
+    return Model(checked_study(write_study(folder, study))[0].physics, folder)
+
+
+@pytest.mark.parametrize(
+    "engine", [{"solver": {"small_strain": True, "tolerance": 1e-11}}, SPECTRAL], ids=["implicit", "spectral"]
+)
+def test_a_disc_reads_the_mean_strain_under_it_and_both_directions_of_a_path_agree(engine, tmp_path):
+    model = network_model(tmp_path, **engine, unknown={"over": "thickness"})
+    model.data = model.simulate(model.random_vector(0))
+    records = model.data[..., 0].swapaxes(1, 2)
+    # The rim's points are fewer for sensing than for sending.
+    assert relative(records, records.swapaxes(0, 1)) < 0.02
+    check_tangent_and_transpose(model)
+
+    from elastoscope.mechanics.elements.loads import disc_rim
+
+    rims = np.vstack([disc_rim(model.body, "top", centre, 0.6, 24)[0] for centre in model.points])
+    motion = rims @ np.array([[2.0, 5, 1], [-3, 7, 1], [0, 0, 4]]) + [1, 2, 3]
+    assert model.simulator.strains(motion[None, model.simulator._engine.sensors.mine]) == pytest.approx(2 + 7)
+
+
+@pytest.fixture(scope="module")
+def records():
+    files = {name: DataFile(FILES / f"{name}.h5", MM_AND_US) for name in ("baseline", "intact")}
+    baseline, warm = (records_of(file, file.senders) for file in files.values())
+    times = files["baseline"].times
+    return clock_after(30 - times[0], times[1] - times[0], baseline, ""), baseline, warm
+
+
+def test_twenty_kelvin_are_taken_out_of_the_records(records):
+    clock, baseline, warm = records
+    fitter = Fitter(clock, baseline, warm)
+    drift = fitter.fit()
+    # Between the changes of the longitudinal and the shear speed.
+    assert -0.0058 < drift.stretch < -0.0032
+    assert relative(warm[fitter.valid], baseline[fitter.valid]) > 0.2 and fitter.unexplained(drift) < 0.03
+
+
+def test_gains_and_delays_are_fitted_and_faulty_transducers_are_told_apart(records):
+    clock, reference, _ = records
+    random, count = np.random.default_rng(0), len(reference)
+    gains, delays = random.uniform(0.6, 1.6, count), random.uniform(-0.7, 0.7, count)
+    gains[[2, 4]] = -1.1, 0
+    changes = np.ones(count)
+    changes[[6, 8, 10]] = 0.6, 0, -1
+
+    def through(gains):
+        responses = gains[:, None] * np.exp(-2j * np.pi * delays[:, None] * clock.frequencies)
+        clean = clock.filtered(np.nan_to_num(reference) * clock.taper, 7 * responses[:, None] * responses)
+        return clean + 0 * reference + random.normal(0, 0.01 * clean.std(), clean.shape)
+
+    baseline, data = through(gains), through(gains * changes)
+    fitters = Fitter(clock, reference, baseline), Fitter(clock, baseline, data)
+    built, drift = (fitter.fit() for fitter in fitters)
+    found = transducers_of(built, fitters[0].likeness(built), drift, fitters[1].likeness(drift))
+    faults = {index: (own.state, own.since_baseline) for index, own in enumerate(found) if own.state != "sound"}
+    assert faults == {
+        2: ("reversed", False),
+        4: ("dead", False),
+        6: ("debonded", True),
+        8: ("dead", True),
+        10: ("reversed", True),
+    }
+    alive = gains != 0
+    assert [own.gains[0] for own in found] == pytest.approx(gains / np.median(np.abs(gains)), abs=0.01)
+    assert np.ptp((np.array([own.delays[1] for own in found]) - delays)[alive]) < 0.05
+
+
+def test_records_are_matched_by_name_and_may_lack_the_sender(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("discs.csv").write_text("name,x (mm),y (mm)\nC,9,0\nA,0,0\nB,0,9\n")
+    volts = {"A": 1, "B": 2, "C": 3}
+    for sender, receivers in {"C": "BA", "A": "CB", "B": "ABC"}.items():
+        heading = ",".join(["time (us)", *(f"{name} (mV)" for name in receivers)])
+        lines = [",".join([str(t), *(str(volts[name] * t**2) for name in receivers)]) for t in range(9)]
+        Path(f"{sender}.csv").write_text("\n".join([heading, *lines]))
+    options = ["--quantity", "voltage", "--points", "discs.csv", "--z", "1 mm", "-o", "all.h5"]
+    assert main(["import", "C.csv", "A.csv", "B.csv", *options]) == 0 and "0 dropouts" in capsys.readouterr().out
+    file = DataFile(Path("all.h5"), MM_AND_US)
+    assert file.senders == pytest.approx(np.array([[9, 0, 1], [0, 0, 1], [0, 9, 1]]))
+    found = [file.read(shot, 1)[file.indices_of(file.senders), 0] for shot in range(3)]
+    assert found == pytest.approx(1e-3 * np.array([[np.nan, 1, 2], [3, np.nan, 2], [3, 1, 2]]), nan_ok=True)
+
+
+def test_inspect_draws_delay_and_sum(tmp_path, capsys):
+    words = ["inspect", FILES / "pitted.h5", "--baseline", FILES / "baseline.h5", "--drive", "30 us"]
+    assert main([*map(str, words), "-o", str(tmp_path / "a.png")]) == 0
+    (line,) = (line for line in capsys.readouterr().out.splitlines() if "peaks at" in line)
+    peak = [1e3 * float(part.split("= ")[1]) for part in line.split(",")]
+    assert np.linalg.norm(np.subtract(peak, EXAMPLE.centre)) < WAVELENGTH
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sources": [SOURCE]}, "leave out `sources`"),
+        ({"network": DISCS | {"radius": 2}}, "do not overlap"),
+        ({"network": DISCS | {"positions": "missing.csv"}}, "missing.csv"),
+        ({"experiments": {"e": {"data": "a.h5"}}}, "need a baseline"),
+        ({"network": None, "sources": [SOURCE], "observe": {"quantity": "voltage"}}, "needs the block `network`"),
+    ],
+)
+def test_a_network_that_cannot_run_is_named(changes, message, tmp_path):
+    with pytest.raises(UserError, match=message):
+        network_model(tmp_path, **changes)
+
+
+@pytest.mark.slow
+def test_the_example_locates_its_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
+    shutil.copytree(FILES, tmp_path / "config/network")
+    study = read_yaml(ROOT / "config/network.yaml") | {"results": "out"}
+    study["methods"]["lbfgs"]["max_iterations"] = 5
+    run_study(tmp_path, study)
+    found = package.open_result(tmp_path / "out", "pitted")
+    miss = np.linalg.norm(1e3 * np.array(found.damages[0].position[:2]) - EXAMPLE.centre)
+    with h5py.File(tmp_path / "out/pitted/data.h5") as file:
+        image, calibration = file["delay_and_sum"], json.loads(file.attrs["calibration"])
+        i, j = np.unravel_index(image["values"][()].argmax(), image["values"].shape)
+        peak = image["x"][i], image["y"][j]
+    assert len(found.damages) == 1 and miss < min(WAVELENGTH / 4, np.linalg.norm(np.subtract(peak, EXAMPLE.centre)))
+    assert {own["state"] for own in calibration["transducers"]} == {"sound"}
+    assert summary(tmp_path, "intact/lbfgs")["verdict"] == "sound"
+    assert 'class="transducers"' in (tmp_path / "out/report.html").read_text()
