@@ -15,8 +15,8 @@ import h5py
 import numpy as np
 
 from detection import Case, run
-from harness import print_row, scratch_folder
-from scans import Defect, Setting
+from harness import ROOT, print_row, scratch_folder
+from scans import Defect, Setting, scan
 
 PLY = (125.0, 9.0, 9.0, 4.6, 4.6, 3.1, 0.3, 0.3, 0.45)
 DENSITY, FREQUENCY, WAVELENGTH = 1.58, 0.12, 10.0
@@ -44,6 +44,9 @@ def laminate(points: tuple[int, int], angle: float, defects: tuple[Defect, ...] 
         angles=(0, 90, 0, 90, 90, 0, 90, 0),
         damping=LOSS_FACTOR * 2 * math.pi * FREQUENCY,
     )
+
+
+EXAMPLE = laminate((38, 34), 0.5, (Defect("parted", (19, 20), 12, 0.375),))
 
 
 def write_data_sheet(setting: Setting, seed: int, path: Path) -> None:
@@ -78,10 +81,21 @@ def row(seed: int, parting: tuple[float, float] | None) -> list[str]:
     return [*described, str(len(outcome.rows)), *found, f"{loss:.1%}"]
 
 
+def write_example() -> None:
+    values = scan(EXAMPLE, 0)
+    (ROOT / "config/delamination").mkdir(exist_ok=True)
+    np.save(ROOT / "config/delamination/scan.npy", np.round(1000 * values).astype(np.int16))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=4000)
-    first = parser.parse_args().first_seed
+    parser.add_argument("--example", action="store_true", help="instead, make the scan of config/delamination.yaml")
+    options = parser.parse_args()
+    if options.example:
+        write_example()
+        return
+    first = options.first_seed
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
         print_row(["Parting", "Verdict", "Rows", "Off by", "Size found", "Loss factor (true 3 %)"], heading=True)
         for cells in pool.map(row, range(first, first + len(PARTINGS)), PARTINGS):

@@ -4,10 +4,15 @@ import argparse
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from detection import Case, Outcome, draw_plate, run
+from elastoscope import dispersion_curves
+from elastoscope.measurements.scan_images import scan_images
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.units import Units
 from harness import print_row, scratch_folder
 from scans import Defect
 
@@ -21,6 +26,8 @@ LOSSES = [
     ("steel", "dished", 0.2, 1.0),
     ("aluminium", "thinned", 0.5, 3.0),
     ("steel", "dished", 0.15, 3.0),
+    ("aluminium", "dished", 0.5, 1.0),
+    ("aluminium", "thinned", 0.3, 1.0),
 ]
 
 
@@ -33,6 +40,17 @@ def thinned_case(seed: int, metal: str, kind: str, loss: float, width: float) ->
     return replace(case, setting=replace(case.setting, layers=20, defects=(defect,)))
 
 
+def by_local_wavenumber(case: Case) -> float:
+    """The wall whose A0 has the scan's highest local wavenumber, a wavelength or more from its rim. In mm."""
+    images = scan_images(DataFile(Path(f"seed{case.seed}/imported.h5"), Units().model_dump()))
+    rim, nominal = round(case.wavelength / case.setting.pitch), 1e-3 * case.setting.thickness
+    highest = images.wavenumber.values[rim:-rim, rim:-rim].max()
+    a0 = dispersion_curves(case.metal, nominal, 2 * images.frequency)["A0"]
+    # The phase speed depends on the frequency times the thickness alone.
+    speed = 2 * np.pi * images.frequency / highest
+    return case.setting.thickness * np.interp(speed, a0.phase_speeds, a0.frequencies) / images.frequency
+
+
 def report(outcome: Outcome) -> None:
     setting, (defect,) = outcome.case.setting, outcome.case.setting.defects
     true = setting.thickness * (1 - defect.strength)
@@ -40,8 +58,9 @@ def report(outcome: Outcome) -> None:
     plate = f"{setting.thickness} mm {outcome.case.metal}, {1000 * setting.frequency:.0f} kHz"
     shape = "flat" if defect.kind == "thinned" else "smooth"
     loss = f"{defect.strength:.0%}, {shape}, {defect.diameter / outcome.case.wavelength:.2g} λ"
-    error = f"{(found - true) / setting.thickness:+.1%}"
-    print_row([plate, loss, f"{true:.2f}", f"{found:.2f}", error, len(outcome.rows)])
+    errors = [f"{(wall - true) / setting.thickness:+.1%}" for wall in (found, by_local_wavenumber(outcome.case))]
+    stated = "".join(f" ± {float(row['thickness_uncertainty']):.2f}" for row in outcome.rows[:1])
+    print_row([plate, loss, f"{true:.2f}", f"{found:.2f}{stated}", *errors, len(outcome.rows)])
 
 
 def main() -> None:
@@ -49,7 +68,9 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=2000)
     cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES, parser.parse_args().first_seed)]
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
-        print_row(["Plate", "Loss", "Left (mm)", "Found (mm)", "Error, of the wall", "Rows"], heading=True)
+        print_row(
+            ["Plate", "Loss", "Left (mm)", "Found (mm)", "Error", "By the local wavenumber", "Rows"], heading=True
+        )
         for outcome in pool.map(lambda case: run(case, "--find", "thickness"), cases):
             report(outcome)
 

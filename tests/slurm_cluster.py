@@ -65,6 +65,7 @@ class Cluster:
             "SlurmdSpoolDir": folder / "spool-%n",
             "SlurmctldPidFile": folder / "slurmctld.pid",
             "SlurmdPidFile": folder / "slurmd-%n.pid",
+            "TmpFS": folder / "spool-%n",
             "ProctrackType": "proctrack/linuxproc",
             "TaskPlugin": "task/none",
             "SelectType": "select/cons_tres",

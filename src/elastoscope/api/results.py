@@ -77,14 +77,12 @@ def open_result(folder: str | os.PathLike[str], experiment: str | None = None, m
             raise UserError(f"{folder}: no run has started there")
         study = StoredStudy(Path(folder))
         run = _chosen(study, experiment, method)
-        rows = study.physics.rows
-        names = [row.name if len(study.physics.sought) > 1 else row.field for row in rows]
         return Result(
             verdict=run.summary.verdict or "inconclusive",
             reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",
             damages=[_damage(study, found) for found in study.damages(run)],
             points=study.grid.points * study.physics.units.length,
-            maps=dict(zip(names, run.arrays["alpha"], strict=True)),
+            maps=dict(zip(study.map_names, run.arrays["alpha"], strict=True)),
             report=study.layout.report,
         )
     except UserError as error:

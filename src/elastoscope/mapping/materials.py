@@ -10,8 +10,7 @@ from pydantic import ValidationError
 from elastoscope.errors import UserError
 from elastoscope.mechanics.material.moduli import tensor_at_rest
 from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
-from elastoscope.mechanics.plate.laminate import slowest_angle
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.laminate import rough_section, slowest_angle
 from elastoscope.study.load import explain, suggestion
 from elastoscope.study.material import Damping, Material
 from elastoscope.study.units import Units
@@ -139,8 +138,3 @@ def slowest_wave(material: Material, thickness: float, frequency: float) -> Disp
     if material.all_isotropic:
         return true_dispersion(material, thickness)
     return true_dispersion(material, thickness, slowest_angle(rough_section(material, thickness), frequency))
-
-
-def rough_section(material: Material, thickness: float) -> Section:
-    """Right to about 1 % for any stack."""
-    return Section(material, thickness, 1, 4)

@@ -10,7 +10,7 @@ from scipy import ndimage
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mapping.materials import Stock, rough_section, slowest_wave
+from elastoscope.mapping.materials import Stock, slowest_wave
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.spectra import POINTS_PER_WAVELENGTH, Spectra, strongest_band, wave_power
 from elastoscope.measurements.first_look import local_wavenumber
@@ -164,8 +164,8 @@ def _speed_factor(
         if not comparison.near():
             raise UserError(f"{label}: {explain_mismatch(comparison, plate, raster, rate, UNITS)}")
         return comparison.speeds().factor
-    section_of = functools.partial(rough_section, thickness=plate.section.thickness)
-    found = laminate.LaminateScan(fields[None], frequencies, raster, material, section_of).fit_speed()
+    section_of = functools.partial(laminate.rough_section, thickness=plate.section.thickness)
+    found = laminate.fit_laminate(fields[None], frequencies, raster, material, section_of, None)
     if mismatch := laminate.explain_mismatch(found):
         raise UserError(f"{label}: {mismatch}")
     return found.speed_factor

@@ -63,8 +63,9 @@ def inspection_figure(found: Inspection, name: str) -> Figure:
     label = f"{'value' if 'quantity' in unknown else found.quantity} ({unit})"
 
     figure = new_figure(13, 7)
+    rows = figure.add_gridspec(2, 1)
     has_more = found.images or found.line or found.change
-    upper, lower = figure.subfigures(2, 1)
+    upper, lower = (figure.add_subfigure(rows[index]) for index in (0, 1))
     panels = upper.subplot_mosaic("abcd") | lower.subplot_mosaic("rms" if has_more else "rs")
     points = found.points * to_length
     for key, step, values in zip("abcd", found.snapshot_steps, found.snapshots, strict=True):

@@ -4,6 +4,7 @@ import base64
 from dataclasses import dataclass
 
 import numpy as np
+from contourpy import contour_generator
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.first_look import Looks
@@ -58,7 +59,8 @@ class MapView:
     unit: str
     layers: list[Layer]
     damages: list[Mark]
-    judged: Mark | None
+    judged: list[list[list[float]]]
+    """The outlines of the judged area, each as its x and its y."""
 
 
 @dataclass(frozen=True)
@@ -88,20 +90,19 @@ def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
         return Layer(label, x, y, Packed.of(view.image(values, neutral).filled(np.nan)), reach)
 
     reach = max(_LEAST_REACH, float(np.abs(alpha - 1).max()))
-    rows = sorted(zip(study.row_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())
+    rows = sorted(zip(study.map_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())
     layers = [layer(f"α, {name}", values, 1, reach) for name, values in rows]
     if study.seeks_thickness:
         layers.insert(0, layer(f"remaining wall ({study.length_name})", study.wall * alpha[-1], study.wall))
-    judged = None
+    outlines: list[list[list[float]]] = []
     if seen := run.assessment:
         smallest = np.where(seen.judged, np.minimum(100 * seen.smallest, 100), np.nan)
         layers.append(layer("least change that would be listed (%)", smallest, 0))
-        places = study.grid.points[seen.judged, :2] * scale
-        if study.verdict_area and len(places):
-            judged = Mark(*(places.min(axis=0) + places.max(axis=0)) / 2, *np.ptp(places, axis=0))
+        judged = contour_generator(x, y, view.image(seen.judged.astype(float), 0).filled(0))
+        outlines = [list(map(_listed, np.transpose(np.asarray(line)))) for line in judged.lines(0.5)]
     layers += [Layer(label, _listed(own.x), _listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
     damages = [Mark(*found.position[:2] * scale, *study.circled(found)) for found in study.damages(run)]
-    return MapView(study.length_name, layers, damages, judged)
+    return MapView(study.length_name, layers, damages, outlines)
 
 
 def wave_view(study: StoredStudy, found: Comparison) -> WaveView:

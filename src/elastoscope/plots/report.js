@@ -23,8 +23,8 @@ function axis(title, more) {
   return { title: { text: title }, constrain: "domain", showgrid: false, zeroline: false, showline: true, mirror: true, ticks: "outside", ...more };
 }
 
-function outline({ x, y, width, height }, type, dash) {
-  return { type, x0: x - width / 2, x1: x + width / 2, y0: y - height / 2, y1: y + height / 2, line: { width: 1, color: "#000", dash } };
+function ellipse({ x, y, width, height }) {
+  return { type: "circle", x0: x - width / 2, x1: x + width / 2, y0: y - height / 2, y1: y + height / 2, line: { width: 1, color: "#000" } };
 }
 
 function showMap(element) {
@@ -38,17 +38,20 @@ function showMap(element) {
     uirevision: "kept",
     xaxis: axis(`x (${view.unit})`, { range: span(view.layers[0].x) }),
     yaxis: axis(`y (${view.unit})`, { range: span(view.layers[0].y), scaleanchor: "x" }),
-    shapes: [...view.damages.map(mark => outline(mark, "circle")), ...(view.judged ? [outline(view.judged, "rect", "dash")] : [])],
+    shapes: view.damages.map(ellipse),
     annotations: view.damages.map((mark, index) => ({
       text: String(index + 1), x: mark.x + mark.width / 2, y: mark.y + mark.height / 2, showarrow: false, bgcolor: "#fff",
     })),
   };
+  const judged = view.judged.map(([x, y]) => ({
+    x, y, mode: "lines", hoverinfo: "skip", showlegend: false, line: { width: 1, color: "#444", dash: "dash" },
+  }));
   const draw = () => {
     const { x, y, values, reach } = view.layers[choice.selectedIndex];
     const colours = reach ? { colorscale: AROUND_ONE, zmin: 1 - reach, zmax: 1 + reach } : { colorscale: "Viridis" };
     const hovertemplate = `<b>%{z:.3f}</b> at (%{x:.1f}, %{y:.1f}) ${view.unit}<extra></extra>`;
     const map = { type: "heatmap", x, y, z: rows(unpacked(values), x.length), hovertemplate, hoverongaps: false, ...colours };
-    Plotly.react(plot, [map], layout, CONFIG);
+    Plotly.react(plot, [map, ...judged], layout, CONFIG);
   };
   choice.addEventListener("change", draw);
   draw();
@@ -85,7 +88,7 @@ function showWaves(element) {
     const common = { x: view.x, y: view.y, xaxis: `x${index + 1}`, hovertemplate: `%{${view.on_grid ? "z" : "marker.color"}:.3f}<extra></extra>` };
     return view.on_grid
       ? { ...common, type: "heatmap", z: rows(values, view.x.length), coloraxis: "coloraxis", zsmooth: "best" }
-      : { ...common, type: "scatter", mode: "markers", marker: { color: values, coloraxis: "coloraxis", size: 11, line: { width: 0.5, color: "#000" } } };
+      : { ...common, type: "scatter", mode: "markers", marker: { color: values, coloraxis: "coloraxis", size: values.map(value => (value === null ? 0 : 11)), line: { width: 0.5, color: "#000" } } };
   };
   const layout = {
     font: FONT,

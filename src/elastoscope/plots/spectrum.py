@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import CubicSpline
 
 from elastoscope.geometry.mesh import Floats
@@ -42,7 +43,12 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
         # Staggered, since a laminate's curves lie close together.
         at = -4 - 12 * index
         whole.annotate(
-            mode, (curve["fitted"][at] * to_frequency, wavenumbers[at]), (-4, 4), textcoords="offset points", ha="right"
+            mode,
+            (curve["fitted"][at] * to_frequency, wavenumbers[at]),
+            (-4, 4),
+            textcoords="offset points",
+            ha="right",
+            bbox={"facecolor": "white", "linewidth": 0, "pad": 1},
         )
     for corner in band or ():
         whole.axvline(corner * to_frequency, color="0.4", linestyle=":", linewidth=1)
@@ -70,6 +76,7 @@ def _draw_directions(axes: Axes, study: StoredStudy, directions: Mapping[str, Fl
         axes.plot(turn, speeds, style, color=colour, linewidth=1.2)
     frequency = quantity_text(float(directions["frequency"]) / units.time, "Hz")
     axes.set(title=f"A0's phase speed at {frequency} (m/s)", ylim=(0, 1.15 * speeds.max()))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
 
 
 def _draw_errors(errors: Axes, curves: Mapping[str, Mapping[str, Floats]], to_frequency: float, name: str) -> None:

@@ -18,7 +18,7 @@ from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import read_discretisation
-from elastoscope.storage.plan_file import FigureSettings, Settings, VerdictSettings
+from elastoscope.storage.plan_file import FigureSettings, Settings
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.physics import Physics
@@ -97,10 +97,9 @@ class StoredStudy:
         return DataFile(self.layout.data(name), self.physics.units.model_dump())
 
     @property
-    def verdict_area(self) -> bool:
-        """Whether the study states a box that the verdict speaks for."""
-        path = self.layout.settings("verdict")
-        return path.exists() and bool(VerdictSettings.read(path).verdict.area)
+    def map_names(self) -> list[str]:
+        """Each row's field or, among several sought energies, its own name."""
+        return [row.name if self.physics.sought[1:] else row.field for row in self.physics.rows]
 
     def circled(self, damage: ListedDamage) -> Floats:
         """The size of the ellipse that marks it, in the unit of the figures."""

@@ -97,7 +97,7 @@ def _section_of(physics: Physics) -> laminate.SectionOf:
 
 def _fit_laminate(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
     section_of = _section_of(physics)
-    found = laminate.LaminateScan(scan.fields, scan.frequencies, scan.raster, physics.material, section_of).fit(keys)
+    found = laminate.fit_laminate(scan.fields, scan.frequencies, scan.raster, physics.material, section_of, keys)
     if mismatch := laminate.explain_mismatch(found):
         raise UserError(f"{scan.label}: {mismatch}")
     given, fitted = section_of(physics.material), section_of(with_constants(physics.material, found.constants))

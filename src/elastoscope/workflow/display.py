@@ -2,6 +2,7 @@
 
 import logging
 import re
+import signal
 import threading
 import time
 from pathlib import Path
@@ -77,6 +78,8 @@ class Display(logging.Filter):
         )
 
     def start(self) -> None:
+        # Snakemake's own answer to SIGTERM waits for ever if a job is ended with it, and keeps the lock.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         self._watcher.start()
 
     def _watch(self) -> None:

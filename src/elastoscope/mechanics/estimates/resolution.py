@@ -8,6 +8,7 @@ from elastoscope.geometry.layup import densities
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.speed_errors import excited_modes, sheet_thickness, speed_warnings
 from elastoscope.mechanics.material.moduli import cell_tensors
+from elastoscope.mechanics.plate.laminate import rough_section, wavenumbers
 from elastoscope.study.physics import Physics
 
 # Second-order steps make waves about 1 % too slow at 18 steps a period. Trilinear cells need about as many nodes.
@@ -38,6 +39,10 @@ class Resolution:
 def _shortest_wavelength(physics: Physics, mesh: Mesh, frequency: float) -> float:
     _, speed, plate_speed = wave_speeds(physics, mesh)
     if "A0" in excited_modes(physics, mesh):
+        sheet, material = physics.structure.sheet, physics.material
+        if sheet and any(len(set(energy.plies)) > 1 for energy in material.dictionary().values()):
+            # A stack bends far less easily than its softest ply would.
+            return 2 * np.pi / float(wavenumbers(rough_section(material, sheet.size[2]), np.array([frequency])).max())
         bending = np.sqrt(2 * np.pi * frequency * sheet_thickness(physics, mesh) * plate_speed / np.sqrt(12))
         # This blend of the thin-plate and the Rayleigh speed is within 3 % of A0 in aluminium up to 1 MHz·mm.
         speed = (bending**-2.5 + (0.93 * speed) ** -2.5) ** -0.4

@@ -15,6 +15,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.sound_part import CLEARLY_BETTER, sound_part
 from elastoscope.study.calibrated import constant_at, with_constants
 from elastoscope.study.material import Material
 
@@ -31,6 +32,11 @@ _STIFFNESS_KNOWN_TO, _DAMPING_KNOWN_TO = 0.15, 2.0
 _ROUNDS = 2
 
 SectionOf = Callable[[Material], Section]
+
+
+def rough_section(material: Material, thickness: float) -> Section:
+    """Right to about 1 % for any stack."""
+    return Section(material, thickness, 1, 4)
 
 
 def wavenumbers(section: Section, frequencies: Floats) -> Floats:
@@ -93,18 +99,18 @@ class LaminateFit:
 
 class LaminateScan:
     def __init__(
-        self, fields: np.ndarray, frequencies: Floats, raster: Raster, material: Material, section_of: SectionOf
+        self, parts: Sequence[tuple[np.ndarray, Raster]], frequencies: Floats, material: Material, section_of: SectionOf
     ) -> None:
-        """`fields` is (shot, frequency, x, y). `section_of` gives the model through the thickness."""
+        """Each shot's fields (frequency, x, y) with their raster. `section_of` models the thickness."""
         self._material, self._section_of, self._frequencies = material, section_of, frequencies
         self._given = self._exponents({})
-        along_x, fields = Dispersion(section_of(material)), fields / np.linalg.norm(fields)
-        largest = self._given.imag.max(axis=1) / (1 - MOST_SPEED_CHANGE)
-        fast = [along_x.wavenumber("S0", frequency) for frequency in frequencies]
-        self._fields = [
-            [_Field(own, raster, *k) for own in shots]
-            for shots, *k in zip(fields.swapaxes(0, 1), largest, fast, strict=True)
-        ]
+        along_x = Dispersion(section_of(material))
+        size = math.hypot(*(np.linalg.norm(part) for part, _ in parts))
+        self._fields = []
+        for index, frequency in enumerate(frequencies):
+            largest = self._given[index].imag.max() / (1 - MOST_SPEED_CHANGE)
+            fast = along_x.wavenumber("S0", frequency)
+            self._fields.append([_Field(part[index] / size, own, largest, fast) for part, own in parts])
 
     def _exponents(self, constants: dict[str, float]) -> np.ndarray:
         material = with_constants(self._material, constants)
@@ -162,6 +168,31 @@ class LaminateScan:
         return np.asarray(
             optimize.minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 30, "ftol": 1e-5}).x
         )
+
+
+def fit_laminate(
+    fields: np.ndarray,
+    frequencies: Floats,
+    raster: Raster,
+    material: Material,
+    section_of: SectionOf,
+    keys: Sequence[str] | None,
+) -> LaminateFit:
+    """To fields (shot, frequency, x, y). Without `keys`, only one factor on all speeds is fitted.
+
+    A damage scatters, which would pass for damping. Where one spoils the fit, a sound strip is fitted instead.
+    """
+
+    def fitted(parts: Sequence[tuple[np.ndarray, Raster]]) -> LaminateFit:
+        scan = LaminateScan(parts, frequencies, material, section_of)
+        return scan.fit_speed() if keys is None else scan.fit(keys)
+
+    whole = fitted([(shot, raster) for shot in fields])
+    strips = [sound_part(shot, frequencies, raster)[:2] for shot in fields]
+    if all(own is raster for _, own in strips):
+        return whole
+    strip = fitted(strips)
+    return strip if 1 - strip.explained < CLEARLY_BETTER * (1 - whole.explained) else whole
 
 
 def explain_mismatch(found: LaminateFit) -> str | None:

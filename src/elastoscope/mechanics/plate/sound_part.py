@@ -10,7 +10,7 @@ from elastoscope.mechanics.plate.fit import Ridge
 
 _STRIP_WAVELENGTHS = 2.0
 # A strip is taken if waves of one length leave this much less of it unexplained. Its size alone gives up to a third.
-_CLEARLY_BETTER = 0.55
+CLEARLY_BETTER = 0.55
 
 
 def sound_part(fields: np.ndarray, frequencies: Floats, raster: Raster) -> tuple[np.ndarray, Raster, Ridge]:
@@ -30,7 +30,7 @@ def sound_part(fields: np.ndarray, frequencies: Floats, raster: Raster) -> tuple
 
     parts = [part for window in [*strips, *across] if (part := fields[window])[strongest].any(axis=(1, 2)).all()]
     shares = [unexplained(part) for part in parts]
-    if not parts or min(shares) > _CLEARLY_BETTER * unexplained(fields):
+    if not parts or min(shares) > CLEARLY_BETTER * unexplained(fields):
         return fields, raster, whole
     best = parts[int(np.argmin(shares))]
     own = raster.of_shape(best.shape[1:])

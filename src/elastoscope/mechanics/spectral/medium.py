@@ -117,8 +117,8 @@ class Medium:
         masses = (self._intact_masses * self._density)[:, None]
         if scheme.taper is not None:
             shares = self._on_nodes(coefficients.thickness, 1.0)
-            self._taper = Taper(self._metric, lattice.at_points(shares))
-            self._volumes = self._volumes * self._taper.shares[:, :, None]
+            self._taper = Taper(self._metric, lattice.at_points(shares), scheme.degree)
+            self._volumes = self._volumes * self._taper.stiff_shares[:, :, None]
             inertia, self._inertia_slopes = scheme.inertia(shares)
             masses = masses * inertia
         self.substeps = stable_substeps(self._physics, self._eigenvalue(masses))
@@ -200,7 +200,7 @@ class Medium:
             on_nodes = self._on_nodes(change.thickness, 0.0)
             shares = self._lattice.at_points(on_nodes, 0.0)
             inertia += self._inertia_slopes * on_nodes[:, None]
-            weighted += self._alpha * (self._metric.weights * shares)[:, :, None]
+            weighted += self._alpha * (self._metric.weights * self._taper.stiff_change(shares))[:, :, None]
             # The forces are quadratic in the taper's factors, so a central difference of any length is exact.
             direction = self._taper.change(shares)
             length = float(np.abs(direction).max(initial=0)) or 1.0
@@ -228,8 +228,8 @@ class Medium:
         if sought.density is not None:
             density = work.sum(axis=1, dtype=float) / self._density
         if self._taper and sought.thickness is not None:
-            at_points = (by_terms * self._alpha).sum(axis=2) * self._metric.weights
-            at_points -= self._taper.transposed(correlations[:, :, len(terms) :].astype(float))
+            by_stiff_shares = (by_terms * self._alpha).sum(axis=2) * self._metric.weights
+            at_points = self._taper.transposed(-correlations[:, :, len(terms) :].astype(float), by_stiff_shares)
             thickness = lattice.on_nodes(at_points) + (work * self._inertia_slopes).sum(axis=1)
         return Coefficients(by_field.get("stiffness"), density, thickness, by_field.get("delamination"))
 

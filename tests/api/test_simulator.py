@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import elastoscope
+from mechanics.test_derivatives import SPECTRAL
 from studies import SOURCE, relative, tiny
-from test_derivatives import SPECTRAL
 from workflows import write_study
 
 SENSORS = {"points": [[1, 1, 0.1], [-1, 0.5, 0.1], [0, -2, 0]]}

@@ -17,9 +17,9 @@ from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.yaml_file import read_yaml
 from elastoscope.workflow.overview import checked_study
+from mechanics.test_derivatives import SPECTRAL, check_tangent_and_transpose
 from network import EXAMPLE, WAVELENGTH
 from studies import ROOT, SOURCE, Model, relative, tiny
-from test_derivatives import SPECTRAL, check_tangent_and_transpose
 from workflows import run_study, summary, write_study
 
 FILES = ROOT / "config/network"

@@ -16,8 +16,8 @@ from elastoscope.mechanics.spectral.proof import agrees_with_numpy
 from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep
 from elastoscope.study.load import load_study
+from mechanics.test_derivatives import BOTH, EVERY_FIELD, SPECTRAL, SPLIT, damaged_model, soft_and_heavy
 from studies import ALUMINIUM, PLY, ROOT, SOURCE, Model, physics_of, relative, tiny
-from test_derivatives import BOTH, EVERY_FIELD, SPECTRAL, SPLIT, damaged_model, soft_and_heavy
 
 SINGLE = {"small_strain": True}
 BURST = {"shape": "tone_burst", "frequency": 0.4, "cycles": 3}

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from elastoscope.mechanics.runtime import mpi_environment, with_own_session
+from geometry.test_meshes import HOLED, gmsh_file
+from mechanics.test_derivatives import EVERY_FIELD, SPECTRAL, SPLIT
+from mechanics.test_structures import PANEL
 from studies import ALUMINIUM, ROOT, SOURCE, relative, tiny
-from test_derivatives import EVERY_FIELD, SPECTRAL, SPLIT
-from test_meshes import HOLED, gmsh_file
-from test_structures import PANEL
 from workflows import (
     ENVIRONMENT,
     RESULT,

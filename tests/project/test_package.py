@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
+from mapping.test_map import LOADED, words
+from scans import scan
 from studies import ROOT, relative
 from workflows import ENVIRONMENT, alpha, small_study, write_study
 
@@ -73,6 +75,9 @@ def test_the_installed_command_does_the_main_job_in_any_folder(route, wheels, fi
     write_study(tmp_path, study | {"methods": {"m": study["methods"]["m"]}})
     call(tmp_path, programs / "elastoscope", "run", "study.yaml")
     assert relative(alpha(tmp_path), alpha(finished[0])) < 1e-12 and (tmp_path / "out/report.html").exists()
+    np.save(tmp_path / "scan.npy", scan(LOADED, 1))
+    said = call(tmp_path, programs / "elastoscope", *words("scan.npy", {"-o": ["mapped"], "--find": ["density"]}))
+    assert "Engine: spectral" in said and "scan/map: damage. One damage" in said
     assert (packages / "elastoscope/share/workflow/profiles/slurm/config.yaml").exists()
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from elastoscope.storage.assessment_file import read_assessment
+from mechanics.test_derivatives import RING
 from studies import SOURCE, tiny
-from test_derivatives import RING
 from workflows import alpha, elastoscope, rows, run_study, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("verdict")]

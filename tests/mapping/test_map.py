@@ -7,11 +7,13 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
 import pytest
 
+from elastoscope import map_scan
 from elastoscope.cli import main
 from elastoscope.storage.assessment_file import read_assessment
 from elastoscope.study.load import load_study
@@ -190,3 +192,27 @@ def test_a_material_comes_from_a_file_in_its_own_units(scans, plan_only):
     assert plan_only(scans / "intact.npy", {"--material": ["alloy.yaml"]})[0] == 0
     material = load_study(Path("out/study.yaml")).material
     assert (material.longitudinal_speed, material.shear_speed) == pytest.approx((6.32, 3.13), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_remaining_wall_of_a_scan_in_an_array_is_right_to_a_twentieth_of_the_wall(tmp_path):
+    pitted = dataclasses.replace(
+        PLATE, points=(44, 40), source=(58, -6), duration=58, defects=(Defect("thinned", (23, 21), 15, 0.3),)
+    )
+    plate = {"material": "aluminium", "thickness": "2.5 mm", "find": ["thickness"], "cores": 1}
+    grid = {"axes": "tyx", "spacing": (1.1e-3, 1.1e-3), "sample_rate": "3.2 MHz"}
+    with mock.patch.dict(os.environ, ENVIRONMENT, clear=True):
+        result = map_scan(scan(pitted, 4), output=tmp_path, **plate, **grid)
+    (found,) = result.damages
+    assert (result.verdict, found.field) == ("damage", "thickness") and result.report.exists()
+    assert found.position[:2] == pytest.approx((0.023, 0.021), abs=1e-3)
+    assert found.remaining_thickness == pytest.approx(0.7 * 2.5e-3, abs=0.05 * 2.5e-3)
+
+
+def test_a_damage_that_delays_the_wave_by_over_half_a_cycle_gets_a_stage(scans, plan_only):
+    wide = dataclasses.replace(
+        PLATE, points=(80, 66), source=(96, 30), duration=75, defects=(Defect("thinned", (42, 36), 36, 0.6),)
+    )
+    np.save("wide.npy", scan(wide, 5))
+    for file, stages in (("wide.npy", 1), (scans / "loaded $1.npy", 0)):
+        assert plan_only(file)[0] == 0 and len(load_study(Path("out/study.yaml")).methods["map"].stages) == stages

@@ -6,12 +6,15 @@ import shutil
 import signal
 import sys
 
+import numpy as np
 import pytest
 
 import slurm_cluster
+from mapping.test_map import LOADED, words
+from scans import scan
 from slurm_cluster import NODE_MEGABYTES, wait_until
 from studies import relative, tiny
-from workflows import RESULT, alpha, elastoscope, iterates, run_study, start_study, write_study
+from workflows import RESULT, alpha, elastoscope, iterates, rows, run_study, start_study, write_study
 
 pytestmark = [
     pytest.mark.slow,
@@ -20,7 +23,7 @@ pytestmark = [
 ]
 ITERATIONS = 80
 STUDY = tiny(methods={"m": {"algorithm": "landweber", "max_iterations": ITERATIONS}})
-ON_SLURM = ["--profile", "slurm", "--seconds-between-status-checks", "1", RESULT]
+ON_SLURM = ["--profile", "slurm", "--seconds-between-status-checks", "1", "--latency-wait", "5", RESULT]
 
 
 @pytest.fixture(scope="module")
@@ -185,3 +188,23 @@ def test_slurm_is_not_waited_for_where_a_job_can_never_start(cluster, folder):
     study = STUDY | {"cluster": {"partition": "short"}}
     said = run_study(folder, study, "--retries", "0", *ON_SLURM, status=1, environment=cluster.variables).stdout
     assert "could never start (PartitionTimeLimit)" in said and not cluster.jobs("%i")
+
+
+def test_slurm_maps_a_scan_with_the_fast_engine_on_both_nodes(cluster, tmp_path):
+    np.save(tmp_path / "scan.npy", scan(LOADED, 1))
+    command = words("scan.npy", {"--profile": ["slurm"], "--find": ["density"]})
+    assert "scan/map: damage" in elastoscope(tmp_path, *command, environment=cluster.variables).stdout
+    assert {"prepare", "dispersion", "prefit", "gradient", "report"} <= set(own_jobs(cluster, "%k"))
+    (found,) = rows(tmp_path / "out/damages.csv")
+    assert np.hypot(float(found["x"]) - 17, float(found["y"]) - 19) < 1
+
+    # The last iterates again, on two nodes.
+    before, study = alpha(tmp_path, "scan/map"), tmp_path / "out/study.yaml"
+    for path in sorted(iterates(tmp_path))[-2:]:
+        path.unlink()
+    study.write_text(study.read_text().replace("mpi_ranks: 1", "mpi_ranks: 2\ncluster: {tasks_per_node: 1}"))
+    target = tmp_path / "out/scan/map/result.h5"
+    elastoscope(tmp_path, "run", study, *ON_SLURM[:-1], target, environment=cluster.variables)
+    assert (
+        own_jobs(cluster, "%k %D")[-1] == "gradient 2" and relative(alpha(tmp_path, "scan/map") - 1, before - 1) < 0.01
+    )

@@ -12,8 +12,8 @@ from elastoscope.geometry.mesh_files import read_mesh
 from elastoscope.mechanics.backend import fd
 from elastoscope.mechanics.elements.sampling import sampling_matrix
 from elastoscope.study.experiments import Damage, Synthetic
+from mechanics.test_derivatives import taylor_orders
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
-from test_derivatives import taylor_orders
 
 HOLED = {"plate": {"size": [6, 6, 0.2], "cells": [6, 6, 2], "holes": [{"centre": [1.5, 1], "radius": 0.7}]}}
 PANEL = {

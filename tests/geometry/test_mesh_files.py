@@ -14,7 +14,7 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh_files import read_mesh
 from elastoscope.geometry.readers import libraries
 from fuzzing import floats, mutants
-from test_meshes import area, gmsh_file
+from geometry.test_meshes import area, gmsh_file
 
 POINTS = np.array([(x, y, z) for z in (0, 2) for y in (0, 10) for x in (0, 10, 20)], dtype=float)
 NODES = "*Node\n" + "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(POINTS, 1))

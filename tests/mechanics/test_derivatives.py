@@ -3,8 +3,8 @@ import pytest
 
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, TapedSweep
+from mechanics.test_energies import CUSTOM, MATERIALS
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
-from test_energies import CUSTOM, MATERIALS
 from tutorial import Tutorial
 
 STRONG = [SOURCE | {"amplitude": 10, "direction": [1, 2, 0.1]}]

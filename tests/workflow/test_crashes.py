@@ -43,16 +43,16 @@ def wait_for_an_iterate(folder, process):
     wait_for(lambda: len(iterates(folder)) > count, process)
 
 
-def test_twenty_kills_and_an_interrupt_change_nothing(unbroken, tmp_path):
+def test_twenty_kills_an_interrupt_and_a_termination_change_nothing(unbroken, tmp_path):
     random, finished = np.random.default_rng(20), {}
-    for kill in range(21):
+    for kill in range(22):
         process = start_study(tmp_path, STUDY, RESULT)
         # The moments fall in the start-up, among the iterations of a batch, and between two jobs.
         if kill % 2:
             wait_for_an_iterate(tmp_path, process)
         time.sleep(random.uniform(0, 1 if kill % 2 else 5))
         assert process.poll() is None, (tmp_path / "run.log").read_text()
-        os.killpg(process.pid, signal.SIGINT if kill == 11 else signal.SIGKILL)
+        os.killpg(process.pid, {11: signal.SIGINT, 13: signal.SIGTERM}.get(kill, signal.SIGKILL))
         assert process.wait(60) != 0
         assert "Traceback" not in (tmp_path / "run.log").read_text()
         assert finished.items() <= iterates(tmp_path).items()

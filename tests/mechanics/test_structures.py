@@ -16,10 +16,10 @@ from elastoscope.mechanics.material.moduli import four_indices, turned
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.workflow.overview import checked_study, describe
+from geometry.test_meshes import PANEL, gmsh_file
+from mechanics.test_derivatives import BOTH, check_tangent_and_transpose, damaged_model, taylor_orders
+from mechanics.test_spectral import lobatto_lines
 from studies import ALUMINIUM, PLY, SOURCE, Model, physics_of, relative, tiny
-from test_derivatives import BOTH, check_tangent_and_transpose, damaged_model, taylor_orders
-from test_meshes import PANEL, gmsh_file
-from test_spectral import lobatto_lines
 from workflows import write_study
 
 SINGLE, DOUBLE = {"small_strain": True}, {"small_strain": True, "precision": "double"}
