@@ -21,7 +21,8 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:200:2], head[1:200:2]
+    even = head[0:200:2]
+    odd = head[1:200:2]
     if odd.count(0) > len(odd) / 2 and 0 not in even:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and 0 not in odd:

@@ -59,7 +59,9 @@ class Simulator:
         """Internal; use `from_study`."""
         mesh = build_mesh(physics)
         grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
-        self.points, self.times, self.grid = _observed_points(physics, mesh), physics.time.times, grid.points
+        self.points = _observed_points(physics, mesh)
+        self.times = physics.time.times
+        self.grid = grid.points
         self._parameters = Parameters.of(physics, mesh, grid)
         self._scratch = tempfile.TemporaryDirectory(prefix="elastoscope-")
         self._engine = make_simulator(physics, mesh, self.points, not physics.observe.points, Path(self._scratch.name))

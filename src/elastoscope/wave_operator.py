@@ -32,7 +32,9 @@ class WaveOperator:
     def __init__(
         self, parameters: Parameters, simulator: Simulator, misfit: Misfit, shots: Sequence[int] | None = None
     ) -> None:
-        self.parameters, self.simulator, self.misfit = parameters, simulator, misfit
+        self.parameters = parameters
+        self.simulator = simulator
+        self.misfit = misfit
         self.shots = shots or range(simulator.body.physics.shots)
         self._x: Floats | None = None
         self._kept: dict[int, Linearisation] = {}
@@ -58,7 +60,8 @@ class WaveOperator:
         return self.linearisation(shot)
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        residuals, gradients = [], []
+        residuals = []
+        gradients = []
         self._kept.clear()
         for shot in self.shots:
             value, gradient = value_and_gradient(ShotMisfit(self, self.misfit, shot), x)
@@ -103,7 +106,9 @@ class WaveOperator:
         """The adjoints of so many seeded random data for each shot."""
         self.move_to(x)
         self._kept.clear()
-        white, shuffled, squares = [], [], np.zeros(2)
+        white = []
+        shuffled = []
+        squares = np.zeros(2)
         for shot in self.shots:
             run = self.simulator.linearise(shot)
             source = run.traces
@@ -128,7 +133,9 @@ class ShotMisfit:
     """Half of one shot's squared misfit, as a term of a pyadjoint functional. Each point is simulated once."""
 
     def __init__(self, operator: WaveOperator, misfit: Misfit, shot: int) -> None:
-        self._operator, self._misfit, self._shot = operator, misfit, shot
+        self._operator = operator
+        self._misfit = misfit
+        self._shot = shot
         self._x: Floats | None = None
 
     def value(self, x: Floats) -> float:
@@ -145,5 +152,6 @@ class ShotMisfit:
         if self._source is not None:
             self._operator.move_to(x)
             derivative = self._operator.linearisation(self._shot).adjoint(self._source)
-            self._gradient, self._source = self._operator.parameters.transposed(derivative), None
+            self._gradient = self._operator.parameters.transposed(derivative)
+            self._source = None
         return self._gradient

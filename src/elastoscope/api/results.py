@@ -42,7 +42,8 @@ class Result:
 
 
 def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
-    metres, sheet = study.physics.units.length, study.physics.structure.sheet
+    metres = study.physics.units.length
+    sheet = study.physics.structure.sheet
     x, y, z = (found.position * metres).tolist()
     width, height = (found.extent * metres).tolist()
     left = float(found.remaining * sheet.size[2] * metres) if sheet and study.seeks_thickness else None
@@ -55,7 +56,8 @@ def _chosen(study: StoredStudy, experiment: str | None, method: str | None) -> S
     if len(runs) != 1:
         known = ", ".join(f"{run.experiment}/{run.method}" for run in study.all_runs)
         raise UserError(f"{study.layout.root}: name one run by its experiment and method; it has {known}")
-    layout, (run,) = study.layout, runs
+    layout = study.layout
+    (run,) = runs
     (planned,) = (
         own
         for own in Schedule.read(layout.plan).final_runs

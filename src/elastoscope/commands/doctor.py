@@ -77,7 +77,8 @@ def _hdf5() -> str:
 
 
 def _kernel_cache() -> str:
-    folder, remedy = kernel_cache(), "Set ELASTOSCOPE_KERNEL_CACHE to a folder on a local disk with room."
+    folder = kernel_cache()
+    remedy = "Set ELASTOSCOPE_KERNEL_CACHE to a folder on a local disk with room."
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -128,7 +129,8 @@ _CHECKS: dict[str, Callable[[], str]] = {
 
 
 def doctor_command(study: Path | None) -> None:
-    checks, failed = dict(_CHECKS), []
+    checks = dict(_CHECKS)
+    failed = []
     if study:
         from elastoscope.workflow.slurm.trial import try_the_nodes
 
@@ -137,11 +139,14 @@ def doctor_command(study: Path | None) -> None:
         checks["nodes"] = lambda: try_the_nodes(study)
     for name, check in checks.items():
         try:
-            verdict, text = "ok", check()
+            verdict = "ok"
+            text = check()
         except _Absent as absence:
-            verdict, text = "absent", str(absence)
+            verdict = "absent"
+            text = str(absence)
         except UserError as error:
-            verdict, text = "FAILED", str(error)
+            verdict = "FAILED"
+            text = str(error)
             failed.append(name)
         print(f"{verdict:<8}{name:<14}{text}", flush=True)
     if failed:

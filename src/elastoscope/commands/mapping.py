@@ -45,7 +45,8 @@ def _request(options: dict[str, Any]) -> Request:
 
 def _scan_fingerprint(scan: Scan, thickness: float, layout: Layout) -> str:
     """By the files' contents, so that a file that has changed is imported again."""
-    fingerprints, files = Fingerprints(layout.private / "scan-hashes.json"), files_of(scan)
+    fingerprints = Fingerprints(layout.private / "scan-hashes.json")
+    files = files_of(scan)
     for file in files:
         if not file.exists():
             raise UserError(f"{file}: there is no such file")
@@ -81,10 +82,12 @@ def _import(scan: Scan, request: Request, output: Path, fingerprint: str) -> Non
 
 def _write_study(scan: Scan, request: Request, stock: Stock, layout: Layout, cores: int) -> None:
     """A refusal leaves the folder's study and scan as they were."""
-    study, data = layout.root / "study.yaml", layout.root / "imported.h5"
+    study = layout.root / "study.yaml"
+    data = layout.root / "imported.h5"
     of_scan = _scan_fingerprint(scan, request.thickness, layout)
     asked = digest([of_scan, request.model_dump(mode="json", exclude={"material"}), vars(stock), str(layout.root)])
-    standing, imported = Standing.of(study), _holds(data, of_scan)
+    standing = Standing.of(study)
+    imported = _holds(data, of_scan)
     if standing.edited and not (standing.request == asked or (standing.request is None and imported)):
         raise UserError(
             f"{study}: it has been edited, or is another study, and these files and options are not those it was "
@@ -110,7 +113,8 @@ def _write_study(scan: Scan, request: Request, stock: Stock, layout: Layout, cor
 
 def map_command(files: list[str], output: Path, profile: str | None, cores: int | None, **options: Any) -> NoReturn:
     request = _request(options)
-    scan, stock = scan_of(files, options), find_material(request.material)
+    scan = scan_of(files, options)
+    stock = find_material(request.material)
     layout = Layout(output.expanduser().resolve())
     if set(str(layout.root)) & set("{}") or not str(layout.root).isprintable():
         raise UserError(f"-o: the folder's path cannot hold {{, }} or control characters: {str(layout.root)!r}")

@@ -79,7 +79,8 @@ def inspect_command(file: str, output: Path | None, baseline: Path | None, drive
     from elastoscope.plots.inspection import inspection_figure
     from elastoscope.plots.style import save
 
-    scan, path = scan_of([file], options), Path(file)
+    scan = scan_of([file], options)
+    path = Path(file)
     output = output or Path(f"{path.resolve().stem}.inspect.png")
     if output.suffix not in (".png", ".pdf", ".svg") or not output.parent.is_dir():
         raise UserError(f"{output}: expected a .png, .pdf or .svg file in a folder that exists")

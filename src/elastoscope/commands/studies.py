@@ -40,7 +40,8 @@ def init_command(study: Path, example: str, list_examples: bool) -> None:
     if example not in known:
         raise UserError(f"there is no example {example!r}{suggestion(example, list(known))}")
     source = known[example]
-    files, target = source.with_suffix(""), study.parent / f"{example}_files"
+    files = source.with_suffix("")
+    target = study.parent / f"{example}_files"
     for path in (study, target) if files.is_dir() else (study,):
         if path.exists():
             raise UserError(f"{path}: it exists; choose another name")

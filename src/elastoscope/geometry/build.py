@@ -11,7 +11,8 @@ from elastoscope.study.physics import Physics
 
 def build_mesh(physics: Physics) -> Mesh:
     """The spectral engine gets hexahedra around holes, and curved cells. The others keep straight ones."""
-    structure, spectral = physics.structure, physics.time.scheme == "spectral"
+    structure = physics.structure
+    spectral = physics.time.scheme == "spectral"
     if structure.plate:
         return plate_mesh(structure.plate, hexahedra=spectral)
     if structure.pipe:

@@ -74,7 +74,8 @@ def _paint(damage: Damage, points: Floats, grid: Grid) -> tuple[Floats, Floats]:
         raise ValueError("corner and values need a regular grid; use a disc or a box, or give unknown.spacing")
     hats = []
     for axis, corner in enumerate(damage.corner):
-        nodes, count = axes[axis], (*values.shape, 1)[axis]
+        nodes = axes[axis]
+        count = (*values.shape, 1)[axis]
         first = int(np.abs(nodes - corner).argmin())
         slack = SNAP * (np.diff(nodes).min() if len(nodes) > 1 else np.inf)
         if not nodes[0] - slack <= corner <= nodes[-1] + slack or first + count > len(nodes):

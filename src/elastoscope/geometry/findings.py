@@ -38,7 +38,8 @@ def find_damages(grid: Grid, alpha: Floats, threshold: float, resolution: float 
     reach = max(resolution, _TOUCHING * grid.spacing)
     findings = []
     while patches:
-        members, patches = patches[0], patches[1:]
+        members = patches[0]
+        patches = patches[1:]
         while near := _within(reach, grid, contrast, members, patches):
             members = np.concatenate([members, *(patches[index] for index in near)])
             patches = [patch for index, patch in enumerate(patches) if index not in near]
@@ -52,7 +53,8 @@ def _basins(grid: Grid, contrast: Floats, threshold: float) -> list[Indices]:
     pairs = grid.neighbours[chosen[grid.neighbours].all(axis=1)]
     saddles = contrast[pairs].min(axis=1)
     order = np.argsort(-saddles, kind="stable")
-    heights, leader = contrast.tolist(), list(range(len(contrast)))
+    heights = contrast.tolist()
+    leader = list(range(len(contrast)))
 
     def peak_of(point: int) -> int:
         while leader[point] != point:
@@ -81,7 +83,8 @@ def _within(reach: float, grid: Grid, contrast: Floats, members: Indices, others
 
 
 def _describe(grid: Grid, alpha: Floats, contrast: Floats, members: Indices) -> Finding:
-    core, summit = _core(contrast, members), members[contrast[members].argmax()]
+    core = _core(contrast, members)
+    summit = members[contrast[members].argmax()]
     row = int(np.abs(alpha[:, summit] - 1).argmax())
     centre = np.average(grid.points[core], axis=0, weights=(contrast * grid.volumes)[core])
     extent = np.ptp(grid.points[core, :2], axis=0) + grid.spacing

@@ -18,7 +18,8 @@ _CELLS_ROUND_A_HOLE = 12
 def plate_mesh(plate: Plate, hexahedra: bool = False) -> Mesh:
     """Cells in layers. With holes they are wedges or, on request, hexahedra that follow the holes' curves."""
     points, faces = _holed_outline(plate, 4 if hexahedra else 3) if plate.holes else _rectangle(plate)
-    layers, half = plate.cells[2], plate.size[2] / 2
+    layers = plate.cells[2]
+    half = plate.size[2] / 2
     levels = np.linspace(-half, half, layers + 1)
     vertices = np.column_stack([np.repeat(points, layers + 1, axis=0), np.tile(levels, len(points))])
     below = (faces[:, None, :] * (layers + 1) + np.arange(layers)[:, None]).reshape(-1, faces.shape[1])

@@ -71,14 +71,16 @@ def build_grid(mesh: Mesh, unknown: Unknown) -> Grid:
 
     if unknown.over == "constant":
         points = (mesh.vertex_volumes @ mesh.vertices / mesh.vertex_volumes.sum())[None]
-        prolongation, pairs = sparse.csr_array(np.ones((count, 1))), np.empty((0, 2), dtype=np.int64)
+        prolongation = sparse.csr_array(np.ones((count, 1)))
+        pairs = np.empty((0, 2), dtype=np.int64)
     elif unknown.spacing or (unknown.over == "thickness" and not mesh.layers):
         points, prolongation, pairs = _lattice(mesh, unknown, active)
     else:
         column = mesh.layers + 1 if unknown.over == "thickness" else 1
         owner = np.arange(count) // column
         points = mesh.vertices.reshape(-1, column, 3).mean(axis=1)
-        prolongation, pairs = sparse.csr_array((np.ones(count), (np.arange(count), owner))), owner[mesh.edges]
+        prolongation = sparse.csr_array((np.ones(count), (np.arange(count), owner)))
+        pairs = owner[mesh.edges]
 
     prolongation = sparse.diags_array(active.astype(float)) @ prolongation
     volumes = prolongation.T @ mesh.vertex_volumes
@@ -101,11 +103,13 @@ def _lattice(mesh: Mesh, unknown: Unknown, active: np.ndarray) -> tuple[Floats, 
         axes[2] = mesh.vertices[: mesh.layers + 1, 2]
     index = np.arange(np.prod([len(axis) for axis in axes])).reshape([len(axis) for axis in axes])
 
-    columns, shares = np.zeros((len(mesh.vertices), 1), dtype=np.int64), np.ones((len(mesh.vertices), 1))
+    columns = np.zeros((len(mesh.vertices), 1), dtype=np.int64)
+    shares = np.ones((len(mesh.vertices), 1))
     for axis, values in zip(axes, mesh.vertices.T, strict=True):
         place = np.interp(values, axis, np.arange(len(axis))).round(9)
         below = np.floor(place).astype(np.int64)
-        above, share = np.minimum(below + 1, len(axis) - 1), (place - below)[:, None]
+        above = np.minimum(below + 1, len(axis) - 1)
+        share = (place - below)[:, None]
         columns = np.hstack([columns * len(axis) + below[:, None], columns * len(axis) + above[:, None]])
         shares = np.hstack([shares * (1 - share), shares * share])
     rows = np.repeat(np.arange(len(mesh.vertices)), 8)

@@ -77,7 +77,8 @@ def read_mesh(path: Path, scale: float, curved: bool = False) -> Mesh:
 
 def _boundaries(raw: RawMesh, exterior: Indices, index: Indices) -> dict[str, Indices]:
     """The outer faces among the named ones, or else those that a node set covers."""
-    keys, boundaries = list(map(tuple, np.sort(exterior, axis=1).tolist())), {}
+    keys = list(map(tuple, np.sort(exterior, axis=1).tolist()))
+    boundaries = {}
     for name, parts in raw.faces.items():
         named = {tuple(face) for part in parts for face in np.sort(index[part], axis=1).tolist()}
         boundaries[name] = exterior[[key in named for key in keys]]

@@ -43,8 +43,11 @@ class NodalMesh:
     """Nodes are sorted by position. A cell's own are in the order of its axes, with the last running fastest."""
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
-        self.mesh, self.degree, self.dimension = mesh, degree, 2 if mesh.layers else 3
-        corners, shapes = mesh.cells[:, HEXAHEDRON_CORNERS], mesh.curved
+        self.mesh = mesh
+        self.degree = degree
+        self.dimension = 2 if mesh.layers else 3
+        corners = mesh.cells[:, HEXAHEDRON_CORNERS]
+        shapes = mesh.curved
         if mesh.layers:
             corners = corners[:: mesh.layers, ::2]
             shapes = None if shapes is None else shapes[:: mesh.layers, ::3]
@@ -79,7 +82,8 @@ class NodalMesh:
 
     def locate(self, points: Floats) -> Located:
         """A point outside the mesh goes to the nearest place in it."""
-        points, tree = points[:, : self.dimension], tree_of(self.centres)
+        points = points[:, : self.dimension]
+        tree = tree_of(self.centres)
         found = Located(np.zeros(len(points), dtype=np.int64), np.zeros(points.shape), np.full(len(points), np.inf))
         for rank in range(1, min(_MOST_CANDIDATES, len(self.cells)) + 1):
             if not len(unsure := np.flatnonzero(found.misses > _INSIDE)):
@@ -88,16 +92,16 @@ class NodalMesh:
             places, misses = self._places_in(cells, points[unsure])
             better = misses < found.misses[unsure]
             chosen = unsure[better]
-            found.cells[chosen], found.places[chosen], found.misses[chosen] = (
-                cells[better],
-                places[better],
-                misses[better],
-            )
+            found.cells[chosen] = cells[better]
+            found.places[chosen] = places[better]
+            found.misses[chosen] = misses[better]
         return found
 
     def _places_in(self, cells: Indices, points: Floats) -> tuple[Floats, Floats]:
         """By Newton's method, held within the cells."""
-        shapes, places, axes = self._shapes[cells], np.zeros(points.shape), range(self.dimension)
+        shapes = self._shapes[cells]
+        places = np.zeros(points.shape)
+        axes = range(self.dimension)
 
         def mapped(derivative_along: int | None) -> Floats:
             tables = [lagrange(self._shape_degree, places[:, axis], int(axis == derivative_along)) for axis in axes]
@@ -106,22 +110,26 @@ class NodalMesh:
         for _ in range(_NEWTON_STEPS):
             jacobians = np.stack([mapped(axis) for axis in axes], axis=-1)
             step = np.linalg.solve(jacobians, (points - mapped(None))[..., None])[..., 0]
-            before, places = places, np.clip(places + step, -1, 1)
+            before = places
+            places = np.clip(places + step, -1, 1)
             if np.abs(places - before).max() < 1e-7:
                 break
         return places, np.linalg.norm(points - mapped(None), axis=1) / self.mesh.cell_size
 
     def _blocks(self) -> Indices:
         """(cell of the mesh, i, j, k): the vertices of `subdivided`."""
-        size, layers = self.degree + 1, self.mesh.layers
+        size = self.degree + 1
+        layers = self.mesh.layers
         if not layers:
             return self.cells.reshape(-1, size, size, size)
         levels = np.arange(layers)[:, None, None, None] + np.arange(2)
         return (self.cells.reshape(-1, 1, size, size, 1) * (layers + 1) + levels).reshape(-1, size, size, 2)
 
     def _facets(self, blocks: Indices, name: str) -> Indices:
-        mesh, labels = self.mesh, _labels(len(self.mesh.vertices))
-        corners, wanted = mesh.cells[:, HEXAHEDRON_CORNERS].reshape(-1, 2, 2, 2), labels[mesh.boundaries[name]]
+        mesh = self.mesh
+        labels = _labels(len(self.mesh.vertices))
+        corners = mesh.cells[:, HEXAHEDRON_CORNERS].reshape(-1, 2, 2, 2)
+        wanted = labels[mesh.boundaries[name]]
         facets = []
         for axis, end in np.ndindex(3, 2):
             keys = labels[corners.take(-end, axis + 1)].sum(axis=(1, 2))
@@ -137,7 +145,9 @@ class NodalMesh:
 
     def subdivided(self) -> Mesh:
         """The mesh cut at its nodes. A plate keeps its layers."""
-        mesh, blocks, vertices = self.mesh, self._blocks(), self.positions
+        mesh = self.mesh
+        blocks = self._blocks()
+        vertices = self.positions
         counts = [size - 1 for size in blocks.shape[1:]]
         pieces = [blocks[:, i : i + counts[0], j : j + counts[1], k : k + counts[2]] for i, j, k in np.ndindex(2, 2, 2)]
         cells: Indices = np.stack(pieces, axis=-1)[..., np.argsort(HEXAHEDRON_CORNERS)].reshape(len(blocks), -1, 8)

@@ -34,7 +34,8 @@ class GaussNewton(Method):
         return state | {"gradient": evaluation.gradient, "penalty_scale": scale}
 
     def prepare(self, state: State, operator: Operator, problem: Problem) -> State:
-        x, space = state["x"], problem.space
+        x = state["x"]
+        space = problem.space
         if "weight" in state:
             weight = state["weight"] * self.decay
         else:
@@ -54,7 +55,9 @@ class GaussNewton(Method):
 
 def _reweighted_penalty(state: State, weight: float, problem: Problem) -> tuple[Callable[[Array], Array], Array]:
     """The Hessian of a quadratic that touches the penalties from above at x, and its sparsity part per weight."""
-    x, space, scale = state["x"], problem.space, state["penalty_scale"]
+    x = state["x"]
+    space = problem.space
+    scale = state["penalty_scale"]
     if not problem.penalised:
         return np.zeros_like, np.zeros_like(x)
     # The corner of |·| is rounded at first, or no unknown could leave zero.
@@ -72,8 +75,11 @@ def _bounded_conjugate_gradients(
     steps: int,
 ) -> Array:
     """Minimise slope·h + ½ h·Hh in a box that holds 0. A step that leaves the box is projected, and CG restarts."""
-    h, direction = np.zeros_like(slope), np.zeros_like(slope)
-    first, previous, products = None, np.inf, 0
+    h = np.zeros_like(slope)
+    direction = np.zeros_like(slope)
+    first = None
+    previous = np.inf
+    products = 0
     free = np.ones(len(h), dtype=bool)
     while products < steps:
         if previous == np.inf:
@@ -86,7 +92,8 @@ def _bounded_conjugate_gradients(
         direction = descent + size / previous * direction
         image = hessian(direction)
         products += 1
-        length, previous = size / float(direction @ image), size
+        length = size / float(direction @ image)
+        previous = size
         inside = np.clip(h + length * direction, *bounds)
         if not np.array_equal(inside, h + length * direction):
             direction = inside - h
@@ -94,7 +101,8 @@ def _bounded_conjugate_gradients(
                 break
             image = hessian(direction)
             products += 1
-            length, previous = min(1.0, -float(slope @ direction / (direction @ image))), np.inf
+            length = min(1.0, -float(slope @ direction / (direction @ image)))
+            previous = np.inf
         h = inside if previous == np.inf and length == 1 else h + length * direction
         slope = slope + length * image
     return h

@@ -88,7 +88,8 @@ def update(method: Method, problem: Problem, state: State, found: Probe) -> Iter
         if not np.isfinite(following["x"]).all():
             following = state | {"halt": "non_finite"}
     objective = float(following.pop("objective", evaluation.residual))
-    note, halt = following.pop("note", ""), following.pop("halt", "")
+    note = following.pop("note", "")
+    halt = following.pop("halt", "")
     solves = int(state["solves"] + found.solves)
     seconds = float(state["seconds"] + found.seconds) + time.perf_counter() - started
     following |= {"n": int(state["n"]) + 1, "solves": solves, "seconds": seconds}

@@ -27,7 +27,9 @@ class _Variables:
     """Coordinates y in which the inner product is Euclidean, the L¹ norm linear and the first step of length 1."""
 
     def __init__(self, problem: Problem, origin: Array, length: float) -> None:
-        self._problem, self._origin, self._length = problem, origin, length
+        self._problem = problem
+        self._origin = origin
+        self._length = length
         space = problem.space
         self._scale = length / np.sqrt(space.weights)
         if not space.diagonal:
@@ -145,15 +147,18 @@ class _Replay:
     def _minimise(self, ask: Ask) -> None:
         from scipy import optimize
 
-        problem, settings = self._problem, self._settings
+        problem = self._problem
+        settings = self._settings
         variables = _Variables(problem, settings["origin"], float(settings["length"]))
 
         def objective(y: Array) -> tuple[float, Array]:
             row = ask(np.clip(variables.point(y), problem.lower, problem.upper))
-            value, gradient = row[0], variables.pull_back(row[2:])
+            value = row[0]
+            gradient = variables.pull_back(row[2:])
             if problem.sparsity:
                 slope = settings["penalty_scale"] * problem.sparsity * variables.l1_slope
-                value, gradient = value + slope @ y, gradient + slope
+                value = value + slope @ y
+                gradient = gradient + slope
             return value / settings["height"], gradient / settings["height"]
 
         optimize.minimize(
@@ -182,13 +187,16 @@ def _scales(evaluation: Evaluation, problem: Problem) -> State:
 
 
 def _smooth_objective(state: State, evaluation: Evaluation, problem: Problem) -> tuple[float, Array]:
-    value, gradient = evaluation.residual**2 / 2, evaluation.gradient
+    value = evaluation.residual**2 / 2
+    gradient = evaluation.gradient
     if problem.total_variation:
         space = problem.space
         heights = state["penalty_scale"] * problem.total_variation * space.variation
         variation, slopes = rounded_norm(space.differences @ state["x"], heights, state["rounding"])
-        value, gradient = value + variation, gradient + space.differences.T @ slopes
+        value = value + variation
+        gradient = gradient + space.differences.T @ slopes
     if problem.rounded:
         penalty, slopes = problem.rounded(state["x"], problem.space)
-        value, gradient = value + penalty, gradient + slopes
+        value = value + penalty
+        gradient = gradient + slopes
     return value, gradient

@@ -61,7 +61,8 @@ class Problem:
         self.space = space.restricted(self.free)
         self.start: Array = np.clip((start - self._reference)[self.free], self.lower, self.upper)
         self.deltas = deltas
-        self.sparsity, self.total_variation = prior.sparsity, prior.total_variation
+        self.sparsity = prior.sparsity
+        self.total_variation = prior.total_variation
         self.penalised = bool(prior.sparsity or prior.total_variation)
         self.bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
         self.room: Array = (self._reference - least)[self.free]

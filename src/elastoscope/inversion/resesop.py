@@ -91,14 +91,15 @@ class Resesop(Method):
 
     def _with_new_stripes(self, state: State, evaluation: Evaluation, problem: Problem) -> tuple[Array, Array]:
         if self.kaczmarz:
-            rows, residuals, deltas = evaluation.gradients, evaluation.residuals, problem.deltas
+            rows = evaluation.gradients
+            residuals = evaluation.residuals
+            deltas = problem.deltas
         else:
-            rows, residuals, deltas = (
-                evaluation.gradient[None],
-                np.array([evaluation.residual]),
-                np.array([problem.delta]),
-            )
+            rows = evaluation.gradient[None]
+            residuals = np.array([evaluation.residual])
+            deltas = np.array([problem.delta])
         new = np.column_stack([rows @ state["x"] - residuals**2, residuals, deltas, np.full(len(rows), state["n"])])
-        rows, stripes = np.vstack([state["rows"], rows]), np.vstack([state["stripes"], new])
+        rows = np.vstack([state["rows"], rows])
+        stripes = np.vstack([state["stripes"], new])
         kept = (stripes[:, 3] > state["n"] - self.directions) & rows.any(axis=1)
         return rows[kept], stripes[kept]

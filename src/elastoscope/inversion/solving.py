@@ -42,7 +42,9 @@ class _CallableOperator:
         data: Array,
         parts: int,
     ) -> None:
-        self._forward, self._adjoint, self._derivative = forward, adjoint, derivative
+        self._forward = forward
+        self._adjoint = adjoint
+        self._derivative = derivative
         self._data, self._parts = data, parts
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
@@ -95,7 +97,8 @@ def solve(
     times h; central differences stand in for it. With one delta for each entry along the data's first axis, those
     entries are the parts for `Resesop(kaczmarz=True)`. `callback(n, x, residual)` sees each iterate.
     """
-    method, stop = method or Resesop(), stop or Stop()
+    method = method or Resesop()
+    stop = stop or Stop()
     x, y = np.array(start, dtype=float), np.asarray(data)
     deltas = np.atleast_1d(np.asarray(0.0 if delta is None else delta, dtype=float))
     if x.ndim != 1:
@@ -110,10 +113,12 @@ def solve(
         raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {(1 + cone) / (1 - cone):.4g}")
 
     referee = Referee(stop, None if delta is None else problem.delta, method.tries_points)
-    residuals, candidates = [], {}
+    residuals = []
+    candidates = {}
     while True:
         iterate = update(method, problem, state, probe(method, problem, state, operator))
-        state, row = iterate.next_state, iterate.row
+        state = iterate.next_state
+        row = iterate.row
         residuals.append(row.residual)
         candidates[row.iteration] = iterate.x
         if callback:

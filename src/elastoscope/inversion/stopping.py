@@ -62,7 +62,9 @@ class Referee:
     """
 
     def __init__(self, stop: Stop, delta: float | None, trials: bool = False) -> None:
-        self._stop, self._delta, self._trials = stop, delta, trials
+        self._stop = stop
+        self._delta = delta
+        self._trials = trials
         self._least: list[float] = []
         self._best = self._best_weighted = (math.inf, 0)
         self.verdict: Verdict | None = None
@@ -77,12 +79,14 @@ class Referee:
         return None if tau is None or self._delta is None else tau * self._delta
 
     def see(self, row: Row) -> Verdict | None:
-        n, stop = row.iteration, self._stop
+        n = row.iteration
+        stop = self._stop
         if math.isfinite(row.objective):
             self._best = min(self._best, (row.objective, n))
             self._best_weighted = min(self._best_weighted, (math.sqrt(n + 1) * row.residual, n))
         self._least.append(self._best[0])
-        threshold, chosen = self.threshold(row), self._best_weighted[1]
+        threshold = self.threshold(row)
+        chosen = self._best_weighted[1]
         if threshold and row.residual <= threshold:
             self.verdict = Verdict("discrepancy", n, n)
         elif row.halt:

@@ -86,9 +86,11 @@ def _structure(found: Survey, thickness: float, wavelength: float, shortest: flo
 def design(found: Survey, stock: Stock, thickness: float) -> Design:
     material = stock.material(UNITS, found.speed_factor)
     low, high = found.band
-    centre, half_width = math.sqrt(low * high), (high - low) / 2
+    centre = math.sqrt(low * high)
+    half_width = (high - low) / 2
     plate = slowest_wave(material, thickness, centre)
-    wavelength, shortest = plate.wavelength("A0", centre), plate.wavelength("A0", high)
+    wavelength = plate.wavelength("A0", centre)
+    shortest = plate.wavelength("A0", high)
 
     top = _rounded(_SKIRT * half_width + math.hypot(_SKIRT * half_width, centre))
     incoming = Incoming(

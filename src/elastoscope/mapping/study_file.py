@@ -40,9 +40,11 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, data: 
     if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
         raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
     design = choices.design(found, stock, request.thickness / UNITS.length)
-    physics, plate = design.physics, design.physics.structure.plate
+    physics = design.physics
+    plate = design.physics.structure.plate
     assert plate
-    cells, degree = plate.cells[0] * plate.cells[1], physics.structure.degree
+    cells = plate.cells[0] * plate.cells[1]
+    degree = physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
     thickness_alone = set(request.find) == {"thickness"}
     wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(request.find)

@@ -181,8 +181,10 @@ def _largest_lag(fields: np.ndarray, raster: Raster) -> float:
 
 
 def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
-    chosen, (direction, mixture) = _chosen_points(file, request), _normal_component(file)
-    points, thickness = file.points[chosen], request.thickness / UNITS.length
+    chosen = _chosen_points(file, request)
+    (direction, mixture) = _normal_component(file)
+    points = file.points[chosen]
+    thickness = request.thickness / UNITS.length
     raster = Raster.of(points, file.label)
     if np.ptp(points[:, 2]) > 0.01 * thickness:
         raise UserError(f"{file.label}: its points do not lie at one height; for a flat plate, give that with --z")
@@ -200,7 +202,10 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
         )
 
     material = stock.material(UNITS)
-    plate, windows, factors, lags = slowest_wave(material, thickness, math.sqrt(band[0] * band[1])), [], [], []
+    plate = slowest_wave(material, thickness, math.sqrt(band[0] * band[1]))
+    windows = []
+    factors = []
+    lags = []
     for spectra in shots:
         times, analytic = spectra.traces(band)
         known = ~faulty_points(analytic.real, raster)

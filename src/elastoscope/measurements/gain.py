@@ -24,7 +24,8 @@ def baseline_gain(baseline: DataFile, shot: int, reference: DataFile, norm: Data
         products += pair @ pair.T
     # The baseline's noise adds to its norm, and to nothing that the model could match.
     noise = 0.0 if baseline.deltas is None or baseline.integral else baseline.deltas[shot] ** 2 / norm.step
-    measured_norm, modelled_norm = math.sqrt(max(products[0, 0] - noise, products[0, 0] / 4)), math.sqrt(products[1, 1])
+    measured_norm = math.sqrt(max(products[0, 0] - noise, products[0, 0] / 4))
+    modelled_norm = math.sqrt(products[1, 1])
     correlation = products[0, 1] / (measured_norm * modelled_norm) if measured_norm * modelled_norm else 0.0
     if abs(correlation) < _LEAST_CORRELATION:
         raise UserError(

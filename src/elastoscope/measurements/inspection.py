@@ -51,7 +51,8 @@ def list_contents(path: Path, scratch: Path) -> dict[str, tuple[int, ...]]:
 
 
 def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
-    path, si = Path(scan.files[0]), Units()
+    path = Path(scan.files[0])
+    si = Units()
     contents = list_contents(path, scratch)
     if {"points", "times"} <= set(contents) and any(len(shape) == 4 for shape in contents.values()):
         return _summary(DataFile(path, si.model_dump()))
@@ -69,8 +70,11 @@ def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
 
 def _summary(file: DataFile) -> Inspection:
     """Of the first source's strongest component."""
-    count, shape = len(file.times), (len(file.points), len(file.directions))
-    rms, power, dropouts = np.empty(shape), np.zeros((count // 2 + 1, shape[1])), 0
+    count = len(file.times)
+    shape = (len(file.points), len(file.directions))
+    rms = np.empty(shape)
+    power = np.zeros((count // 2 + 1, shape[1]))
+    dropouts = 0
     for chunk in point_chunks(count * shape[1], shape[0]):
         values = file.read(0, points=chunk)
         known = np.isfinite(values)

@@ -36,14 +36,18 @@ class Interpretation:
     """A recording and the options, joined and checked, in the given units."""
 
     def __init__(self, path: Path, scan: Scan, units: Units, scratch: Path, missing: Missing) -> None:
-        self._path, self._scan, self._units, self._missing = path, scan, units, missing
+        self._path = path
+        self._scan = scan
+        self._units = units
+        self._missing = missing
         self._recording, positions = read_recording(path, scan, scratch)
         recording = self._recording
         self._axes = self._find_axes()
         if not recording.channels_chosen:
             self._choose_channels()
         if positions:
-            recording.points, recording.length_unit = positions.of(recording.names), positions.unit
+            recording.points = positions.of(recording.names)
+            recording.length_unit = positions.unit
         self._sizes = dict(zip(self._axes, recording.values.shape, strict=True))
         label = recording.values.unit
         said = label.kind if label and label.kind != "voltage" else recording.quantity
@@ -65,7 +69,8 @@ class Interpretation:
 
     def _volts(self) -> float:
         """Gains are fitted, so numbers without a unit may pass for volts."""
-        label, text = self._recording.values.unit, self._scan.unit
+        label = self._recording.values.unit
+        text = self._scan.unit
         try:
             given = unit_in_si(text, "voltage")[0] if text else None
         except ValueError as error:
@@ -74,7 +79,8 @@ class Interpretation:
 
     def _unit(self) -> float:
         """What a value of 1 stands for, in SI."""
-        label, text = self._recording.values.unit, self._scan.unit
+        label = self._recording.values.unit
+        text = self._scan.unit
         try:
             given, volts = unit_in_si(text, self.quantity) if text else (None, None)
         except ValueError as error:
@@ -90,7 +96,8 @@ class Interpretation:
 
     def _choose_channels(self) -> None:
         """Of a plain array, along its axis of points."""
-        recording, scan = self._recording, self._scan
+        recording = self._recording
+        scan = self._scan
         count = dict(zip(self._axes, recording.values.shape, strict=True)).get("p", 0)
         if recording.names and len(recording.names) != count:
             recording.names = None
@@ -113,7 +120,8 @@ class Interpretation:
         return said or given
 
     def _find_axes(self) -> str:
-        recording, path = self._recording, self._path
+        recording = self._recording
+        path = self._path
         shape = recording.values.shape
         axes = recording.values.axes or self._scan.axes
         if not axes and sum(size > 1 for size in shape) < 2 <= max(shape, default=0):
@@ -144,7 +152,9 @@ class Interpretation:
         return "".join(next(letters) if size > 1 else "1" for size in shape)
 
     def _times(self) -> Floats:
-        recording, scan, count = self._recording, self._scan, self._sizes["t"]
+        recording = self._recording
+        scan = self._scan
+        count = self._sizes["t"]
         if recording.times is None:
             times = np.arange(count) / (scan.sample_rate or self._missing(self._path, "sample_rate", 1.0))
         elif len(recording.times) != count:
@@ -164,12 +174,14 @@ class Interpretation:
 
     def _at_the_given_rate(self, stated: Floats, rate: float) -> Floats:
         """An even clock from the file's first time. The file's own may be rounded, but must not contradict it."""
-        recording, scan = self._recording, self._scan
+        recording = self._recording
+        scan = self._scan
         check_clock(np.unique(stated) if np.ptp(stated) else np.arange(len(stated), dtype=float), self._path)
         if not (recording.time_unit or scan.time_unit or stated[0]):
             return np.arange(len(stated)) / rate
         times = stated * self._agreed("time_unit", recording.time_unit, scan.time_unit, 1.0) / self._units.time
-        steps, even = np.diff(times), np.arange(len(times)) / rate
+        steps = np.diff(times)
+        even = np.arange(len(times)) / rate
         # An uneven clock shows its rounding in the least difference between its steps.
         rounding = np.diff(np.unique((steps * rate).round(3))).min(initial=np.inf) / rate
         allowed = (rounding if np.isfinite(rounding) else 0) + 2e-3 / rate + 1e-5 * even[-1]
@@ -184,7 +196,9 @@ class Interpretation:
 
     def _points(self) -> Floats:
         """In the order of the array's storage."""
-        recording, scan, path = self._recording, self._scan, self._path
+        recording = self._recording
+        scan = self._scan
+        path = self._path
         grid = [axis for axis in self._stored_axes if axis in "xy"]
         if grid:
             if recording.points is not None:
@@ -217,7 +231,8 @@ class Interpretation:
         return self._at_height(points)
 
     def _at_height(self, points: Floats) -> Floats:
-        scan, path = self._scan, self._path
+        scan = self._scan
+        path = self._path
         if scan.z is None and points.shape[1] == 3:
             return np.asarray(points)
         if points.shape[1] == 3 and np.ptp(points[:, 2]) > _FLAT * np.ptp(points[:, :2]):
@@ -227,7 +242,9 @@ class Interpretation:
         )
 
     def _directions(self) -> Floats:
-        said, given, count = self._recording.directions, self._scan.direction, self._sizes.get("c", 1)
+        said = self._recording.directions
+        given = self._scan.direction
+        count = self._sizes.get("c", 1)
         if given and (count > 1 or (said is not None and not np.allclose(said, given))):
             raise UserError(f"{self._path}: the option direction contradicts the file, which has its own")
         if said is not None:
@@ -242,7 +259,8 @@ class Interpretation:
 
     def blocks(self) -> Iterator[tuple[slice, slice, Floats]]:
         """Slices of the times and of the points, with their values as (time, point, component)."""
-        stored, axes = self._recording.values.stored, self._stored_axes
+        stored = self._recording.values.stored
+        axes = self._stored_axes
         outer = next(index for index, axis in enumerate(axes) if axis not in "c1")
         length = stored.shape[outer]
         step = max(1, _BLOCK_VALUES * length // math.prod(stored.shape))

@@ -23,7 +23,9 @@ class DataNorm:
     """Traces are arrays (step, point, component) from step 0, in memory or on disk. NaN marks a missing sample."""
 
     def __init__(self, physics: Physics, weigh: Callable[[Floats], Floats] = lambda sample: sample) -> None:
-        self.step, self._observed, self._weigh = physics.time.step, physics.observed_steps, weigh
+        self.step = physics.time.step
+        self._observed = physics.observed_steps
+        self._weigh = weigh
         self._sections = None
         if band := physics.observe.band:
             from scipy import signal

@@ -27,7 +27,8 @@ class Raster:
         places = points[:, :2]
         nearest = float(np.median(tree_of(places).query(places, k=[2])[0])) if len(places) > 1 else 0.0
         (x, pitch_x), (y, pitch_y) = (_lines(values, nearest) for values in places.T)
-        pitch, shape = np.array([pitch_x, pitch_y]), (int(x.max()) + 1, int(y.max()) + 1)
+        pitch = np.array([pitch_x, pitch_y])
+        shape = (int(x.max()) + 1, int(y.max()) + 1)
         misses = places - np.column_stack([x, y]) * pitch
         regular = np.all(np.abs(misses - misses.mean(axis=0)) <= _JITTER * pitch)
         distinct = len(np.unique(x * shape[1] + y)) == len(places)
@@ -56,7 +57,8 @@ class Raster:
 
     def filled(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
         """As `image`, with the mean of the known neighbours in each gap, or else 0."""
-        image, present = self.image(np.where(known, values, 0), 0), self.image(known, False)
+        image = self.image(np.where(known, values, 0), 0)
+        present = self.image(known, False)
         counts = ndimage.convolve(present.astype(float), np.ones((3, 3)), mode="constant")
         x, y = np.nonzero(~present & (counts > 0))
         padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 1)] * 2)

@@ -87,7 +87,8 @@ def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Po
         times = arrays.pick_array(clock, name, "time", scratch)
         if max(times.shape, default=1) != math.prod(times.shape):
             raise UserError(f"{clock}: the times must be a vector, not of the shape {times.shape}")
-        recording.times, recording.time_unit = times.whole().ravel(), _factor(clock, times, "time")
+        recording.times = times.whole().ravel()
+        recording.time_unit = _factor(clock, times, "time")
     return recording, positions
 
 

@@ -44,7 +44,8 @@ def resampling_matrix(times: Floats, targets: Floats) -> Any:
 
 
 def _resampling(times: Floats, targets: Floats) -> Any:
-    step, count = (times[-1] - times[0]) / (len(times) - 1), len(times)
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    count = len(times)
     even = np.linspace(times[0], times[-1], count)
     to_even = sparse.eye_array(count, format="csr")
     if not _is_even(times):
@@ -73,7 +74,8 @@ def _resampling(times: Floats, targets: Floats) -> Any:
 
 def _interpolation(places: Floats, count: int) -> Any:
     below = np.minimum(places.astype(int), count - 2)
-    rows, share = np.arange(len(places)), places - below
+    rows = np.arange(len(places))
+    share = places - below
     entries = (np.concatenate([1 - share, share]), (np.tile(rows, 2), np.concatenate([below, below + 1])))
     matrix = sparse.csr_array(entries, shape=(len(places), count))
     matrix.eliminate_zeros()
@@ -82,7 +84,8 @@ def _interpolation(places: Floats, count: int) -> Any:
 
 def bridged(traces: Floats) -> Floats:
     """Traces (time, trace) with straight lines across their dropouts; zeros where there is nothing else."""
-    missing, samples = ~np.isfinite(traces), np.arange(len(traces))
+    missing = ~np.isfinite(traces)
+    samples = np.arange(len(traces))
     filled = np.where(missing, 0.0, traces)
     for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
         known = ~missing[:, column]

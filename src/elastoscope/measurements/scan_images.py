@@ -35,11 +35,13 @@ def scan_images(file: DataFile, band: tuple[float, float] | None = None) -> Scan
         raster = Raster.of(file.points, file.label)
     except UserError:
         return None
-    count, step = len(file.times), float(np.diff(file.times).mean())
+    count = len(file.times)
+    step = float(np.diff(file.times).mean())
     chunks = list(point_chunks(count * len(file.directions), len(file.points)))
     frequencies = fft.rfftfreq(count, step)
     passed = (frequencies > 0) if not band else (frequencies >= band[0]) & (frequencies <= band[1]) & (frequencies > 0)
-    squares, power = [], np.zeros((len(frequencies), len(file.directions)))
+    squares = []
+    power = np.zeros((len(frequencies), len(file.directions)))
     for chunk in chunks:
         spectra = np.abs(fft.rfft(np.nan_to_num(file.read(0, points=chunk)), axis=0)) ** 2 * passed[:, None, None]
         squares.append(spectra.sum(axis=0))

@@ -22,7 +22,8 @@ def import_scan(
     if output.resolve() in [file.resolve() for file in files_of(scan)]:
         raise UserError(f"{output}: that is one of the files to read")
     shots = (Interpretation(Path(file), scan, units, output.parent, missing) for file in scan.files)
-    first, dropouts = next(shots), 0
+    first = next(shots)
+    dropouts = 0
     points = first.points if first.transducers is None else first.transducers
     order = position_order(points)
     if first.transducers is not None and len(scan.files) > len(points):

@@ -60,7 +60,8 @@ def select_points(
     file: DataFile, physics: Physics, prepare: Prepare | None, mesh: Mesh, nodes: Floats | None
 ) -> Selection:
     """`nodes` are those of the observed field or surface. A file that has them all is used on them."""
-    tree, observe = tree_of(file.points), physics.observe
+    tree = tree_of(file.points)
+    observe = physics.observe
     if (wanted := np.array(observe.points) if observe.points else nodes) is not None:
         distances, indices = tree.query(wanted)
         found = distances <= _tolerance(mesh)
@@ -93,7 +94,8 @@ def select_points(
 def near_surface(points: Floats, mesh: Mesh, name: str) -> np.ndarray:
     fine = following_curves(mesh)
     facets = fine.boundaries[name]
-    centres, normals = fine.vertices[facets].mean(axis=1), fine.area_vectors(facets)
+    centres = fine.vertices[facets].mean(axis=1)
+    normals = fine.area_vectors(facets)
     nearest = tree_of(centres).query(points)[1]
     heights = np.einsum("ij,ij->i", points - centres[nearest], normals[nearest]) / np.linalg.norm(
         normals[nearest], axis=1

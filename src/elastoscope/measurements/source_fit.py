@@ -17,7 +17,8 @@ def fit_waveform(response: Floats, measured: Floats, count: int, norm: DataNorm)
     steps, traces = response.shape
     padded = np.vstack([np.zeros((count - 1, traces)), response])
     copies = np.lib.stride_tricks.sliding_window_view(padded, count, axis=0)[..., ::-1]
-    normal, right = np.zeros((count, count)), np.zeros(count)
+    normal = np.zeros((count, count))
+    right = np.zeros(count)
     for chunk in point_chunks(steps * count, traces):
         design = norm.filtered(np.where(np.isnan(measured[:, chunk, None]), np.nan, copies[:, chunk])).reshape(
             -1, count

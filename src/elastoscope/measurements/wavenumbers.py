@@ -44,7 +44,8 @@ class PlaneWaves:
 
     def __init__(self, field: np.ndarray, raster: Raster, largest: Floats) -> None:
         """`largest` has the most that each mode's wavenumber can be."""
-        self._field, self._raster = field / (np.linalg.norm(field) or 1), raster
+        self._field = field / (np.linalg.norm(field) or 1)
+        self._raster = raster
         self._axes = [pitch * (np.arange(n) - (n - 1) / 2) for n, pitch in zip(raster.shape, raster.pitch, strict=True)]
         counts = np.ceil(largest * np.linalg.norm(raster.size)).astype(int) + 12
         self._angles = [2 * np.pi * (np.arange(count) + 0.25) / count for count in counts]

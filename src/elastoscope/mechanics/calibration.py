@@ -24,7 +24,8 @@ def calibrate(
     physics: Physics, mesh: Mesh, wanted: Calibrate, points: Floats, baseline: Floats, scratch: Path
 ) -> Calibration:
     """`baseline` is (source, step, point, component). For any constants the best waveforms follow by least squares."""
-    norm, time = DataNorm(physics), physics.time
+    norm = DataNorm(physics)
+    time = physics.time
     measured = baseline.reshape(*baseline.shape[:2], -1)
     size = np.linalg.norm([norm.filtered(traces) for traces in measured])
     given = np.array([constant_at(physics.material, key) for key in wanted.material])

@@ -30,7 +30,8 @@ class DiscSimulator:
         rims, outward = zip(
             *(disc_rim(body, network.surface, own, network.radius, _RIM_POINTS) for own in centres), strict=True
         )
-        self.body, self._engine = body, on_points(np.vstack(rims))
+        self.body = body
+        self._engine = on_points(np.vstack(rims))
         mine = self._engine.sensors.mine
         weights = np.eye(len(centres))[:, :, None, None] * np.array(outward) * 2 / (network.radius * _RIM_POINTS)
         self._weights = weights.reshape(len(centres), -1, 3)[:, mine]
@@ -61,7 +62,8 @@ class DiscSimulator:
 class _DiscLinearisation:
     def __init__(self, discs: DiscSimulator, run: "Linearisation") -> None:
         self._discs, self._run = discs, run
-        self.traces, self.megabytes = discs.strains(run.traces), run.megabytes
+        self.traces = discs.strains(run.traces)
+        self.megabytes = run.megabytes
 
     def tangent(self, change: Coefficients) -> Floats:
         return self._discs.strains(self._run.tangent(change))

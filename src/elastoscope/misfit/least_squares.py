@@ -17,7 +17,10 @@ class LeastSquares:
     def __init__(
         self, physics: Physics, points: Points, data: Callable[[int, int], Floats], weight: float = 1.0
     ) -> None:
-        self._points, self._data, self._step, self._weight = points, data, physics.time.step, weight
+        self._points = points
+        self._data = data
+        self._step = physics.time.step
+        self._weight = weight
         self._norm = DataNorm(physics, points.weigh if weight == 1 else lambda sample: weight * points.weigh(sample))
 
     def _measured(self, shot: int, step: int) -> Floats:

@@ -31,9 +31,11 @@ class _ByTraces(LeastSquares, ABC):
         return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
     def compare(self, shot: int, traces: Traces) -> float:
-        norm, (steps, points, components) = self._norm, traces.shape
+        norm = self._norm
+        (steps, points, components) = traces.shape
         data = np.array([self._measured(shot, step) for step in range(steps)])
-        typical, square = self._typical(shot, steps), 0.0
+        typical = self._typical(shot, steps)
+        square = 0.0
         for chunk in point_chunks(steps * components, points):
             measured = data[:, chunk]
             simulated = np.where(np.isnan(measured), np.nan, traces[:, chunk])
@@ -53,7 +55,8 @@ class Envelope(_ByTraces):
     """½ Σ (|s| − |d|)² of the analytic signals. It has no second minimum a period away."""
 
     def _distance(self, simulated: Floats, measured: Floats, typical: float) -> tuple[Floats, Floats]:
-        floor, quadrature = (_ENVELOPE_FLOOR * typical) ** 2, _quadrature(simulated)
+        floor = (_ENVELOPE_FLOOR * typical) ** 2
+        quadrature = _quadrature(simulated)
         envelope = np.sqrt(simulated**2 + quadrature**2 + floor)
         difference = envelope - np.sqrt(measured**2 + _quadrature(measured) ** 2 + floor)
         share = difference / envelope / 2
@@ -75,6 +78,7 @@ class Huber(_ByTraces):
     """Σ 2c (√(r² + c²) − c) of the residual r, which is r² for small values and grows like |r| beyond c."""
 
     def _distance(self, simulated: Floats, measured: Floats, typical: float) -> tuple[Floats, Floats]:
-        difference, corner = simulated - measured, _OUTLIER * typical
+        difference = simulated - measured
+        corner = _OUTLIER * typical
         sizes = np.hypot(difference, corner)
         return 2 * corner * difference**2 / (sizes + corner), corner * difference / sizes

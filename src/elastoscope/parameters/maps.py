@@ -26,7 +26,9 @@ class Map:
     intact = 1.0
 
     def __init__(self, kind: FieldKind, rows: int, grid: Grid) -> None:
-        self._kind, self._rows, self._grid = kind, rows, grid
+        self._kind = kind
+        self._rows = rows
+        self._grid = grid
         self.name: str = kind
         self.size = rows * len(grid.points)
 

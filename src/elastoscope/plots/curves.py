@@ -43,7 +43,8 @@ def _logarithmic(axes: Axes, runs: list[StoredRun], column: str) -> None:
 
 
 def residuals_figure(study: StoredStudy, experiment: str) -> Figure:
-    runs, figure = study.runs[experiment], new_figure(9, 3.7)
+    runs = study.runs[experiment]
+    figure = new_figure(9, 3.7)
     whole, zoom = figure.subplots(1, 2)
     for axes in (whole, zoom):
         _curves(axes, runs, "iteration", "residual")
@@ -82,17 +83,21 @@ def cost_figure(study: StoredStudy, experiment: str) -> Figure:
 
 
 def traces_figure(study: StoredStudy, traces: dict[str, Any]) -> Figure:
-    units, quantity = study.physics.units, study.physics.observe.quantity
+    units = study.physics.units
+    quantity = study.physics.observe.quantity
     largest = float(np.abs(traces["measured"]).max()) or 1.0
     if quantity == "voltage":
-        scale, label = 1 / largest, "strain under the disc, relative"
+        scale = 1 / largest
+        label = "strain under the disc, relative"
     else:
         si = units.of(DIMENSION_OF[quantity])
         factor, unit = prefixed(largest * si, SI_UNIT_OF[quantity])
         direction = ", ".join(f"{value:.2g}" for value in traces["direction"])
-        scale, label = si * factor, f"{quantity} along ({direction}) in {unit}"
+        scale = si * factor
+        label = f"{quantity} along ({direction}) in {unit}"
     to_time, time_name = prefixed(traces["times"][-1] * units.time, "s")
-    times, figure = traces["times"] * units.time * to_time, new_figure(10, 3)
+    times = traces["times"] * units.time * to_time
+    figure = new_figure(10, 3)
     for index, axes in enumerate(figure.subplots(1, len(traces["points"]), squeeze=False)[0]):
         measured, simulated = (traces[name][:, index] * scale for name in ("measured", "simulated"))
         axes.plot(times, measured, "o", color="black", markersize=2.5, label="data")

@@ -19,7 +19,8 @@ _MOST_COLUMNS = 4
 
 
 def setup_figure(study: StoredStudy, experiment: str) -> Figure:
-    truth, scale = study.truth(experiment), study.to_length
+    truth = study.truth(experiment)
+    scale = study.to_length
     energies = [] if truth is None else study.row_names
     figure = new_figure(4.2 + 3.9 * len(energies), 4.3)
     plate, *maps = figure.subplots(1, 1 + len(energies), squeeze=False)[0]
@@ -35,7 +36,8 @@ def setup_figure(study: StoredStudy, experiment: str) -> Figure:
         )
     )
     for index, (letter, damage) in enumerate(zip(string.ascii_uppercase, damages, strict=False)):
-        centre, extent = damage.position[:2] * scale, damage.extent * scale
+        centre = damage.position[:2] * scale
+        extent = damage.extent * scale
         plate.add_patch(
             Rectangle(
                 tuple(centre - extent / 2), *extent, color="#d55e00", alpha=0.8, label=None if index else "damage"
@@ -65,7 +67,8 @@ def setup_figure(study: StoredStudy, experiment: str) -> Figure:
 def _mark_findings(axes: Axes, study: StoredStudy, view: TopView, run: StoredRun) -> None:
     """Circle the listed damages, and outline the judged area."""
     for number, damage in enumerate(study.damages(run), 1):
-        centre, extent = damage.position[:2] * study.to_length, study.circled(damage)
+        centre = damage.position[:2] * study.to_length
+        extent = study.circled(damage)
         axes.add_patch(Ellipse(tuple(centre), *extent, fill=False, color="black", linewidth=0.7))
         axes.annotate(str(number), tuple(centre + 0.38 * extent), fontsize=8)
     if run.assessment and not run.assessment.judged.all():
@@ -76,7 +79,9 @@ def _mark_findings(axes: Axes, study: StoredStudy, view: TopView, run: StoredRun
 
 
 def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
-    truth, names, runs = study.truth(experiment), study.row_names, study.runs[experiment]
+    truth = study.truth(experiment)
+    names = study.row_names
+    runs = study.runs[experiment]
     panels: list[tuple[str, Floats, StoredRun | None]] = [] if truth is None else [("exact", truth, None)]
     for run in runs:
         error = "" if run.summary.error is None else f", error {run.summary.error:.2f}"
@@ -90,7 +95,8 @@ def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
     else:
         figure = new_figure(3.3 * columns + 1.1, 3.5 * rows + 0.3)
         grid = figure.subplots(rows, columns, squeeze=False)
-    view, colours = TopView(study, study.grid.points), alpha_colours(*(alpha for _, alpha, _ in panels))
+    view = TopView(study, study.grid.points)
+    colours = alpha_colours(*(alpha for _, alpha, _ in panels))
     for axes in grid.flat:
         axes.set_visible(False)
     for index, (title, alpha, shown) in enumerate(panels):
@@ -114,7 +120,8 @@ def sensitivity_figure(study: StoredStudy, sensitivity: Floats) -> Figure:
     energies = study.row_names
     figure = new_figure(3.8 * len(energies) + 1.2, 3.9)
     panels = figure.subplots(1, len(energies), squeeze=False)[0]
-    view, colours = TopView(study, study.grid.points), ScalarMappable(LogNorm(1e-3, 1), "viridis")
+    view = TopView(study, study.grid.points)
+    colours = ScalarMappable(LogNorm(1e-3, 1), "viridis")
     for axes, name, values in zip(panels, energies, sensitivity / (sensitivity.max() or 1), strict=True):
         view.draw(axes, np.ma.maximum(view.image(values, 0), 1e-3), colours)
         mark_instruments(axes, study)

@@ -15,7 +15,8 @@ _BLIND = "#d55e00"
 
 
 def detectability_figure(study: StoredStudy, assessment: StoredAssessment) -> Figure:
-    figure, view = new_figure(5.6, 4.3), TopView(study, study.grid.points)
+    figure = new_figure(5.6, 4.3)
+    view = TopView(study, study.grid.points)
     axes = figure.subplots()
     stated = 100 * assessment.defect_contrast
     colours = ScalarMappable(Normalize(0, stated), colormaps["viridis_r"].with_extremes(over=_BLIND))

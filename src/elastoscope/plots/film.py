@@ -36,7 +36,8 @@ def embedded(figure: Figure) -> str:
 
 
 def film(view: TopView, images: Iterable[Any], captions: list[str], colours: ScalarMappable, label: str) -> Film:
-    frames, images = [], list(images)
+    frames = []
+    images = list(images)
     for image in images:
         buffer = io.BytesIO()
         imsave(buffer, colours.to_rgba(image, bytes=True), format="png", origin="lower")

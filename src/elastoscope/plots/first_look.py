@@ -44,7 +44,8 @@ def draw_image(axes: Axes, image: Image, label: str, unit: str, transducers: Flo
 
 
 def first_look_figure(study: StoredStudy, looks: Looks) -> Figure:
-    figure, sensors = new_figure(5.2 * len(looks), 4.2), study.physics.observe.points
+    figure = new_figure(5.2 * len(looks), 4.2)
+    sensors = study.physics.observe.points
     transducers = np.multiply(sensors, study.to_length) if sensors and study.physics.network else None
     for axes, (label, image) in zip(figure.subplots(1, len(looks), squeeze=False)[0], looks.items(), strict=True):
         draw_image(axes, image, label, study.length_name, transducers)

@@ -14,7 +14,8 @@ def _function(x: Floats | float) -> Floats:
 
 
 def cone_figure() -> Figure:
-    here, data = _function(_ITERATE), _function(_SOLUTION)
+    here = _function(_ITERATE)
+    data = _function(_SOLUTION)
     slope = float(_function(_ITERATE + 1e-6) - here) / 1e-6
     residual = here - data
     left, right = (float(_ITERATE - (1 + sign * _CONE) * residual / slope) for sign in (1, -1))

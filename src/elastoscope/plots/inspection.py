@@ -36,7 +36,8 @@ def _map(axes: Axes, points: Floats, values: Floats, **colours: Any) -> Any:
 
 def _draw_line_spectrum(axes: Axes, line: LineSpectrum, to_frequency: float, to_wavenumber: float) -> None:
     levels = 10 * np.log10(np.maximum(line.power / (line.power.max() or 1), 1e-14))
-    frequencies, wavenumbers = line.frequencies * to_frequency, line.wavenumbers * to_wavenumber
+    frequencies = line.frequencies * to_frequency
+    wavenumbers = line.wavenumbers * to_wavenumber
     drawn = axes.pcolormesh(frequencies, wavenumbers, levels.T, vmin=-_DECIBELS, cmap="Greys", rasterized=True)
     axes.figure.colorbar(drawn, ax=axes, label="power (dB)")
     strong = np.argwhere(levels >= min(-_DECIBELS / 2, levels.max())).max(axis=0) + 2
@@ -46,7 +47,8 @@ def _draw_line_spectrum(axes: Axes, line: LineSpectrum, to_frequency: float, to_
 
 def inspection_figure(found: Inspection, name: str) -> Figure:
     unknown = set(found.unknown)
-    by_index, by_sample = bool(unknown & {"spacing", "points"}), "sample_rate" in unknown
+    by_index = bool(unknown & {"spacing", "points"})
+    by_sample = "sample_rate" in unknown
     to_length, length = _scale(
         float(np.ptp(found.points, axis=0).max()),
         "m",
@@ -83,7 +85,8 @@ def inspection_figure(found: Inspection, name: str) -> Figure:
     if image := found.change or (found.images and found.images.wavenumber):
         label, factor, title = "relative", 1.0, "delay-and-sum of the change"
         if found.images and not found.change:
-            label, factor = f"rad per {length}" if by_index else f"rad/{length}", 1 / to_length
+            label = f"rad per {length}" if by_index else f"rad/{length}"
+            factor = 1 / to_length
             title = f"local wavenumber at {found.images.frequency * to_frequency:.3g} ({frequency})"
         scaled = Image(image.x * to_length, image.y * to_length, image.values * factor)
         draw_image(panels["m"], scaled, label, length, points if found.change else None)

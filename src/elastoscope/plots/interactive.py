@@ -30,7 +30,8 @@ class Packed:
     def of(cls, values: Floats) -> "Packed":
         known = values[np.isfinite(values)]
         low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
-        offset, step = (low + high) / 2, (high - low) / (2 * _LEVELS) or 1.0
+        offset = (low + high) / 2
+        step = (high - low) / (2 * _LEVELS) or 1.0
         steps = np.where(np.isfinite(values), np.round((values - offset) / step), -_LEVELS - 1)
         return cls(offset, step, base64.b64encode(steps.astype("<i2").tobytes()).decode())
 
@@ -83,7 +84,9 @@ def _listed(values: Floats) -> list[float]:
 
 
 def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
-    view, scale, alpha = TopView(study, study.grid.points, _PIXELS), study.to_length, run.arrays["alpha"]
+    view = TopView(study, study.grid.points, _PIXELS)
+    scale = study.to_length
+    alpha = run.arrays["alpha"]
     x, y = (_listed(axis * scale) for axis in view.axes)
 
     def layer(label: str, values: Floats, neutral: float, reach: float | None = None) -> Layer:

@@ -31,7 +31,8 @@ class TopView:
     """Turns values at the points into an image. Of points above each other, the one farthest from `neutral` shows."""
 
     def __init__(self, study: StoredStudy, points: Floats, pixels: int = 300) -> None:
-        self._study, mesh = study, study.mesh
+        self._study = study
+        mesh = study.mesh
         lower, upper = mesh.vertices.min(axis=0)[:2], mesh.vertices.max(axis=0)[:2]
         self.extent = tuple(np.column_stack([lower, upper]).ravel() * study.to_length)
         size = upper - lower
@@ -91,7 +92,8 @@ def _shadow(facets: Floats, axes: list[Floats]) -> np.ndarray:
 
 def frame(axes: Axes, study: StoredStudy) -> None:
     """Physical axes, and the upright walls of the body as its outline."""
-    mesh, scale = study.mesh, study.to_length
+    mesh = study.mesh
+    scale = study.to_length
     normals = mesh.area_vectors(mesh.exterior)
     walls = mesh.exterior[np.abs(normals[:, 2]) < 1e-3 * np.linalg.norm(normals, axis=1)]
     axes.add_collection(LineCollection(list(mesh.vertices[walls, :2] * scale), colors="0.35", linewidths=0.5))

@@ -7,8 +7,10 @@ from elastoscope.study.calibrated import Calibration
 
 
 def data_notes(study: StoredStudy, name: str) -> list[str]:
-    experiment, data = study.experiment(name), study.data(name)
-    attributes, calibration = data.attributes, data.calibration
+    experiment = study.experiment(name)
+    data = study.data(name)
+    attributes = data.attributes
+    calibration = data.calibration
     notes = [
         f"The data {'were read from files' if experiment.data else 'are simulated'}, at {len(data.points):,} points."
     ]

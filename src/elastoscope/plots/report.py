@@ -74,9 +74,11 @@ class _ExperimentPart:
 
 
 def _iteration_films(study: StoredStudy, run: StoredRun) -> list[Film]:
-    snapshots, view = run.arrays["snapshots"], TopView(study, study.grid.points, _FILM_PIXELS)
+    snapshots = run.arrays["snapshots"]
+    view = TopView(study, study.grid.points, _FILM_PIXELS)
     captions = [f"iteration {n}, residual {run.history['residual'][n]:.3e}" for n in snapshots["iterations"]]
-    colours, energies = alpha_colours(snapshots["alpha"]), study.row_names
+    colours = alpha_colours(snapshots["alpha"])
+    energies = study.row_names
     return [
         film(
             view, (view.image(alpha[row], 1) for alpha in snapshots["alpha"]), captions, colours, f"α, {literal(name)}"
@@ -89,7 +91,8 @@ def _wave_film(study: StoredStudy, run: StoredRun) -> Film:
     with hdf5.open_file(run.folder / "wave.h5") as file:
         times = file["frame_times"][()]
         frames = np.array([file[f"frames/0/{frame}"] for frame in range(len(times))], dtype=float)
-    mesh, units = study.carrier, study.physics.units
+    mesh = study.carrier
+    units = study.physics.units
     shown = np.unique(mesh.boundaries.get("top", mesh.exterior))
     axis = int((frames[:, shown] ** 2).sum(axis=(0, 1)).argmax())
     values = frames[:, shown, axis] * units.length
@@ -124,8 +127,11 @@ def _experiment_part(study: StoredStudy, name: str) -> _ExperimentPart:
     def staged(file: str) -> Path:
         return study.layout.stage(key_of(name), file)
 
-    looks, calibration, runs = first_looks(study, name), study.data(name).calibration, study.runs[name]
-    spectrum, calibration_notes = None, []
+    looks = first_looks(study, name)
+    calibration = study.data(name).calibration
+    runs = study.runs[name]
+    spectrum = None
+    calibration_notes = []
     if calibration.to == "dispersion":
         spectrum = embedded(spectrum_figure(study, hdf5.load(staged("dispersion.h5"))))
         calibration_notes = dispersion_notes(study, name)

@@ -19,9 +19,12 @@ _BEYOND_A0 = 1.35
 
 
 def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
-    units, band, curves = study.physics.units, study.physics.observe.band, arrays["curves"]
+    units = study.physics.units
+    band = study.physics.observe.band
+    curves = arrays["curves"]
     factor, name = prefixed(arrays["frequencies"][-1] / units.time, "Hz")
-    to_frequency, to_wavenumber = factor / units.time, 1 / study.to_length
+    to_frequency = factor / units.time
+    to_wavenumber = 1 / study.to_length
     figure = new_figure(10, 4.2)
     columns = figure.add_gridspec(1, 2, width_ratios=[3, 2])
     whole = figure.add_subplot(columns[0])
@@ -69,7 +72,8 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
 
 
 def _draw_directions(axes: Axes, study: StoredStudy, directions: Mapping[str, Floats]) -> None:
-    units, angles = study.physics.units, directions["angles"]
+    units = study.physics.units
+    angles = directions["angles"]
     turn = np.linspace(0, 2 * np.pi, 181)
     for plate, style, colour in (("given", "--", "#56b4e9"), ("fitted", "-", "#d55e00")):
         speeds = CubicSpline(angles, directions[plate] * units.of("speed"), bc_type="periodic")(turn)

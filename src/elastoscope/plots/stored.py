@@ -63,7 +63,8 @@ class StoredStudy:
         self.options = FigureSettings.model_validate(read_json(layout.settings("figures")))
         self.physics = Physics.model_validate(Settings.read(layout.settings("mesh")).physics)
         discretisation = read_discretisation(layout.mesh)
-        self.mesh, self.grid = discretisation.mesh, discretisation.grid
+        self.mesh = discretisation.mesh
+        self.grid = discretisation.grid
         self.carrier = carrier_mesh(self.physics, self.mesh)
         self.row_names = [row.name for row in self.physics.rows]
         if len(self.physics.sought) == 1 and self.row_names[1:]:

@@ -12,9 +12,12 @@ from elastoscope.plots.style import COLOURS, new_figure
 
 def wall_figure(study: StoredStudy, run: StoredRun) -> Figure:
     """The thickness is α's last row."""
-    nominal, unit, view = study.wall, study.length_name, TopView(study, study.grid.points)
+    nominal = study.wall
+    unit = study.length_name
+    view = TopView(study, study.grid.points)
     left = nominal * run.arrays["alpha"][-1]
-    image, thinnest = view.image(left, nominal), study.grid.points[left.argmin(), :2] * study.to_length
+    image = view.image(left, nominal)
+    thinnest = study.grid.points[left.argmin(), :2] * study.to_length
     listed = min((damage.remaining * nominal for damage in study.damages(run)), default=left.min())
     figure = new_figure(10.4, 4.6)
     panels = figure.subplot_mosaic("mx;my")

@@ -26,7 +26,8 @@ class _Shot:
 
 
 def _shots(inputs: Inputs, role: str, measured: bool) -> list[_Shot]:
-    units, shots = inputs.settings.units, range(inputs.physics.shots)
+    units = inputs.settings.units
+    shots = range(inputs.physics.shots)
     if measured:
         file = DataFile(inputs.stage(f"{role}.prepared.h5"), units)
         return [_Shot(file, shot) for shot in shots]
@@ -39,14 +40,18 @@ def data_step(results: Path, experiment: str) -> None:
     if inputs.physics.network and inputs.experiment.data:
         _write_network_data(inputs)
         return
-    physics, spec, name = inputs.physics, inputs.experiment, inputs.name
-    measured, times = bool(spec.data), physics.time.times
+    physics = inputs.physics
+    spec = inputs.experiment
+    name = inputs.name
+    measured = bool(spec.data)
+    times = physics.time.times
     data = _shots(inputs, "data" if measured else "damaged", measured)
     baselines = _shots(inputs, "baseline", measured) if spec.baseline else []
     references = _shots(inputs, "reference", False) if spec.baseline else []
     gains = np.ones(len(data))
     if measured and baselines:
-        norm, label = DataNorm(physics), f"experiments.{name}.baseline"
+        norm = DataNorm(physics)
+        label = f"experiments.{name}.baseline"
         pairs = zip(baselines, references, strict=True)
         gains[:] = [baseline_gain(own.file, own.index, reference.file, norm, label) for own, reference in pairs]
 
@@ -74,11 +79,10 @@ def data_step(results: Path, experiment: str) -> None:
 
 def _write_network_data(inputs: Inputs) -> None:
     """The transducers' step has done the work."""
-    records, found = (
-        DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units),
-        hdf5.load(inputs.stage("transducers.h5")),
-    )
-    path, settings = inputs.layout.data(inputs.name), inputs.settings.stored
+    records = DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units)
+    found = hdf5.load(inputs.stage("transducers.h5"))
+    path = inputs.layout.data(inputs.name)
+    settings = inputs.settings.stored
     with creating_data(
         path, settings, "voltage", records.points, records.times, records.directions, records.sources
     ) as values:
@@ -106,7 +110,9 @@ def _describe_measurement(inputs: Inputs, values: Any, files: list[DataFile], ga
 
 def _add_noise(inputs: Inputs, values: Any, clean: list[DataFile]) -> Floats:
     """Normal values wherever the structure can move, scaled to δ = level · ‖y‖. Returns each shot's δ."""
-    physics, noise, observed = inputs.physics, inputs.experiment.noise, inputs.discretisation.observed
+    physics = inputs.physics
+    noise = inputs.experiment.noise
+    observed = inputs.discretisation.observed
     if not noise.level:
         return np.zeros(len(clean))
     moving = observed.moving @ (physics.observe.directions != 0).T

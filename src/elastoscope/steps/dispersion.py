@@ -56,7 +56,8 @@ Curves = dict[str, dict[str, ArrayLike]]
 
 def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
     assert physics.structure.sheet
-    plate, measured = true_dispersion(physics.material, physics.structure.sheet.size[2]), []
+    plate = true_dispersion(physics.material, physics.structure.sheet.size[2])
+    measured = []
     for whole in scan.fields:
         fields, part, ridge = sound_part(whole, scan.frequencies, scan.raster)
         comparison = Comparison(plate, ridge)
@@ -74,7 +75,8 @@ def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibrat
         return discrete_dispersion(calibrated(physics, Calibration(material=constants(factors))))
 
     factors, error = fit_constants(measured, model, len(given))
-    fitted, strongest = model(factors), max(entry.weight for entry in measured)
+    fitted = model(factors)
+    strongest = max(entry.weight for entry in measured)
     telling = [entry for entry in measured if entry.weight > _LEAST_DRAWN_WEIGHT * strongest]
     curves: Curves = {}
     for mode in MODES:
@@ -100,7 +102,8 @@ def _fit_laminate(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calib
     found = laminate.fit_laminate(scan.fields, scan.frequencies, scan.raster, physics.material, section_of, keys)
     if mismatch := laminate.explain_mismatch(found):
         raise UserError(f"{scan.label}: {mismatch}")
-    given, fitted = section_of(physics.material), section_of(with_constants(physics.material, found.constants))
+    given = section_of(physics.material)
+    fitted = section_of(with_constants(physics.material, found.constants))
     curves: Curves = {}
     for degrees in _DRAWN_DIRECTIONS:
         before, after = (Dispersion(section, math.radians(degrees)) for section in (given, fitted))
@@ -129,16 +132,20 @@ def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float)
 
 def dispersion_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
-    physics, wanted = inputs.physics, inputs.experiment.calibrate
+    physics = inputs.physics
+    wanted = inputs.experiment.calibrate
     assert wanted and physics.observe.band
     role = "baseline" if inputs.experiment.baseline else "data"
     data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units)
     label = f"experiments.{inputs.name}.{role}"
-    raster, (low, high), step = Raster.of(data.points, label), physics.observe.band, physics.time.step
+    raster = Raster.of(data.points, label)
+    (low, high) = physics.observe.band
+    step = physics.time.step
 
     frequencies = np.linspace(low or high / 3, high, FREQUENCIES, dtype=float)
     drawn = np.linspace(0, min(_DRAWN_BEYOND_BAND * high, 0.5 / step), _DRAWN_FREQUENCIES + 1, dtype=float)[1:]
-    fields, power = [], np.zeros(())
+    fields = []
+    power = np.zeros(())
     for shot in range(data.sources):
         images = _images(data, shot, raster, physics.observed_steps)
         fields.append(snapshots(images, step, frequencies))
@@ -148,7 +155,8 @@ def dispersion_step(results: Path, experiment: str) -> None:
     isotropic = physics.material.all_isotropic
     scan = _Scan(raster, frequencies, np.array(fields), drawn, label)
     found, curves = (_fit_metal if isotropic else _fit_laminate)(scan, physics, wanted.material)
-    found.to, found.given = "dispersion", {key: constant_at(physics.material, key) for key in wanted.material}
+    found.to = "dispersion"
+    found.given = {key: constant_at(physics.material, key) for key in wanted.material}
     arrays = {
         "calibration": json.dumps(found.stored),
         "frequencies": drawn,

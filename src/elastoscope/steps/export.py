@@ -14,7 +14,8 @@ from elastoscope.storage.paraview import write_vtu, write_xdmf
 
 def export_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    physics, mesh = inputs.calibrated_physics, inputs.carrier
+    physics = inputs.calibrated_physics
+    mesh = inputs.carrier
     folder = inputs.layout.run(*inputs.settings.names)
     field = inputs.discretisation.grid.field(hdf5.load(folder / "result.h5")["alpha"])
     alphas = dict(zip((row.name for row in physics.rows), field.T, strict=True))

@@ -31,9 +31,11 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
     # The allowance is for the start of Snakemake, Python and Firedrake before this function.
     deadline = started + 0.95 * 60 * minutes - min(30, 15 * minutes)
     inputs = Inputs.of(results, run)
-    reconstruction, history = Run(inputs.layout, run), History(inputs.layout, inputs.plan.runs[run])
+    reconstruction = Run(inputs.layout, run)
+    history = History(inputs.layout, inputs.plan.runs[run])
     operator = run_operator(inputs, None if shots == "all" else [int(shots)])
-    batch, output = inputs.plan.batch, inputs.layout.probe(run, iteration, shots)
+    batch = inputs.plan.batch
+    output = inputs.layout.probe(run, iteration, shots)
 
     def next_missing() -> int | None:
         """Only the leader looks, so the ranks agree whatever their file system shows them."""

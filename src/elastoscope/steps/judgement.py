@@ -24,7 +24,8 @@ _INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
 
 
 def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
-    points, physics = inputs.discretisation.grid.points, inputs.physics
+    points = inputs.discretisation.grid.points
+    physics = inputs.physics
     if judging.area:
         return covers(Shape(box=judging.area), points)
     judged = sought.copy()
@@ -36,7 +37,9 @@ def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.n
 
 
 def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
-    attributes, calibration, doubts = inputs.data.attributes, inputs.data.calibration, []
+    attributes = inputs.data.attributes
+    calibration = inputs.data.calibration
+    doubts = []
     # Speeds go about with the root of the stiffness or of the thickness, and against that of the density.
     sign = -1 if inputs.physics.rows[0].field == "density" else 1
     change = calibration.speed_change + sign * background / 2
@@ -65,8 +68,10 @@ def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]
 def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> StoredAssessment:
     """`format_version` is that of the run's first iterate."""
     settings = VerdictSettings.read(inputs.layout.settings("verdict"))
-    judging, method = settings.verdict, inputs.method
-    grid, probes = inputs.discretisation.grid, Probes.load(inputs.experiment_stage("probes.h5"))
+    judging = settings.verdict
+    method = inputs.method
+    grid = inputs.discretisation.grid
+    probes = Probes.load(inputs.experiment_stage("probes.h5"))
     sought = mask_of(method, grid)
     judged = _judged_points(inputs, judging, sought)
     evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))

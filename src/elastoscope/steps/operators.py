@@ -46,12 +46,15 @@ def wave_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperato
 
 def run_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
     """With the misfit, the band and the window of a run or of its stage."""
-    operator, stage = wave_operator(inputs, shots), inputs.fit_stage
+    operator = wave_operator(inputs, shots)
+    stage = inputs.fit_stage
     name = (stage or inputs.method).misfit
     if not stage and name == "least_squares":
         return operator
-    physics, sensors = inputs.calibrated_physics, operator.simulator.sensors
-    data, weight = _reader(inputs.data, physics), 1.0
+    physics = inputs.calibrated_physics
+    sensors = operator.simulator.sensors
+    data = _reader(inputs.data, physics)
+    weight = 1.0
 
     def data_square(misfit: Misfit) -> float:
         shape = (len(inputs.data.times), *sensors.shape)

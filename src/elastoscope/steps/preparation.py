@@ -26,7 +26,8 @@ def convert_step(results: Path, experiment: str, role: str) -> None:
 
 
 def _measured(inputs: Inputs, role: str) -> DataFile:
-    origin, start = getattr(inputs.experiment, role), (inputs.experiment.prepare or Prepare()).start
+    origin = getattr(inputs.experiment, role)
+    start = (inputs.experiment.prepare or Prepare()).start
     if origin.file:
         return DataFile(Path(origin.file), inputs.settings.units, start=start)
     return DataFile(inputs.stage(f"{role}.imported.h5"), inputs.settings.units, origin.scan.files[0], start)
@@ -36,9 +37,13 @@ class _Preparation:
     """One file on its way to the study's points, components and clock."""
 
     def __init__(self, inputs: Inputs, role: str) -> None:
-        self._inputs, self._physics, self._noise = inputs, inputs.physics, inputs.experiment.noise
-        mesh, observed = inputs.discretisation.mesh, inputs.discretisation.observed
-        self.file, data = _measured(inputs, role), _measured(inputs, "data")
+        self._inputs = inputs
+        self._physics = inputs.physics
+        self._noise = inputs.experiment.noise
+        mesh = inputs.discretisation.mesh
+        observed = inputs.discretisation.observed
+        self.file = _measured(inputs, role)
+        data = _measured(inputs, "data")
         if role == "baseline":
             check_baseline(data, self.file, mesh)
         self._mixture = component_map(self.file, self._physics)
@@ -53,7 +58,10 @@ class _Preparation:
         self.noise_squares: list[float] = []
 
     def _resampled(self, shot: int, meter: NoiseMeter | None) -> Any:
-        file, stored, mixture, steps = self.file, self._stored, self._mixture, self._resampling.shape[0]
+        file = self.file
+        stored = self._stored
+        mixture = self._mixture
+        steps = self._resampling.shape[0]
         staged = scratch_array((steps, len(stored), len(mixture)), self._inputs.layout.jobs)
         for chunk in point_chunks(len(file.times) * len(file.directions), len(file.points)):
             first, last = np.searchsorted(stored, [chunk.start, chunk.stop])
@@ -70,12 +78,15 @@ class _Preparation:
         return staged
 
     def write_shot(self, shot: int, values: Any) -> None:
-        physics, noise, label = self._physics, self._noise, self.file.label
+        physics = self._physics
+        noise = self._noise
+        label = self.file.label
         quiet = noise.quiet_until is not None or noise.quiet_above is not None
         meter = NoiseMeter(noise, self.file.times, physics.observe.band, label) if quiet else None
         staged = self._resampled(shot, meter)
         faulty = self._survey_flaws(staged)
-        known, observed = 0.0, physics.observed_steps
+        known = 0.0
+        observed = physics.observed_steps
         for step in range(len(staged)):
             values[shot, step] = sample = np.where(faulty[:, None], np.nan, staged[step][self._order])
             known += observed[step] * float(self._weights @ np.isfinite(sample).sum(axis=1))
@@ -89,11 +100,13 @@ class _Preparation:
 
     def _survey_flaws(self, staged: Any) -> np.ndarray:
         """The faulty points. Also notes the noise, where it is to come from the wavenumbers."""
-        masking, wavelength = (self._inputs.experiment.prepare or Prepare()).mask_faulty, self._noise.beyond_wavelength
+        masking = (self._inputs.experiment.prepare or Prepare()).mask_faulty
+        wavelength = self._noise.beyond_wavelength
         faulty = np.zeros(len(self._order), dtype=bool)
         if not (masking or wavelength):
             return faulty
-        raster, norm = Raster.of(self.selection.points, self.file.label), DataNorm(self._physics)
+        raster = Raster.of(self.selection.points, self.file.label)
+        norm = DataNorm(self._physics)
         components = np.moveaxis(norm.filtered(staged[...][:, self._order]), 2, 0)
         if masking:
             faulty = faulty_points(components[(components**2).sum(axis=(1, 2)).argmax()], raster)
@@ -108,7 +121,8 @@ class _Preparation:
         if self.noise_squares:
             return np.sqrt(self.noise_squares)
         # The file's own δ holds only for the very data that it was measured on.
-        file, times = self.file, self._physics.time.times
+        file = self.file
+        times = self._physics.time.times
         whole = (len(file.times), len(file.points), len(file.directions)) == (
             len(times),
             len(self._order),
@@ -126,9 +140,12 @@ class _Preparation:
 def prepare_step(results: Path, experiment: str, role: str) -> None:
     """Crop, pick the components, resample and estimate δ. The window and the band-pass belong to the data norm."""
     inputs = Inputs.of(results, experiment)
-    physics, preparation = inputs.physics, _Preparation(inputs, role)
-    file, selection = preparation.file, preparation.selection
-    output, times = inputs.stage(f"{role}.prepared.h5"), physics.time.times
+    physics = inputs.physics
+    preparation = _Preparation(inputs, role)
+    file = preparation.file
+    selection = preparation.selection
+    output = inputs.stage(f"{role}.prepared.h5")
+    times = physics.time.times
     with creating_data(
         output, inputs.settings.stored, file.quantity, selection.points, times, physics.observe.directions, file.sources
     ) as values:

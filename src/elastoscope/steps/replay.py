@@ -37,7 +37,9 @@ def _compared_points(points: Floats) -> tuple[Indices, Floats, Floats, bool]:
 def replay_step(results: Path, run: str) -> None:
     """Frames of each shot's wave, and the first shot's traces beside the data."""
     inputs = Inputs.of(results, run)
-    physics, data, parameters = inputs.calibrated_physics, inputs.data, inputs.parameters
+    physics = inputs.calibrated_physics
+    data = inputs.data
+    parameters = inputs.parameters
     result = hdf5.load(inputs.layout.run(*inputs.settings.names) / "result.h5")
 
     power = np.zeros((len(data.points), len(data.directions)))
@@ -61,8 +63,11 @@ def replay_step(results: Path, run: str) -> None:
     if not LEADER:
         return
     raw = np.array([data.read(0, step)[chosen, component] for step in range(len(data.times))])
-    norm, carrier, first = DataNorm(physics), inputs.carrier, len(plotted)
-    measured, fitted = norm.filtered(raw), norm.filtered(np.where(np.isnan(raw), np.nan, simulated))
+    norm = DataNorm(physics)
+    carrier = inputs.carrier
+    first = len(plotted)
+    measured = norm.filtered(raw)
+    fitted = norm.filtered(np.where(np.isnan(raw), np.nan, simulated))
     traces = {
         "points": data.points[plotted],
         "times": data.times,

@@ -77,13 +77,17 @@ def _stage_summary(history: History) -> StageSummary:
 def result_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
     history, verdict = _ended(inputs)
-    physics, grid, rows = inputs.physics, inputs.discretisation.grid, history.rows
+    physics = inputs.physics
+    grid = inputs.discretisation.grid
+    rows = history.rows
     truth = None if inputs.experiment.data else true_alpha(inputs.experiment.damages, grid, physics.rows)
     shown = np.unique([*np.linspace(0, verdict.last, _SNAPSHOTS).round().astype(int), verdict.kept])
     snapshots = {n: history.store.read(n, "alpha") for n in shown}
     errors = _errors(inputs, history, truth)
 
-    folder, kept, last = inputs.layout.run(*inputs.settings.names), rows[verdict.kept], rows[-1]
+    folder = inputs.layout.run(*inputs.settings.names)
+    kept = rows[verdict.kept]
+    last = rows[-1]
     _write_history(folder / "history.csv", history, errors)
     others = {field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others}
     fit = Fit(verdict.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))

@@ -22,7 +22,8 @@ _RING_REACH = 1.5
 
 
 def _caution(inputs: Inputs, wavelength: float) -> Floats:
-    points, incoming = inputs.discretisation.grid.points[:, :2], inputs.physics.unknown.incoming
+    points = inputs.discretisation.grid.points[:, :2]
+    incoming = inputs.physics.unknown.incoming
     if not incoming or len(points) == 1:
         return np.ones(len(points))
     inwards = np.minimum(points - incoming.ring.lower, incoming.ring.upper - points)
@@ -33,7 +34,9 @@ def _caution(inputs: Inputs, wavelength: float) -> Floats:
 @on_all_ranks
 def sensitivity_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
-    grid, physics, parameters = inputs.discretisation.grid, inputs.physics, inputs.parameters
+    grid = inputs.discretisation.grid
+    physics = inputs.physics
+    parameters = inputs.parameters
     count = max(2, _WHITE_PROBES // physics.shots)
     found = wave_operator(inputs).probe(parameters.vector(inputs.prefitted), count, _NOISE_PROBES)
     if not LEADER:

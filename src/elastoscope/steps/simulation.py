@@ -22,8 +22,10 @@ _CALIBRATION_POINTS = 2000
 
 def _model(inputs: Inputs, role: str) -> tuple[Physics, Mesh, Coefficients]:
     """The physics, mesh and coefficients of `damaged`, `baseline` or `reference` (the inversion's F(1))."""
-    physics, experiment = inputs.physics, inputs.experiment
-    mesh, grid = inputs.discretisation.mesh, inputs.discretisation.grid
+    physics = inputs.physics
+    experiment = inputs.experiment
+    mesh = inputs.discretisation.mesh
+    grid = inputs.discretisation.grid
     damages = experiment.damages if role == "damaged" else []
     if experiment.synthetic and role != "reference":
         finer = experiment.synthetic.refined(physics)
@@ -41,14 +43,17 @@ def simulate_step(results: Path, experiment: str, role: str, shot: int) -> None:
     inputs = Inputs.of(results, experiment)
     physics, mesh, coefficients = _model(inputs, role)
     observed = inputs.discretisation.observed
-    points, on_nodes = observed.points, observed.gram is not None and mesh is inputs.discretisation.mesh
+    points = observed.points
+    on_nodes = observed.gram is not None and mesh is inputs.discretisation.mesh
     if inputs.experiment.data:
         prepared = DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units)
-        points, on_nodes = prepared.points, prepared.integral
+        points = prepared.points
+        on_nodes = prepared.integral
     simulator = make_simulator(physics, mesh, points, on_nodes, inputs.layout.jobs)
     simulator.set_coefficients(coefficients)
     traces = simulator.forward(shot)
-    times, observe = inputs.physics.time.times, physics.observe
+    times = inputs.physics.time.times
+    observe = physics.observe
     every = physics.time.steps // inputs.physics.time.steps
     output = creating_data(
         inputs.stage(f"{role}.{shot}.h5"),
@@ -73,7 +78,8 @@ def calibrate_step(results: Path, experiment: str) -> None:
     baseline = DataFile(inputs.stage("baseline.prepared.h5"), inputs.settings.units)
     some = slice(None, None, -(-len(baseline.points) // _CALIBRATION_POINTS))
     traces = np.array([baseline.read(shot, points=some) for shot in range(baseline.sources)])
-    mesh, wanted = inputs.discretisation.mesh, inputs.experiment.calibrate
+    mesh = inputs.discretisation.mesh
+    wanted = inputs.experiment.calibrate
     found = calibrate(inputs.physics, mesh, wanted, baseline.points[some], traces, inputs.layout.jobs)
     if LEADER:
         write_json(inputs.stage("calibration.json"), found.stored)

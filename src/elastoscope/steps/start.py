@@ -23,7 +23,9 @@ _MAP_CAUTION = 12.0
 
 def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
     """The arguments of Space for α flattened row after row. `l2` and `h1` use lumped volumes."""
-    rows, count, pairs = len(physics.rows), len(grid.points), grid.neighbours
+    rows = len(physics.rows)
+    count = len(grid.points)
+    pairs = grid.neighbours
     weights = np.ones(count) if product == "euclidean" else grid.volumes
     lengths = np.linalg.norm(np.subtract(*grid.points[pairs.T]), axis=1)
     # Each point's weight is shared among its pairs, once for each direction that the grid extends in.
@@ -43,7 +45,8 @@ def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
     """Its α on this grid, from the nearest points."""
     with hdf5.open_file(path, "points", "alpha") as file:
         scale = hdf5.stored_units(file, physics.units.model_dump())["length"] / physics.units.length
-        points, alpha = file["points"][()] * scale, file["alpha"][()]
+        points = file["points"][()] * scale
+        alpha = file["alpha"][()]
     if points.ndim != 2 or points.shape[1] != 3 or alpha.shape != (len(physics.rows), len(points)):
         raise UserError(
             f"{path}: its alpha has the shape {alpha.shape}, not ({len(physics.rows)} energies, one for each point)"
@@ -54,7 +57,8 @@ def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
 
 
 def _add_penalties(inputs: Inputs, arrays: dict[str, Any]) -> None:
-    method, parameters = inputs.method, inputs.parameters
+    method = inputs.method
+    parameters = inputs.parameters
     penalties = method.model_dump(include={"sparsity", "total_variation"})
     if method.penalty_unit == "gradient":
         arrays["prior"] |= penalties
@@ -66,7 +70,9 @@ def _add_penalties(inputs: Inputs, arrays: dict[str, Any]) -> None:
 
 def _space(inputs: Inputs) -> tuple[dict[str, Any], int]:
     """The arguments of Space for all unknowns, and the wave solves that they took."""
-    physics, method, solves = inputs.physics, inputs.method, 0
+    physics = inputs.physics
+    method = inputs.method
+    solves = 0
     space = space_arrays(inputs.discretisation.grid, physics, method.inner_product or physics.unknown.inner_product)
     if method.needs_probes:
         seen = hdf5.load(inputs.experiment_stage("sensitivity.h5"))
@@ -85,7 +91,8 @@ def _space(inputs: Inputs) -> tuple[dict[str, Any], int]:
 
 def _held(inputs: Inputs) -> np.ndarray:
     """The unknowns of the fields that a stage leaves as they are."""
-    held, stage = np.zeros(len(inputs.parameters.intact), dtype=bool), inputs.fit_stage
+    held = np.zeros(len(inputs.parameters.intact), dtype=bool)
+    stage = inputs.fit_stage
     if stage and stage.fields:
         for field in set(inputs.physics.unknown.fields) - set(stage.fields):
             held[inputs.parameters.places[field]] = True
@@ -94,16 +101,21 @@ def _held(inputs: Inputs) -> np.ndarray:
 
 def start_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    physics, method, parameters = inputs.physics, inputs.method, inputs.parameters
-    (space, solves), seconds = _space(inputs), 0.0
+    physics = inputs.physics
+    method = inputs.method
+    parameters = inputs.parameters
+    (space, solves) = _space(inputs)
+    seconds = 0.0
     if earlier := inputs.plan.runs[run].follows:
         start = hdf5.load(inputs.layout.stage(earlier, "handover.h5"))
-        solves, seconds = start["solves"], start["seconds"]
+        solves = start["solves"]
+        seconds = start["seconds"]
     elif method.start:
         start = inputs.prefitted | {"alpha": earlier_result(Path(method.start), inputs.discretisation.grid, physics)}
     else:
         start = inputs.prefitted
-    x, held = parameters.vector(start), _held(inputs)
+    x = parameters.vector(start)
+    held = _held(inputs)
     # δ belongs to the study's own band and window, and says nothing of envelopes.
     deltas = None if inputs.fit_stage or method.misfit == "envelope" else inputs.data.deltas
     arrays: dict[str, Any] = {

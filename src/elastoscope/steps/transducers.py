@@ -55,7 +55,8 @@ class _Model:
     """The intact structure's records, as its constants are fitted."""
 
     def __init__(self, inputs: Inputs, transducers: Floats) -> None:
-        material, wanted = inputs.physics.material, inputs.experiment.calibrate
+        material = inputs.physics.material
+        wanted = inputs.experiment.calibrate
         self._inputs, self._transducers = inputs, transducers
         self._weights = [f"{prefix}weight" for prefix in _prefixes(material)]
         self._others = (wanted.material if wanted else []) or _second_constants(material)
@@ -105,9 +106,11 @@ def _in_model_terms(records: Floats, response: Response, clock: Clock) -> Floats
 @on_all_ranks
 def transducers_step(results: Path, experiment: str) -> None:
     inputs = Inputs.of(results, experiment)
-    physics, label = inputs.physics, f"experiments.{inputs.name}"
+    physics = inputs.physics
+    label = f"experiments.{inputs.name}"
     assert physics.network
-    positions, drive = np.array(physics.observe.points), _end_of_drive(physics)
+    positions = np.array(physics.observe.points)
+    drive = _end_of_drive(physics)
     files = [DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units) for role in ("baseline", "data")]
     baseline, data = (records_of(file, positions) for file in files)
     clock = clock_after(drive + physics.network.crosstalk, physics.time.step, baseline, f"{label}.baseline")

@@ -12,7 +12,8 @@ from elastoscope.storage.patience import patiently
 
 @on_all_ranks
 def trial_step(results: Path) -> None:
-    folder, nodes = Layout(results).trial, node_names()
+    folder = Layout(results).trial
+    nodes = node_names()
     if not patiently((folder / "question").exists, folder):
         raise UserError(f"{nodes[WORLD.rank]} does not see {folder}; put the results on a shared file system")
     write_bytes(folder / f"rank{WORLD.rank}", b"")

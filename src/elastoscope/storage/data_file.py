@@ -57,7 +57,8 @@ class DataFile:
             if getattr(file[name], "dtype", np.dtype(object)).kind not in "fiu":
                 raise UserError(f"{path}: {name!r} must be an array of real numbers")
         own = hdf5.stored_units(file, units)
-        length, time = own["length"] / units["length"], own["time"] / units["time"]
+        length = own["length"] / units["length"]
+        time = own["time"] / units["time"]
         self._scale = 1.0 if self.quantity == _VOLTAGE else length / time ** _QUANTITIES[self.quantity]
         self.points: Floats = file["points"][()].astype(float) * length
         self.senders: Floats | None = file["senders"][()] * length if "senders" in file else None

@@ -86,7 +86,8 @@ class IterateStore:
         import numpy as np
 
         state = self.read(n, "next_state")
-        length, earlier = state.pop("record_length", 0), n
+        length = state.pop("record_length", 0)
+        earlier = n
         parts = [state["record"]] if length else []
         while sum(map(len, parts)) < length:
             earlier -= 1

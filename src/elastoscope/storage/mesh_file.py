@@ -46,7 +46,9 @@ def _named(numbered: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_discretisation(path: Path, settings: hdf5.Settings, content: Discretisation) -> None:
-    mesh, grid, observed = content.mesh, content.grid, content.observed
+    mesh = content.mesh
+    grid = content.grid
+    observed = content.observed
     arrays = {name: getattr(mesh, name) for name in ("vertices", "cells", "layers", "curved")} | {
         "boundaries": _numbered(mesh.boundaries),
         "regions": _numbered(mesh.regions),
@@ -58,7 +60,8 @@ def write_discretisation(path: Path, settings: hdf5.Settings, content: Discretis
 
 def read_discretisation(path: Path, fingerprint: str | None = None) -> Discretisation:
     arrays = hdf5.load(path, "vertices", "cells", fingerprint=fingerprint)
-    grid, observed = arrays["grid"], arrays["observed"]
+    grid = arrays["grid"]
+    observed = arrays["observed"]
     return Discretisation(
         Mesh(
             arrays["vertices"],

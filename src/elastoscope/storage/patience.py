@@ -16,7 +16,8 @@ def expect_latency(seconds: float) -> None:
 
 
 def patiently(in_sight: Callable[[], bool], folder: Path) -> bool:
-    deadline, pause = time.monotonic() + float(os.environ.get(_LATENCY_VARIABLE, 0)), 0.1
+    deadline = time.monotonic() + float(os.environ.get(_LATENCY_VARIABLE, 0))
+    pause = 0.1
     while not in_sight():
         if time.monotonic() >= deadline:
             return False

@@ -17,7 +17,8 @@ _COMPANIONS = {".node": ".ele", ".ele": ".node"}
 
 def pulled_in(path: Path) -> list[Path]:
     """All that exist, however deeply. A name counts both beside the file that holds it and in the working folder."""
-    found, pending = {path.resolve(): path}, [path]
+    found = {path.resolve(): path}
+    pending = [path]
     pattern = _PATTERNS.get(path.suffix.lower())
     while pending:
         file = pending.pop()

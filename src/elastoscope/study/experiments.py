@@ -65,7 +65,8 @@ class Synthetic(Section):
     mesh: MeshFile | None = None
 
     def refined(self, physics: Physics) -> Physics:
-        structure, time = physics.with_absorbing_rate().structure, physics.time
+        structure = physics.with_absorbing_rate().structure
+        time = physics.time
         changes: dict[str, Any] = {"degree": self.degree or structure.degree}
         if self.mesh:
             changes |= {"mesh": self.mesh, "plate": None, "pipe": None, "stiffened_panel": None}

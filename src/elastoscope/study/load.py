@@ -42,7 +42,8 @@ def _merged(raw: Any, overrides: Any) -> Any:
 
 
 def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") -> str:
-    lines, seen = [], set()
+    lines = []
+    seen = set()
     # A misspelt key also shows up as a missing one; the misspelling is the cause, so it comes first.
     for problem in sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden"):
         where = problem["loc"]
@@ -72,7 +73,8 @@ def _keys_at(model: type[BaseModel], where: tuple[int | str, ...]) -> list[str]:
     while parts:
         annotation = model.model_fields[str(parts.pop(0))].annotation
         while not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
-            origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+            origin = typing.get_origin(annotation)
+            arguments = typing.get_args(annotation)
             if origin in (list, dict):
                 parts.pop(0)
             annotation = arguments[1 if origin is dict else 0]

@@ -66,7 +66,8 @@ class Stage(Section):
         return self
 
     def applied_to(self, physics: Physics) -> Physics:
-        observe, window = physics.observe, self.window or physics.observe.window
+        observe = physics.observe
+        window = self.window or physics.observe.window
         if self.window and observe.window:
             window = (max(self.window[0], observe.window[0]), min(self.window[1], observe.window[1]))
         observe = observe.model_copy(update={"band": self.band or observe.band, "window": window})

@@ -181,7 +181,8 @@ class Physics(Section):
     @property
     def observed_steps(self) -> NDArray[np.bool_]:
         first, last = self.observe.window or (0, np.inf)
-        times, slack = self.time.times, 1e-6 * self.time.step
+        times = self.time.times
+        slack = 1e-6 * self.time.step
         return (times > 0) & (times >= first - slack) & (times <= last + slack)
 
     def signal_frequency(self, share: float) -> float:
@@ -245,7 +246,8 @@ class Physics(Section):
             raise ValueError(f"{key} needs energies that are not custom")
 
     def _check_thickness(self) -> None:
-        sheet, key = self.structure.sheet, "unknown.fields: thickness"
+        sheet = self.structure.sheet
+        key = "unknown.fields: thickness"
         if not sheet or sheet.cells[2] > 1 or self.structure.holds_a_face:
             raise ValueError(f"{key} needs a plate or a pipe with free faces, and one cell through it")
         if self.unknown.over not in ("thickness", "constant"):

@@ -53,7 +53,8 @@ class Study(Physics):
     @classmethod
     def _inherit_methods(cls, raw: Any) -> Any:
         """Give each experiment the study's methods with its own overrides on top."""
-        shared, experiments = raw.get("methods", {}), raw.get("experiments")
+        shared = raw.get("methods", {})
+        experiments = raw.get("experiments")
         if not (isinstance(shared, dict) and isinstance(experiments, dict)):
             return raw
         merged = {}
@@ -93,7 +94,8 @@ class Study(Physics):
 
     @staticmethod
     def _check_records(experiment: Experiment, key: str) -> None:
-        calibrate, prepare = experiment.calibrate or Calibrate(), experiment.prepare or Prepare()
+        calibrate = experiment.calibrate or Calibrate()
+        prepare = experiment.prepare or Prepare()
         if not experiment.baseline:
             raise ValueError(f"{key}: a network's records need a baseline")
         if experiment.noise != Noise():

@@ -22,7 +22,10 @@ def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floa
     Let b be the disc, H = ‖F′b‖² and P the penalties' slope along b. A departure c then comes out as c − P/H. To be
     listed, that must clear the threshold, the map's scatter and the noise.
     """
-    grid, probes, method, fit = evidence.grid, evidence.probes, evidence.method, evidence.fit
+    grid = evidence.grid
+    probes = evidence.probes
+    method = evidence.method
+    fit = evidence.fit
     places, column = np.unique(grid.points[:, :2], axis=0, return_inverse=True)
     tree = tree_of(places)
     discs = tree.sparse_distance_matrix(tree, diameter / 2, output_type="coo_matrix").tocsr()

@@ -77,7 +77,8 @@ def assess(evidence: Evidence, judging: Judging, threshold: float, metres: float
 
 
 def _doubts_of_the_fit(evidence: Evidence) -> list[str]:
-    fit, doubts = evidence.fit, []
+    fit = evidence.fit
+    doubts = []
     if fit.stopped_by in _UNFINISHED:
         doubts.append(f"the run is unfinished: {_UNFINISHED[fit.stopped_by]}")
     if fit.delta is None:

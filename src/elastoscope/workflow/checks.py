@@ -79,14 +79,16 @@ def survey(study: Study, megabytes: int | None) -> Survey:
         raise UserError("verdict.area: it covers no point of the unknown's grid")
     simulation = {}
     for name, experiment in study.experiments.items():
-        key, simulation[name] = f"experiments.{name}", cost
+        key = f"experiments.{name}"
+        simulation[name] = cost
         true_alpha(experiment.damages, grid, physics.rows, f"{key}.damages")
         if synthetic := experiment.synthetic:
             if physics.structure.mesh and max(synthetic.refine, synthetic.refine_thickness) > 1:
                 raise UserError(
                     f"{key}.synthetic: a mesh from a file cannot be refined; give a finer mesh or a higher degree"
                 )
-            finer, key_of_finer = synthetic.refined(physics), f"{key}.synthetic"
+            finer = synthetic.refined(physics)
+            key_of_finer = f"{key}.synthetic"
             finer_mesh = _checked_mesh(finer, study.mpi_ranks, megabytes, key_of_finer)
             if engine.scheme == "spectral" and (obstacle := spectral_obstacle(finer, finer_mesh)):
                 raise UserError(f"{key_of_finer}: the spectral engine needs {obstacle}")
@@ -133,7 +135,8 @@ def _checked_mesh(physics: Physics, ranks: int, megabytes: int | None, key: str)
 
 def _checked_cost(physics: Physics, mesh: Mesh, ranks: int, megabytes: int | None, key: str) -> Cost:
     _check_plies(physics, mesh)
-    size, kind = problem_size(physics, mesh), solver_kind(physics, mesh)
+    size = problem_size(physics, mesh)
+    kind = solver_kind(physics, mesh)
     needed = memory_megabytes(physics, size, kind, ranks, needs_coarse_level(physics, mesh))
     return Cost(
         size, kind, _affordable(needed, megabytes, size, ranks, key), gradient_seconds(physics, size, kind, ranks)

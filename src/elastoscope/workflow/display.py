@@ -47,7 +47,8 @@ class Display(logging.Filter):
                 handler.addFilter(self)
 
     def filter(self, record: logging.LogRecord) -> bool:
-        event, text = str(getattr(record, "event", "")), str(record.msg)
+        event = str(getattr(record, "event", ""))
+        text = str(record.msg)
         if event == "job_info" and (stage := _STAGES.get(getattr(record, "rule_name", ""))):
             self._once(stage)
         elif event == "job_error":

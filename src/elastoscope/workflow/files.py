@@ -46,7 +46,8 @@ class Files:
 
     def for_data(self, name: str) -> list[str]:
         key = key_of(name)
-        experiment, shots = self._plan.experiments[key], range(self._plan.shots)
+        experiment = self._plan.experiments[key]
+        shots = range(self._plan.shots)
         names = [f"{role}.prepared.h5" for role in experiment.measured_roles]
         names += [f"{role}.{shot}.h5" for role in experiment.simulated_roles for shot in shots]
         return self._staged(key, names) + self._calibration(key)

@@ -27,7 +27,8 @@ class Fingerprints:
             if path.is_dir():
                 return digest({file.name: self.of_file(file) for file in path.iterdir() if file.is_file()})
             status = path.stat()
-            signs, key = [status.st_size, status.st_mtime_ns, status.st_ctime_ns], str(path.resolve())
+            signs = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+            key = str(path.resolve())
             if self._known.get(key, [None])[0] != signs:
                 with path.open("rb") as file:
                     self._known[key] = [signs, hashlib.file_digest(file, "sha256").hexdigest()]

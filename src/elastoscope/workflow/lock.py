@@ -113,7 +113,8 @@ def acquire(path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        locked, holder = _take_kernel_lock(descriptor, path), _Holder.of(path)
+        locked = _take_kernel_lock(descriptor, path)
+        holder = _Holder.of(path)
         if holder and not (holder.is_us or (locked and holder.is_local)) and _still_beats(path, holder):
             os.close(descriptor)
             raise _refusal(path)

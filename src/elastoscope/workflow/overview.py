@@ -38,11 +38,11 @@ def checked_study(
 
 
 def describe(study: Study, found: Survey) -> str:
-    cost, resolution, units = found.inversion, found.resolution, study.units
-    frequency, wavelength = (
-        quantity_text(resolution.frequency / units.time, "Hz"),
-        quantity_text(resolution.wavelength * units.length, "m"),
-    )
+    cost = found.inversion
+    resolution = found.resolution
+    units = study.units
+    frequency = quantity_text(resolution.frequency / units.time, "Hz")
+    wavelength = quantity_text(resolution.wavelength * units.length, "m")
     lines = [
         f"Size: {found.cells:,} cells, {cost.size.unknowns:,} displacement unknowns, {study.time.steps} steps, "
         f"{study.shots} source(s), {found.coefficients:,} coefficients",

@@ -68,7 +68,8 @@ def _batch(study: Study, on_cluster: bool) -> Batch:
 
 def run_behind(study: Study, path: str) -> tuple[str, str] | None:
     """The experiment and the method of this study whose result the path names."""
-    layout, target = Layout(Path(study.results)), Path(path).resolve()
+    layout = Layout(Path(study.results))
+    target = Path(path).resolve()
     runs = ((name, label) for name, experiment in study.experiments.items() for label in experiment.methods)
     return next((run for run in runs if (layout.run(*run) / "result.h5").resolve() == target), None)
 
@@ -99,7 +100,8 @@ class Plan:
         self._refuse_overwriting_inputs()
 
     def _mesh_settings(self) -> Settings:
-        study, mesh = self._study, self._study.structure.mesh
+        study = self._study
+        mesh = self._study.structure.mesh
         physics = _dump(study.physics, {"solver": _RESULT_NEUTRAL})
         physics = {key: value for key, value in physics.items() if value != {}}
         custom = [energy.file for energy in study.material.dictionary().values()]
@@ -132,7 +134,8 @@ class Plan:
         ]
         if experiment.synthetic and experiment.synthetic.mesh:
             paths.append(experiment.synthetic.mesh.file)
-        described, mesh = _dump(experiment, {"methods"}), self._settings["mesh"]
+        described = _dump(experiment, {"methods"})
+        mesh = self._settings["mesh"]
         fingerprint = self._fingerprint([mesh.fingerprint, described], paths, self.layout.data(name))
         self._settings[key_of(name)] = mesh.model_copy(
             update={
@@ -153,7 +156,8 @@ class Plan:
 
     def _add_run(self, name: str, label: str, waiting: tuple[str, ...] = ()) -> PlannedRun:
         """With its stages before it. `waiting` has the keys of the runs that start from this one."""
-        key, experiment = key_of(name, label), self._study.experiments[name]
+        key = key_of(name, label)
+        experiment = self._study.experiments[name]
         if key in waiting:
             raise UserError(
                 f"methods.{label}.start: it leads back to this run's own result; give the new run another name"
@@ -173,7 +177,8 @@ class Plan:
             needs_probes=method.needs_probes,
             starts_from=earlier.key if earlier else None,
         )
-        follows, fingerprints = None, []
+        follows = None
+        fingerprints = []
         plain = method.model_copy(update={"stages": [], "misfit": "least_squares"})
         for number, stage in enumerate(method.stages, 1):
             stop = StopRules(

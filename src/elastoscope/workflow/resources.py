@@ -67,7 +67,9 @@ class Resources:
     """Memory and run time grow by half and double with each attempt."""
 
     def __init__(self, plan: Schedule, executor: str | None = None) -> None:
-        self._plan, self._budget, self._cluster = plan, plan.resources, plan.resources.cluster
+        self._plan = plan
+        self._budget = plan.resources
+        self._cluster = plan.resources.cluster
         self.keeps_serial_steps = executor != "elastoscope"
         """Whether imports and figures stay with the controller. Other executors would expand their files' names."""
 
@@ -103,7 +105,8 @@ class Resources:
 
     def of(self, rule: str) -> dict[str, Any]:
         """The arguments of the rule's `resources:`, by the names that Snakemake's stock plugin for SLURM reads too."""
-        ranks, cluster = self._ranks(rule), self._cluster
+        ranks = self._ranks(rule)
+        cluster = self._cluster
 
         def runtime(wildcards: Any, attempt: int) -> int:
             return self.minutes(rule, wildcards, attempt)

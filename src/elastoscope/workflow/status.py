@@ -51,7 +51,8 @@ def _ending(history: History) -> str:
 
 def _error(layout: Layout, history: History) -> float | None:
     """From summary.json, if that belongs to these iterates."""
-    run, verdict = history.run, history.verdict
+    run = history.run
+    verdict = history.verdict
     if run.stage or not verdict:
         return None
     with contextlib.suppress(OSError, ValueError):
@@ -79,7 +80,8 @@ def _status_cells(layout: Layout, history: History, running: bool) -> list[str]:
 
 
 def status_table(layout: Layout, plan: Schedule) -> str:
-    headings, running = ["experiment", "method", *_FIGURES, "state"], is_held(layout.lock)
+    headings = ["experiment", "method", *_FIGURES, "state"]
+    running = is_held(layout.lock)
     histories = (History(layout, run).catch_up(verify=False) for run in plan.runs.values())
     lines = [headings, *(_status_cells(layout, history, running) for history in histories)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -122,7 +124,8 @@ def findings_text(layout: Layout, plan: Schedule) -> str:
 def _wall_text(row: dict[str, str]) -> str:
     if not row["remaining_thickness"]:
         return ""
-    left, uncertainty = float(row["remaining_thickness"]), float(row["thickness_uncertainty"])
+    left = float(row["remaining_thickness"])
+    uncertainty = float(row["thickness_uncertainty"])
     return f"; {left:.2f} ± {uncertainty:.2f} {row['unit']} of the wall are left"
 
 

@@ -30,7 +30,9 @@ class _Numbering:
 
     def __init__(self, numbers: Indices, first: int, what: str) -> None:
         order = np.argsort(numbers, kind="stable")
-        self.numbers, self._indices, self._what = numbers[order], first + order, what
+        self.numbers = numbers[order]
+        self._indices = first + order
+        self._what = what
 
     def find(self, wanted: list[int] | range | Indices, line: Line) -> Indices:
         numbers = self.numbers
@@ -108,7 +110,8 @@ class _Model:
 
     def _owner(self, member: Member, scope: Instance, known: dict[str, object] | set[str]) -> tuple[Instance, Member]:
         """A name may begin with an instance's."""
-        name, item = member.instance, member.item
+        name = member.instance
+        item = member.item
         if isinstance(item, str) and not name and item.upper() not in known and "." in item:
             name, _, rest = item.rpartition(".")
             member = Member(member.line, member_of(member.line, rest).item, name, member.of_elements)
@@ -157,7 +160,8 @@ class _Model:
         scope, member = self._owner(Member(line, name), scope, named(scope))
         if not isinstance(keyword := named(scope).get(str(member.item).upper()), Keyword) or depth > 8:
             raise line.error(f"there is no surface {name!r}, or it contains itself")
-        kind, found = keyword.parameters.get("TYPE", "ELEMENT").upper(), _Surface()
+        kind = keyword.parameters.get("TYPE", "ELEMENT").upper()
+        found = _Surface()
         if keyword.parameters.get("COMBINE", "UNION").upper() != "UNION" or "CROP" in keyword.parameters:
             raise keyword.refused(" that is cropped, or combined other than as a union,")
         for row in keyword.data:
@@ -180,7 +184,8 @@ class _Model:
         pairs = [np.empty((2, 0), dtype=np.int64)]
         for instance in self.instances:
             pairs += [self._tied(tie, row, instance) for tie in instance.scope.ties for row in tie.data]
-        links, count = np.hstack(pairs), len(self.points)
+        links = np.hstack(pairs)
+        count = len(self.points)
         graph = sparse.coo_array((np.ones(links.shape[1]), links), shape=(count, count))
         groups = sparse.csgraph.connected_components(graph, directed=False)[1]
         return np.unique(groups, return_index=True)[1][groups]
@@ -229,14 +234,17 @@ def _check_others(model: _Model, solid_nodes: Indices) -> None:
 
 def read_abaqus(path: Path) -> RawMesh:
     model = _Model(path, read_instances(path))
-    solids, joined = [block for block in model.placed if block.elements.kind], model.joined_by_ties()
+    solids = [block for block in model.placed if block.elements.kind]
+    joined = model.joined_by_ties()
     raw = RawMesh(model.points, [Block(str(block.elements.kind), joined[block.nodes]) for block in solids])
     if not solids:
         return raw
     _check_others(model, np.concatenate([block.nodes.ravel() for block in solids]))
     starts = np.cumsum([0, *(len(block.nodes) for block in solids)])
 
-    cells, faces, nodes = [], [], []
+    cells = []
+    faces = []
+    nodes = []
     for instance in model.instances:
         for kind, sets in instance.scope.sets.items():
             for named in (named for named in sets.values() if named.members):

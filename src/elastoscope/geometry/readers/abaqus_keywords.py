@@ -16,7 +16,8 @@ def fields(line: Line) -> list[str]:
     text = line.text.rstrip(", \t")
     if '"' not in text:
         return [word.strip() for word in text.split(",")]
-    words, start = [], 0
+    words = []
+    start = 0
     while start <= len(text) and (match := _FIELD.match(text, start)):
         words.append(match[0].strip().replace('"', ""))
         start = match.end() + 1

@@ -99,7 +99,8 @@ class Instance:
 def _read_nodes(keyword: Keyword, scope: Scope, frame: Frame | None) -> None:
     if (system := keyword.parameters.get("SYSTEM", "R").upper()) not in ("R", "C", "S"):
         raise keyword.refused(f" with SYSTEM={system}")
-    numbers, places = [], []
+    numbers = []
+    places = []
     for line in keyword.data:
         number, *words = fields(line)
         if len(words) < 2:
@@ -154,7 +155,8 @@ def member_of(line: Line, word: str, instance: str | None = None) -> Member:
 
 
 def _read_set(keyword: Keyword, scope: Scope) -> None:
-    instance, members = keyword.parameters.get("INSTANCE"), []
+    instance = keyword.parameters.get("INSTANCE")
+    members = []
     if keyword.name == "NSET" and (name := keyword.parameters.get("ELSET")):
         members.append(Member(keyword.line, name, instance, of_elements=True))
     for line in keyword.data:
@@ -190,22 +192,27 @@ def _read_system(keyword: Keyword) -> Frame | None:
 def read_instances(path: Path) -> list[Instance]:
     """The assembly comes first. Parts count once each if the file places none."""
     top = Instance("", Scope())
-    instances, scope, frame = [top], top.scope, None
+    instances = [top]
+    scope = top.scope
+    frame = None
     parts: dict[str, Instance] = {}
     for keyword in keywords(path):
         match keyword.name:
             case "PART":
-                scope, frame = Scope(), None
+                scope = Scope()
+                frame = None
                 parts[keyword.needs("NAME").upper()] = Instance(keyword.needs("NAME"), scope)
             case "INSTANCE":
                 if "LIBRARY" in keyword.parameters or "INSTANCE" in keyword.parameters:
                     raise keyword.refused(" from another analysis")
                 if not (part := parts.get(keyword.needs("PART").upper())):
                     raise keyword.line.error(f"there is no part {keyword.needs('PART')!r} before it")
-                scope, frame = part.scope.copied(), None
+                scope = part.scope.copied()
+                frame = None
                 instances.append(Instance(keyword.needs("NAME"), scope, keyword.data))
             case "ENDPART" | "ENDINSTANCE":
-                scope, frame = top.scope, None
+                scope = top.scope
+                frame = None
             case "SYSTEM":
                 frame = _read_system(keyword)
             case "NODE":

@@ -30,7 +30,9 @@ def cartesian(points: Floats, system: str) -> Floats:
     """From R (x, y, z), C (r, angle, z) or S (r, angle from z, angle round z), in degrees."""
     if system == "R":
         return points
-    radii, first, second = points[:, 0], np.radians(points[:, 1]), np.radians(points[:, 2])
+    radii = points[:, 0]
+    first = np.radians(points[:, 1])
+    second = np.radians(points[:, 2])
     if system == "C":
         return np.column_stack([radii * np.cos(first), radii * np.sin(first), points[:, 2]])
     across = radii * np.sin(first)

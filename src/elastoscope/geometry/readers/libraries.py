@@ -52,7 +52,8 @@ def read_gmsh(path: Path) -> RawMesh:
 def _from_gmsh(model: Any) -> RawMesh:
     tags, coordinates, _ = model.mesh.getNodes()
     order = np.argsort(tags)
-    raw, count = RawMesh(coordinates.reshape(-1, 3)[order]), 0
+    raw = RawMesh(coordinates.reshape(-1, 3)[order])
+    count = 0
     for dimension, entity in [*model.getEntities(3), *model.getEntities(2)]:
         groups = model.getPhysicalGroupsForEntity(dimension, entity)
         names = [model.getPhysicalName(dimension, group) or str(group) for group in groups]
@@ -87,9 +88,11 @@ def read_with_meshio(path: Path, copy: Path | None = None) -> RawMesh:
     # meshio exits on some bad files and raises anything at all on others.
     except (Exception, SystemExit) as error:
         raise _unreadable(path, str(error) if isinstance(error, Exception) else chatter.getvalue()) from None
-    raw, count = RawMesh(found.points.astype(np.float64), node_sets=dict(found.point_sets)), 0
+    raw = RawMesh(found.points.astype(np.float64), node_sets=dict(found.point_sets))
+    count = 0
     for index, block in enumerate(found.cells):
-        kind, sets = re.sub(r"\d+$", "", block.type), _sets_of_block(found, index)
+        kind = re.sub(r"\d+$", "", block.type)
+        sets = _sets_of_block(found, index)
         if block.dim == 3 and len(block):
             if kind not in CORNERS:
                 raise UserError(f"{path}: its cells of the type {block.type} are not supported")

@@ -111,7 +111,8 @@ def _points(cards: list[_Card]) -> tuple[Floats, dict[int, int]]:
     grids = [card for card in cards if card.name == "GRID"]
     systems = {card.whole(0): card for card in cards if card.name in ("CORD2R", "CORD2C", "CORD2S")}
     default = next((card.whole(1, 0) for card in cards if card.name == "GRDSET"), 0)
-    points, own = np.reshape([card.point(2) for card in grids], (-1, 3)), np.array([c.whole(1, default) for c in grids])
+    points = np.reshape([card.point(2) for card in grids], (-1, 3))
+    own = np.array([c.whole(1, default) for c in grids])
     for number in set(own.tolist()):
         points[own == number] = _to_global(points[own == number], number, systems, grids[(own == number).argmax()].line)
     return points, {card.whole(0): index for index, card in enumerate(grids)}
@@ -133,7 +134,8 @@ def read_nastran(path: Path) -> RawMesh:
             raise card.line.error(f"it refers to the node {lost[0]}, which is not defined")
         return [index[number] for number in numbers]
 
-    solids, shells = collections.defaultdict(list), collections.defaultdict(list)
+    solids = collections.defaultdict(list)
+    shells = collections.defaultdict(list)
     for card in cards:
         if kind := _SOLIDS.get(card.name):
             curved = kind == "hexahedron" and all(card.word(place).strip("0") for place in range(10, 22))
@@ -146,11 +148,13 @@ def read_nastran(path: Path) -> RawMesh:
         elif _REFUSED.fullmatch(card.name):
             raise card.line.error(f"{card.name} changes the geometry or its connections, and is not supported")
 
-    raw, count = RawMesh(points), 0
+    raw = RawMesh(points)
+    count = 0
     for (kind, _, number), cells in solids.items():
         raw.blocks.append(Block(kind, _right_handed(kind, np.array(cells), points)))
         known = raw.regions.get(str(number), np.empty(0, dtype=np.int64))
-        raw.regions[str(number)], count = np.append(known, count + np.arange(len(cells))), count + len(cells)
+        raw.regions[str(number)] = np.append(known, count + np.arange(len(cells)))
+        count = count + len(cells)
     in_solids = np.concatenate([[-1], *(block.nodes.ravel() for block in raw.blocks)])
     for (_, number), faces in shells.items():
         if solids and not np.isin(faces, in_solids).all():

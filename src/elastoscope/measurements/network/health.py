@@ -22,11 +22,13 @@ def transducers_of(
     built: Response, built_likeness: Floats, drift: Response, drift_likeness: Floats
 ) -> list[Transducer]:
     """`built` leads from the model to the baseline, and `drift` from there to the data."""
-    gains, changes = _relative(built.gains), _relative(drift.gains)
+    gains = _relative(built.gains)
+    changes = _relative(drift.gains)
     delays = built.delays - np.median(built.delays, axis=1, keepdims=True)
     transducers = []
     for index in range(gains.shape[1]):
-        gain, change = gains[:, index], changes[:, index]
+        gain = gains[:, index]
+        change = changes[:, index]
         state: TransducerState = "reversed" if min(*gain, *change) < 0 else "sound"
         since_baseline = True
         if built_likeness[:, index].min() < _LEAST_LIKENESS or np.abs(gain).min() < _DEAD:

@@ -18,7 +18,8 @@ def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Im
         raise UserError(f"{data.label}: delay-and-sum needs a network's imported records, with each transducer sending")
     if not all(np.array_equal(getattr(data, key), getattr(baseline, key)) for key in ("senders", "times")):
         raise UserError(f"{baseline.label}: its transducers or its clock differ from those of {data.label}")
-    before, after = records_of(baseline, senders), records_of(data, senders)
+    before = records_of(baseline, senders)
+    after = records_of(data, senders)
     clock = clock_after(quiet_from - data.times[0], float(np.diff(data.times).mean()), before, baseline.label)
     speed, leaving = direct_arrivals(before * clock.taper, senders, data.times, quiet_from)
     fitter = Fitter(clock, before, after)

@@ -33,7 +33,8 @@ def clock_after(quiet_from: float, step: float, records: Floats, label: object) 
     if not power.any():
         raise UserError(f"{label}: it holds no signal after the drive has ended")
     frequency = float(np.average(fft.rfftfreq(8 * len(times), step), weights=power**2))
-    rising, falling = (times - quiet_from) * frequency / _RISE, (times[-1] - times) * frequency / _FALL
+    rising = (times - quiet_from) * frequency / _RISE
+    falling = (times[-1] - times) * frequency / _FALL
     taper = np.sin(np.pi / 2 * np.clip(np.minimum(rising, falling), 0, 1)) ** 2
     if np.count_nonzero(taper >= 1) * step * frequency < _FEWEST_PERIODS:
         raise UserError(f"{label}: it ends too soon after the drive; take more time.steps")

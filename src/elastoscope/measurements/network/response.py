@@ -79,7 +79,8 @@ class Fitter:
     """NaN marks a missing sample. Only the steps at which the taper is 1 are compared."""
 
     def __init__(self, clock: Clock, reference: Floats, measured: Floats, patterns: Sequence[Floats] = ()) -> None:
-        self._clock, self._count = clock, len(reference)
+        self._clock = clock
+        self._count = len(reference)
         self.valid = np.isfinite(reference) & np.isfinite(measured) & (clock.taper >= 1)
         self._measured = np.where(self.valid, measured, 0)
         self._spline = interpolate.make_interp_spline(clock.times, np.nan_to_num(reference) * clock.taper, k=5, axis=2)
@@ -118,7 +119,8 @@ class Fitter:
 
     def _guess(self) -> Response:
         """At the right stretch, the paths' complex gains are a product of the senders' and the receivers'."""
-        clock, delay = self._clock, self._common_delay()
+        clock = self._clock
+        delay = self._common_delay()
         shift = np.exp(-2j * np.pi * delay * clock.frequencies)
         measured = signal.hilbert(self._measured)
 
@@ -143,7 +145,8 @@ class Fitter:
         return Response(stretch, signs * np.abs(factors), delays, shared, np.zeros(len(self._patterns)))
 
     def fit(self) -> Response:
-        guess, period = self._guess(), 1 / self._clock.frequency
+        guess = self._guess()
+        period = 1 / self._clock.frequency
         typical = np.median(np.abs(guess.gains), axis=1, keepdims=True) * np.ones_like(guess.gains)
         scales = Response(
             0.01,
@@ -176,7 +179,8 @@ def _rank_one(products: np.ndarray, squares: Floats) -> np.ndarray:
 def _balancing(records: Floats) -> Floats:
     """(sender, receiver, 1): weights that give the records a norm of 1, and each transducer an equal say."""
     squares = np.sum(records**2, axis=2)
-    sending, receiving = squares.sum(axis=1), squares.sum(axis=0)
+    sending = squares.sum(axis=1)
+    receiving = squares.sum(axis=0)
     # A dead one's noise must not be raised to the others' level.
     sending, receiving = (np.maximum(part, np.median(part) / 4) for part in (sending, receiving))
     weights = 1 / np.maximum(np.sqrt(np.outer(sending, receiving)), 1e-300)

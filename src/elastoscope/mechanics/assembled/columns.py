@@ -86,7 +86,8 @@ def _preconditioner(matrix: Any, kind: str) -> Any:
 def _coarse_functions(body: Body, comm: Any) -> Any:
     """Bilinear hats on a grid of twice the nodes' spacing, constant through the thickness, at this rank's unknowns."""
     geometry = body.domain.geometry
-    lower, size = geometry.vertices[:, :2].min(axis=0), np.ptp(geometry.vertices[:, :2], axis=0)
+    lower = geometry.vertices[:, :2].min(axis=0)
+    size = np.ptp(geometry.vertices[:, :2], axis=0)
     spacing = 2 * geometry.cell_size / body.physics.structure.degree.plane
     cells = np.maximum(1, np.round(size / spacing)).astype(int)
     places = ((body.nodes[:, :2] - lower) / size * cells).round(9)

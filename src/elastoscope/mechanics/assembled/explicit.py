@@ -48,7 +48,8 @@ class ExplicitStepper(Stepper):
         return float(self.body.domain.comm.allreduce((self.body.free * sums / self._mass).max(initial=0), op=MPI.MAX))
 
     def _refresh(self) -> None:
-        stiffness, density = self.coefficients.stiffness, self.coefficients.density
+        stiffness = self.coefficients.stiffness
+        density = self.coefficients.density
         self._assembler.assemble(tensor=self._matrix)
         self._mass = self._intact_mass if density is None else self._mass_of(self.body.own_part(density))
         stiffest = 1.0 if stiffness is None else stiffness.max()
@@ -60,7 +61,8 @@ class ExplicitStepper(Stepper):
         self.substeps = math.ceil(step * math.sqrt(bound) / 2)
         self._length = step / self.substeps
         loss = self._friction * self._length / 2
-        self._keep, self._gain = (1 - loss) / (1 + loss), self.body.free * self._length / self._mass / (1 + loss)
+        self._keep = (1 - loss) / (1 + loss)
+        self._gain = self.body.free * self._length / self._mass / (1 + loss)
 
     def _mass_of(self, factors: Floats) -> Floats:
         return self._intact_mass * (self.body.vertices_to_nodes @ factors)
@@ -93,7 +95,8 @@ class ExplicitStepper(Stepper):
 
     def adjoint(self, shot: int, n: int, states: States, seed: Floats) -> tuple[Floats, Coefficients]:
         u, v = seed
-        derivative, by_mass = Coefficients(), np.zeros_like(self._mass)
+        derivative = Coefficients()
+        by_mass = np.zeros_like(self._mass)
         for substep in reversed(list(self._substeps(shot, n, states[0]))):
             v = v + self._length / 2 * u
             multiplier = self._gain * v

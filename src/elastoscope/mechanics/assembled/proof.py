@@ -33,7 +33,8 @@ Pair = tuple[Floats | float, Floats | float, float]
 
 def prove_kernels(body: Body) -> None:
     """Returns with flags under which the kernels are right, and leaves the body intact."""
-    comm, configuration = body.domain.comm, pyop2.configuration
+    comm = body.domain.comm
+    configuration = pyop2.configuration
     name = hashlib.sha256(f"{body.signature} {configuration['cflags']}".encode()).hexdigest()[:24]
     record = Path(configuration["cache_dir"], "proven", name)
     # Ranks on other nodes may have caches of their own.
@@ -74,8 +75,11 @@ def _kernels_agree(body: Body) -> bool:
 
 
 def _pairs(body: Body) -> Iterator[Pair]:
-    mesh, physics = body.domain.geometry, body.physics
-    sought, centre, size = physics.sought, mesh.vertices.mean(axis=0), np.ptp(mesh.vertices, axis=0)
+    mesh = body.domain.geometry
+    physics = body.physics
+    sought = physics.sought
+    centre = mesh.vertices.mean(axis=0)
+    size = np.ptp(mesh.vertices, axis=0)
     ramp = 1 + (mesh.vertices - centre) / size @ [0.3, -0.2, 0.1]
     factors: Floats | None = np.outer(ramp, 1.0 + np.arange(len(sought))) if sought else None
     strained = np.array([[1.0, 0.3, -0.2], [0.3, -0.6, 0.5], [-0.2, 0.5, 0.4]])
@@ -93,7 +97,8 @@ def _pairs(body: Body) -> Iterator[Pair]:
 
     kinds, tensors = cell_tensors(mesh, physics.material)
     strain = np.array([*np.diag(strained), *2 * strained[[1, 0, 0], [2, 2, 1]]])
-    energies, names = (tensors @ strain @ strain)[kinds] * mesh.volumes[:, None], list(physics.material.dictionary())
+    energies = (tensors @ strain @ strain)[kinds] * mesh.volumes[:, None]
+    names = list(physics.material.dictionary())
     if factors is not None:
         energies = energies[:, [names.index(name) for name in sought]] * factors[mesh.cells].mean(axis=1)
     body.set_coefficients(Coefficients(factors))
@@ -112,7 +117,8 @@ def _pairs(body: Body) -> Iterator[Pair]:
         yield dot(body.own_part(factors), body.sensitivity(multiplier)) / _TINY_STRAIN, dot(multiplier, own), _TOLERANCE
         yield own, matrix_times(2 * factors) - elastic, _TOLERANCE
 
-    ones, inertial = np.ones((len(u), 1)), body.free * (body.mass @ u)
+    ones = np.ones((len(u), 1))
+    inertial = body.free * (body.mass @ u)
     yield dot(ones, body.mass @ ones), float(mesh.volumes @ densities(mesh, physics.material)), _CLOSED_FORM_TOLERANCE
     if weight := dot(inertial, inertial):
         inertia = np.sqrt(dot(elastic, elastic) / weight)

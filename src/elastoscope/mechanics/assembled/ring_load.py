@@ -14,7 +14,8 @@ class RingLoad:
     """A rank's part of one shot's forces is an array (wave, position) of the positions that it holds."""
 
     def __init__(self, body: Body, ring: Ring) -> None:
-        self._ring, self._comm = ring, body.domain.comm
+        self._ring = ring
+        self._comm = body.domain.comm
         self._positions = ring.positions.reshape(-1, 3)
         self._matrix, self._mine = sampling_matrix(body, self._positions)
 

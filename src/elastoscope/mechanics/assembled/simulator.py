@@ -119,7 +119,8 @@ class _Linearisation:
     def __init__(self, simulator: AssembledSimulator, shot: int) -> None:
         self._simulator, self._shot = simulator, shot
         self.traces = simulator.new_traces()
-        march, solver = simulator.march(shot), simulator.body.physics.solver
+        march = simulator.march(shot)
+        solver = simulator.body.physics.solver
         unknowns = simulator.body.space.dim()
         self.megabytes = tape_megabytes(unknowns, march.legs)
         self.sweep: Sweep

@@ -35,8 +35,10 @@ _NEARLY_LINEAR = 0.02
 class ThetaStepper(Stepper):
     def __init__(self, body: Body) -> None:
         super().__init__(body)
-        physics, geometry = body.physics, body.domain.geometry
-        self._theta, self._step = physics.time.theta, physics.time.step
+        physics = body.physics
+        geometry = body.domain.geometry
+        self._theta = physics.time.theta
+        self._step = physics.time.step
         self._rate = 1 / (self._theta * self._step)
         self._tolerance = physics.solver.tolerance
         self._kind = solver_kind(physics, geometry)
@@ -110,7 +112,8 @@ class ThetaStepper(Stepper):
 
     def adjoint(self, shot: int, n: int, states: States, seed: Floats) -> tuple[Floats, Coefficients]:
         self._linearise(states)
-        theta, rate = self._theta, self._rate
+        theta = self._theta
+        rate = self._rate
         multiplier = self._solve_tangent(shot, n, (seed[0] + rate * seed[1]) / theta)
         momentum = self.body.mass @ multiplier
         earlier = (1 - 1 / theta) * seed

@@ -19,7 +19,8 @@ from elastoscope.study.structure import Degree
 class Body:
     def __init__(self, physics: Physics, geometry: Mesh) -> None:
         self.physics = physics
-        structure, material = physics.structure, physics.material
+        structure = physics.structure
+        material = physics.material
         self.domain = domain = Domain(geometry, structure.degree)
         self.space = domain.space(structure.degree, 3)
         self.scalar_space = domain.space(structure.degree)
@@ -45,7 +46,8 @@ class Body:
             for name, energy in material.dictionary().items()
         }
         coefficient_space = domain.space(Degree(), max(1, len(physics.sought)))
-        self.coefficients, self._change = fd.Function(coefficient_space), fd.Function(coefficient_space)
+        self.coefficients = fd.Function(coefficient_space)
+        self._change = fd.Function(coefficient_space)
         self.coefficients.dat.data_wo[:] = 1
         self._displacement, self._other = fd.Function(self.space), fd.Function(self.space)
         self._acceleration, self._velocity = fd.Function(self.space), fd.Function(self.space)
@@ -97,7 +99,8 @@ class Body:
     @cached_property
     def _damping_rate(self) -> Any:
         """Of the damping that goes with the mass, or None."""
-        rate, layer = self.physics.material.damping.mass, self.physics.with_absorbing_rate().structure.absorbing
+        rate = self.physics.material.damping.mass
+        layer = self.physics.with_absorbing_rate().structure.absorbing
         if not layer:
             return fd.Constant(rate) if rate else None
         geometry = self.domain.geometry

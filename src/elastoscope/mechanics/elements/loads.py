@@ -26,8 +26,10 @@ def nodal_load(body: Body, source: Source) -> Floats:
 
 
 def _hat(body: Body, source: Source) -> Floats:
-    x, width = fd.SpatialCoordinate(body.domain.mesh), fd.Constant(source.half_width)
-    profile, period = 1, body.physics.structure.period
+    x = fd.SpatialCoordinate(body.domain.mesh)
+    width = fd.Constant(source.half_width)
+    profile = 1
+    period = body.physics.structure.period
     for axis, centre in enumerate(source.position[:1] if source.kind == "collar" else source.position):
         distance = abs(x[axis] - fd.Constant(centre))
         if period and axis == 1:
@@ -40,7 +42,8 @@ def _hat(body: Body, source: Source) -> Floats:
 def disc_rim(body: Body, surface: str, position: Sequence[float], radius: float, count: int) -> tuple[Floats, Floats]:
     """Points on the rim of a bonded disc, in the plane of the nearest facet, and the outward directions there."""
     geometry = body.domain.geometry
-    centre, facets = geometry.on_surface(surface, list(position)), geometry.boundaries[surface]
+    centre = geometry.on_surface(surface, list(position))
+    facets = geometry.boundaries[surface]
     nearest = np.linalg.norm(geometry.vertices[facets].mean(axis=1) - centre, axis=1).argmin()
     normal = geometry.area_vectors(facets[[nearest]])[0]
     first = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])

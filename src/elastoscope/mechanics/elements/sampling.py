@@ -29,7 +29,9 @@ def _basis_values(element: Any, places: Floats) -> Floats:
 
 def sampling_matrix(body: Body, points: Floats) -> tuple[Matrix, Indices]:
     """The matrix, and which points this rank's rows stand for. Each point goes to one rank."""
-    mesh, space, comm = body.domain.mesh, body.scalar_space, body.domain.comm
+    mesh = body.domain.mesh
+    space = body.scalar_space
+    comm = body.domain.comm
     cells, places, distances = mesh.locate_cells_ref_coords_and_dists(points, tolerance=_REACH)
     distances = np.where(cells >= 0, distances, np.inf)
     least = np.empty_like(distances)

@@ -18,7 +18,9 @@ class Sensors:
     """Points anywhere, with a plain sum for a norm. Samples are arrays (point, component) of the points in `mine`."""
 
     def __init__(self, body: Body, count: int, mine: Indices, components: int | None = None) -> None:
-        self._body, self._count, self.mine = body, count, mine
+        self._body = body
+        self._count = count
+        self.mine = mine
         self.shape = (len(mine), components or len(body.physics.observe.directions))
 
     def whole(self, sample: Floats) -> Floats:
@@ -62,7 +64,8 @@ class NodeSensors(Sensors):
 
 def observed_positions(body: Body) -> Floats:
     """On any number of ranks: the observed nodes by position."""
-    comm, weights = body.domain.comm, np.array(body.gram.handle.getDiagonal().array_r)
+    comm = body.domain.comm
+    weights = np.array(body.gram.handle.getDiagonal().array_r)
     largest = max(comm.allgather(weights.max(initial=0)))
     positions = np.vstack(comm.allgather(body.nodes[weights > _NEGLIGIBLE_WEIGHT * largest]))
     return np.asarray(positions[position_order(positions)])

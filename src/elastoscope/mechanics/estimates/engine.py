@@ -28,7 +28,8 @@ def with_scheme(physics: Physics, scheme: str) -> Physics:
 
 def spectral_obstacle(physics: Physics, mesh: Mesh | None = None) -> str | None:
     """What the spectral engine would need. Only a mesh from a file need be given."""
-    sheet, unknown = physics.structure.sheet, physics.unknown
+    sheet = physics.structure.sheet
+    unknown = physics.unknown
     if not physics.solver.small_strain:
         return "solver.small_strain: true"
     if not sheet:
@@ -60,7 +61,8 @@ def _seconds(physics: Physics, scheme: str, mesh: Mesh) -> float:
 
 def choose_engine(physics: Physics, mesh: Mesh) -> Choice:
     """`mesh` is that of any scheme. A study of the first release keeps its engine, and so its results."""
-    asked, plate = physics.time.scheme, physics.structure.plate
+    asked = physics.time.scheme
+    plate = physics.structure.plate
     obstacle = spectral_obstacle(physics, mesh)
     if needed := _only_spectral(physics):
         if obstacle:

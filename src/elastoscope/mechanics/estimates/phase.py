@@ -13,11 +13,14 @@ from elastoscope.study.structure import Structure
 
 def discrete_dispersion(physics: Physics, axis: int = 0, nodal: bool = False) -> DiscreteDispersion:
     """Along x or y, flat and with free faces. With `nodal`, the plate stands for the spectral engine's solid cells."""
-    plate, degree, time = physics.structure.sheet, physics.structure.degree, physics.time
+    plate = physics.structure.sheet
+    degree = physics.structure.degree
+    time = physics.time
     assert plate
     structure = Structure(plate=plate, degree=degree)
     section = Section(physics.material, plate.size[2], plate.cells[2], degree.thickness, nodal=nodal)
-    through, size = Dispersion(section, axis * math.pi / 2), plate.size[axis] / plate.cells[axis]
+    through = Dispersion(section, axis * math.pi / 2)
+    size = plate.size[axis] / plate.cells[axis]
     if time.scheme == "implicit":
 
         def theta_method(omega: float) -> float:
@@ -35,7 +38,9 @@ def discrete_dispersion(physics: Physics, axis: int = 0, nodal: bool = False) ->
         return 2 * math.asin(min(1.0, omega * substep / 2)) / substep
 
     if time.scheme == "explicit":
-        cells, mass = Cells(size, degree.plane, "gauss", "lobatto"), section.lumped_mass
+        cells = Cells(size, degree.plane, "gauss", "lobatto")
+        mass = section.lumped_mass
     else:
-        cells, mass = Cells(size, degree.plane, "lobatto", "lobatto"), np.diag(scheme.masses ** (not nodal))
+        cells = Cells(size, degree.plane, "lobatto", "lobatto")
+        mass = np.diag(scheme.masses ** (not nodal))
     return DiscreteDispersion(through, cells, mass, central_differences)

@@ -39,7 +39,8 @@ class Resolution:
 def _shortest_wavelength(physics: Physics, mesh: Mesh, frequency: float) -> float:
     _, speed, plate_speed = wave_speeds(physics, mesh)
     if "A0" in excited_modes(physics, mesh):
-        sheet, material = physics.structure.sheet, physics.material
+        sheet = physics.structure.sheet
+        material = physics.material
         if sheet and any(len(set(energy.plies)) > 1 for energy in material.dictionary().values()):
             # A stack bends far less easily than its softest ply would.
             return 2 * np.pi / float(wavenumbers(rough_section(material, sheet.size[2]), np.array([frequency])).max())
@@ -60,8 +61,10 @@ def resolution(physics: Physics, mesh: Mesh) -> Resolution:
     frequency = physics.signal_frequency(0.9)
     if physics.observe.band:
         frequency = min(frequency, physics.observe.band[1])
-    wavelength, degree = _shortest_wavelength(physics, mesh, frequency), physics.structure.degree.plane
-    points, steps = wavelength / mesh.cell_size * degree, 1 / (frequency * physics.time.step)
+    wavelength = _shortest_wavelength(physics, mesh, frequency)
+    degree = physics.structure.degree.plane
+    points = wavelength / mesh.cell_size * degree
+    steps = 1 / (frequency * physics.time.step)
     warnings = []
     if points < (needed := _POINTS_PER_WAVELENGTH.get(degree, _POINTS_AT_HIGHER_DEGREES)):
         warnings.append(

@@ -67,7 +67,8 @@ def problem_size(physics: Physics, mesh: Mesh | None = None) -> Size:
 
 def _size_in_space(physics: Physics, mesh: Mesh | None) -> Size:
     structure = physics.structure
-    p, q = structure.degree.plane, structure.degree.thickness
+    p = structure.degree.plane
+    q = structure.degree.thickness
     couplings = 3.0 * (p + 2) ** 2 * (q + 2)
     if plate := structure.sheet:
         x, y, z = plate.cells
@@ -99,7 +100,8 @@ def solver_kind(physics: Physics, mesh: Mesh) -> str:
         return "none"
     if physics.solver.linear != "auto":
         return physics.solver.linear
-    size, courant = problem_size(physics, mesh), courant_number(physics, mesh)
+    size = problem_size(physics, mesh)
+    courant = courant_number(physics, mesh)
     # In units of one matrix entry in one iteration of conjugate gradients; a nonlinear step takes three direct solves.
     direct = 4 * size.factor_entries * (1 if physics.solver.small_strain else 3)
     iterations = 12 + 17 * min(courant, _COARSE_LEVEL_FROM_COURANT) if mesh.layers else 8 * (12 + 17 * courant)

@@ -49,7 +49,8 @@ def _as_plate(physics: Physics, mesh: Mesh) -> Physics | None:
     if any(energy.regions for energy in physics.material.dictionary().values()):
         return None
     if not (plate := structure.sheet):
-        thickness, size = sheet_thickness(physics, mesh), mesh.cell_size
+        thickness = sheet_thickness(physics, mesh)
+        size = mesh.cell_size
         layers = (
             max(1, round(thickness / mesh.edge_lengths.min())) if structure.mesh else math.ceil(thickness / size - 1e-6)
         )
@@ -98,7 +99,9 @@ def _remedies(
     physics: Physics, axis: int, true: Dispersion, mode: Mode, frequency: float, nodal: bool
 ) -> Iterator[str]:
     """Each cause is judged with the other two taken away."""
-    plate, degree, time = physics.structure.plate, physics.structure.degree, physics.time
+    plate = physics.structure.plate
+    degree = physics.structure.degree
+    time = physics.time
     assert plate
 
     def through(order: int) -> Dispersion:

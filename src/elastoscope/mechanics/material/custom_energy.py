@@ -56,7 +56,8 @@ def custom_tangent(energy: Energy) -> NDArray[np.float64]:
         except (ArithmeticError, ValueError, TypeError) as error:
             raise UserError(f"{energy.file}: the energy has no value near F = I: {error}") from None
 
-    step, identity = 2e-4, np.eye(3)
+    step = 2e-4
+    identity = np.eye(3)
     pairs = [(i, j) for i in range(3) for j in range(i, 3)]
     strains = [step / 2 * (np.outer(identity[i], identity[j]) + np.outer(identity[j], identity[i])) for i, j in pairs]
     rest = value(identity)

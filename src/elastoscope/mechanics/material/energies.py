@@ -24,7 +24,8 @@ def _second_invariant(a: Expression) -> Expression:
 
 def _cofactor(a: Expression) -> Expression:
     def entry(i: int, j: int) -> Expression:
-        (k, m), (p, q) = ((i + 1) % 3, (i + 2) % 3), ((j + 1) % 3, (j + 2) % 3)
+        (k, m) = ((i + 1) % 3, (i + 2) % 3)
+        (p, q) = ((j + 1) % 3, (j + 2) % 3)
         return a[k, p] * a[m, q] - a[k, q] * a[m, p]
 
     return ufl.as_matrix([[entry(i, j) for j in range(3)] for i in range(3)])
@@ -65,7 +66,8 @@ class Law:
             tensor = tensor_at_rest(energy, density)
             negligible = np.abs(tensor) < 1e-9 * tensor.max()
             self._tensor = [[0 if negligible[i, j] else constant(tensor[i, j]) for j in range(6)] for i in range(6)]
-            cos, sin = ufl.cos(angle), ufl.sin(angle)
+            cos = ufl.cos(angle)
+            sin = ufl.sin(angle)
             self._turn = ufl.as_matrix([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
     def _hooke(self, strain: Expression) -> Expression:
@@ -78,7 +80,9 @@ class Law:
         return self._hooke(ufl.sym(h))
 
     def stress(self, h: Expression) -> Expression:
-        model, deformation, strain = self._energy.model, IDENTITY + h, _green_strain(h)
+        model = self._energy.model
+        deformation = IDENTITY + h
+        strain = _green_strain(h)
         if model == "custom":
             return custom_stress(self._energy, deformation, self._constant)
         if model in ("st_venant_kirchhoff", "orthotropic"):

@@ -52,9 +52,11 @@ def cell_tensors(mesh: Mesh, material: Material) -> tuple[np.ndarray, Floats]:
 
 def engineering_moduli(tensors: Floats) -> dict[str, Floats]:
     """From tensors (cell, 6, 6): Voigt's averages over all directions, exact for an isotropic material."""
-    normal, shear = np.trace(tensors[:, :3, :3], axis1=1, axis2=2), np.trace(tensors[:, 3:, 3:], axis1=1, axis2=2)
+    normal = np.trace(tensors[:, :3, :3], axis1=1, axis2=2)
+    shear = np.trace(tensors[:, 3:, 3:], axis1=1, axis2=2)
     total = tensors[:, :3, :3].sum(axis=(1, 2))
-    bulk, mu = total / 9, (3 * normal - total + 6 * shear) / 30
+    bulk = total / 9
+    mu = (3 * normal - total + 6 * shear) / 30
     return {
         "bulk_modulus": bulk,
         "shear_modulus": mu,

@@ -55,7 +55,9 @@ def curves(material: Material, thickness: float, highest: float, angle: float) -
     degree = max(2, math.ceil((8 + 5 * wavelengths_thick(material, thickness, highest)) / layers))
     section = Section(material, thickness, layers, degree)
     stiffness = _turned(section, angle)
-    slopes, mixed, values = stiffness[0, :, 0], 1j * (stiffness[1, :, 0] - stiffness[0, :, 1]), stiffness[1, :, 1]
+    slopes = stiffness[0, :, 0]
+    mixed = 1j * (stiffness[1, :, 0] - stiffness[0, :, 1])
+    values = stiffness[1, :, 1]
     wavenumbers = (
         1.02 * Dispersion(section, angle).wavenumber("A0", highest) * np.linspace(0.03, 1, _WAVENUMBERS) ** 1.5
     )
@@ -66,7 +68,8 @@ def curves(material: Material, thickness: float, highest: float, angle: float) -
     count, families = csgraph.connected_components(pattern > _UNCOUPLED * np.outer(sizes, sizes))
     found: list[tuple[str, Curve]] = []
     for family in families == np.arange(count)[:, None]:
-        own, k = np.ix_(family, family), wavenumbers[:, None, None]
+        own = np.ix_(family, family)
+        k = wavenumbers[:, None, None]
         squares, vectors = np.linalg.eigh(k**2 * slopes[own] + k * mixed[own] + values[own])
         omegas = np.sqrt(np.maximum(squares, 1e-300))
         # An eigenvalue's slope is the matrix's slope between its vectors.
@@ -75,7 +78,8 @@ def curves(material: Material, thickness: float, highest: float, angle: float) -
         longest[family] = vectors[0]
         for kind, omega, group in zip(_names(longest, section), omegas.T, groups.T, strict=True):
             if (kept := omega <= 2 * math.pi * highest).any():
-                frequencies, phase = omega / (2 * math.pi), omega / wavenumbers
+                frequencies = omega / (2 * math.pi)
+                phase = omega / wavenumbers
                 found.append((kind, Curve(wavenumbers[kept], frequencies[kept], phase[kept], group[kept])))
     numbers: Counter[str] = Counter()
     named = {}

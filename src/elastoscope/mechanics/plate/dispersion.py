@@ -89,7 +89,10 @@ class DiscreteDispersion:
     """Bloch's analysis of the cells. `stepped` turns their ω into the one that the time steps give."""
 
     def __init__(self, through: Dispersion, cells: Cells, mass: Floats, stepped: Callable[[float], float]) -> None:
-        self._through, self._cells, self._mass, self.stepped = through, cells, mass, stepped
+        self._through = through
+        self._cells = cells
+        self._mass = mass
+        self.stepped = stepped
 
     def frequency(self, mode: Mode, wavenumber: float) -> float:
         return self.stepped(2 * math.pi * self.frequency_in_space(mode, wavenumber)) / (2 * math.pi)

@@ -45,7 +45,8 @@ class Ridge:
         axis, power = radial_power(fields, raster)
         # The first rings hold what all points have in common, such as the drive's crosstalk.
         first = 3
-        found, shares = [], []
+        found = []
+        shares = []
         for field, row in zip(fields, power * axis, strict=True):
             peak = axis[[first + row[first:].argmax()]]
             reach = min(0.3, 1.5 * axis[1] / peak[0])

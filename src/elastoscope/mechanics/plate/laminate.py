@@ -102,7 +102,9 @@ class LaminateScan:
         self, parts: Sequence[tuple[np.ndarray, Raster]], frequencies: Floats, material: Material, section_of: SectionOf
     ) -> None:
         """Each shot's fields (frequency, x, y) with their raster. `section_of` models the thickness."""
-        self._material, self._section_of, self._frequencies = material, section_of, frequencies
+        self._material = material
+        self._section_of = section_of
+        self._frequencies = frequencies
         self._given = self._exponents({})
         along_x = Dispersion(section_of(material))
         size = math.hypot(*(np.linalg.norm(part) for part, _ in parts))
@@ -117,7 +119,8 @@ class LaminateScan:
         return _exponents(material, self._section_of(material), self._frequencies)
 
     def _unexplained(self, exponents: np.ndarray) -> tuple[float, np.ndarray]:
-        total, slopes = 0.0, np.zeros_like(exponents)
+        total = 0.0
+        slopes = np.zeros_like(exponents)
         for index, shots in enumerate(self._fields):
             for energy, slope in (field.unexplained(exponents[index]) for field in shots):
                 total += energy

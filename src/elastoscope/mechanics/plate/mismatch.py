@@ -27,7 +27,8 @@ def explain_mismatch(
         return quantity_text(value * units.length, "m")
 
     strongest = ridge.weights.argmax()
-    frequency, wavelength = float(ridge.frequencies[strongest]), 2 * math.pi / ridge.wavenumbers[strongest]
+    frequency = float(ridge.frequencies[strongest])
+    wavelength = 2 * math.pi / ridge.wavenumbers[strongest]
     finding = (
         f"its dispersion fits no plate near the given one. At {quantity_text(frequency / units.time, 'Hz')} its waves "
         f"are {length(wavelength)} long, and the plate's A0 is {length(plate.wavelength('A0', frequency))} long."

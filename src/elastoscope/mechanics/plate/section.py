@@ -41,7 +41,10 @@ class Section:
         curvature: float = 0.0,
         nodal: bool = False,
     ) -> None:
-        self._material, self.thickness, self._layers, self._degree = material, thickness, layers, degree
+        self._material = material
+        self.thickness = thickness
+        self._layers = layers
+        self._degree = degree
         self.curvature = curvature
         self.levels = node_line(thickness, layers, degree)
         self._heights, weights = self._quadrature(nodal)
@@ -50,7 +53,9 @@ class Section:
         mass = material.density * (values.T * self._weights) @ values
         bending = (slopes.T * self._weights) @ slopes
 
-        shapes, components, orders = [], [], []
+        shapes = []
+        components = []
+        orders = []
         for component in range(3):
             free = np.ones(len(self.levels), dtype=bool)
             free[[0, -1]] = [(face, component) not in held for face in ("bottom", "top")]

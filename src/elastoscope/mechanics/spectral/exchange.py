@@ -11,7 +11,8 @@ class Exchange:
     """Every rank gets the same sum to the last bit, so each moves its own copy and one message a substep is enough."""
 
     def __init__(self, lattice: Lattice, kernel: Kernel) -> None:
-        self.first, self.last = int(lattice.finished[-1]), len(lattice.columns)
+        self.first = int(lattice.finished[-1])
+        self.last = len(lattice.columns)
         self._rank = lattice.comm.rank
         self._rows = {rank: lattice.nodes_of(columns) - self.first for rank, columns in lattice.shared.items()}
         self._sent, self._received = (

@@ -91,7 +91,9 @@ class Kernel:
     """A state is an array (field, node, stride) of u, q and, in a viscous body, w. steps.c says what they are."""
 
     def __init__(self, form: Form, precision: str, vector_bytes: int | None = None) -> None:
-        self.form, self.shapes, self.state_fields = form, form.shapes, 2 + form.viscous
+        self.form = form
+        self.shapes = form.shapes
+        self.state_fields = 2 + form.viscous
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if precision == "single" else np.float64)
         self.lanes = (vector_bytes or compiler.vector_bytes()) // self.dtype.itemsize
         row = self.lanes if form.dimension == 2 else _ROW_OF_A_SOLID
@@ -106,7 +108,8 @@ class Kernel:
         return agrees_with_numpy(self)
 
     def _bind(self, library: ctypes.CDLL) -> None:
-        pointer, count = ctypes.c_void_p, ctypes.c_long
+        pointer = ctypes.c_void_p
+        count = ctypes.c_long
         for name, arguments in {
             "advance": [pointer, count, count] + [pointer] * 3,
             "move_nodes": [pointer, count, count] + [pointer] * 3,
@@ -156,7 +159,8 @@ class Kernel:
         return state[2 * self.form.viscous]
 
     def addresses(self, state: Reals) -> Addresses:
-        first, apart = state.ctypes.data, state.strides[0]
+        first = state.ctypes.data
+        apart = state.strides[0]
         return first, first + apart, first + 2 * self.form.viscous * apart
 
     def advance(self, model: Structure, first_batch: int, last_batch: int, state: Addresses) -> None:

@@ -25,7 +25,8 @@ class Lattice:
     """
 
     def __init__(self, domain: Domain, lanes: int, closed: bool) -> None:
-        self.comm, self._lanes = domain.comm, lanes
+        self.comm = domain.comm
+        self._lanes = lanes
         self.nodal = nodal = NodalMesh(domain.geometry, domain.degree.plane)
         self.size = len(nodal.positions)
         self._twins = np.arange(self.size)
@@ -43,7 +44,8 @@ class Lattice:
         self.cells = np.concatenate([cells[on_the_rim], cells[~on_the_rim]])
         self.rim_batches = -(-int(on_the_rim.sum()) // lanes)
         """The first batches, which hold all cells that touch a shared node."""
-        touched, local = self._twins[nodal.cells[self.cells]], np.flatnonzero(touches)
+        touched = self._twins[nodal.cells[self.cells]]
+        local = np.flatnonzero(touches)
         numbers = np.searchsorted(local, touched)
 
         batches = -(-len(self.cells) // lanes)
@@ -54,9 +56,11 @@ class Lattice:
         for rank, columns in self.shared.items():
             last_batch[np.searchsorted(local, columns)] = batches
             owned[np.searchsorted(local, columns)] &= rank > self.comm.rank
-        self._sorted, order = local, np.argsort(last_batch, kind="stable")
+        self._sorted = local
+        order = np.argsort(last_batch, kind="stable")
         self._node_of_sorted = np.argsort(order)
-        self.columns, self.owned = local[order], owned[order]
+        self.columns = local[order]
+        self.owned = owned[order]
         self.finished = np.searchsorted(last_batch[order], np.arange(batches + 1))
         self.cell_nodes = self.batched(self._node_of_sorted[numbers].reshape(touched.shape), len(local))
         """(batch, point, lane)"""
@@ -121,7 +125,8 @@ class Lattice:
     def own_part(self, field: Floats) -> Floats:
         """From (vertex, row) on the whole carrier to (node, level, row). A node on a seam takes both sides' mean."""
         whole = field.reshape(self.size, -1, field.shape[1])
-        part, on_seam = whole[self.columns], np.isin(self._seam[0], self.columns)
+        part = whole[self.columns]
+        on_seam = np.isin(self._seam[0], self.columns)
         part[self.nodes_of(self._seam[0, on_seam])] = whole[self._seam[:, on_seam]].mean(axis=0)
         return part
 

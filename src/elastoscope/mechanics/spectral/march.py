@@ -67,8 +67,11 @@ class _Step:
     """The loads of one step's substeps, and room for their samples."""
 
     def __init__(self, kernel: Kernel, taps: Taps, step: int, state: Reals) -> None:
-        self._kernel, self._u, self._q = kernel, state[0], state[1]
-        self._drives, self._listeners = [], []
+        self._kernel = kernel
+        self._u = state[0]
+        self._q = state[1]
+        self._drives = []
+        self._listeners = []
         for tap in taps.drives:
             block = tap.clock.blocks[step]
             self._drives.append((tap.port, block.used, block.weights @ tap.table[block.rows]))
@@ -109,8 +112,13 @@ class SpectralMarch:
         snapshots: Snapshots,
         new_memory: Callable[[tuple[int, ...]], Reals],
     ) -> None:
-        self._medium, self._kernel, self._sources, self._snapshots = medium, kernel, sources, snapshots
-        self._steps, self._leg_steps, self._new_memory = steps, leg_steps, new_memory
+        self._medium = medium
+        self._kernel = kernel
+        self._sources = sources
+        self._snapshots = snapshots
+        self._steps = steps
+        self._leg_steps = leg_steps
+        self._new_memory = new_memory
         self._field = (nodes + 1, kernel.stride)
         self.legs = -(-steps // leg_steps)
 
@@ -122,7 +130,8 @@ class SpectralMarch:
 
     def _passes(self, hooked: bool) -> list[range]:
         """A step's substeps, in the groups that go through memory together. One with a snapshot goes alone."""
-        substeps, wavefront = self._medium.substeps, self._medium.wavefront
+        substeps = self._medium.substeps
+        wavefront = self._medium.wavefront
         if not wavefront or (hooked and self._snapshots.every == 1):
             return [range(index, index + 1) for index in range(substeps)]
         alone = [range(1)] if hooked else []
@@ -134,9 +143,12 @@ class SpectralMarch:
         self, leg: int, state: Reals, taps: Taps, before: _Hook = _nothing, after: _Hook = _nothing, back: bool = False
     ) -> Reals:
         """The hooks are called at each snapshot's substep: before its loads are added, and after it has moved."""
-        kernel, medium, steps = self._kernel, self._medium, self._steps_of(leg)
+        kernel = self._kernel
+        medium = self._medium
+        steps = self._steps_of(leg)
         state = aligned(state, kernel.dtype)
-        addresses, direction = kernel.addresses(state), -1 if back else 1
+        addresses = kernel.addresses(state)
+        direction = -1 if back else 1
         passes = [substeps[::direction] for substeps in self._passes(hooked=before is not _nothing)[::direction]]
         for number in steps[::direction]:
             step = _Step(kernel, taps, number, state)
@@ -204,7 +216,8 @@ class SpectralMarch:
 
     def adjoint(self, leg: int, memory: Reals, state_seed: Reals, seeds: Taps) -> tuple[Reals, Coefficients]:
         """The state's seed is the backward wave's own state."""
-        kernel, kept = self._kernel, self._snapshots
+        kernel = self._kernel
+        kept = self._snapshots
         correlations = aligned_zeros(self._medium.sums_shape, kernel.dtype)
         work = aligned_zeros(self._field, kernel.dtype)
 

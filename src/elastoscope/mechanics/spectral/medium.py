@@ -46,7 +46,10 @@ class Change:
 
 class Medium:
     def __init__(self, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
-        self._physics, self._scheme, self._lattice, self._kernel = scheme.physics, scheme, lattice, kernel
+        self._physics = scheme.physics
+        self._scheme = scheme
+        self._lattice = lattice
+        self._kernel = kernel
         self._exchange = Exchange(lattice, kernel) if lattice.shared else None
         # Shared nodes need the other ranks' forces at each substep, so only a rank that is alone can run ahead.
         node_bytes = kernel.state_fields * kernel.stride * kernel.dtype.itemsize
@@ -110,10 +113,12 @@ class Medium:
         return self._kernel.model(self._batches, self._metric.with_jacobians(factors), substep, update)
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
-        lattice, scheme = self._lattice, self._scheme
+        lattice = self._lattice
+        scheme = self._scheme
         self._alpha = self._alphas(coefficients, 1.0)
         self._density = self._on_nodes(coefficients.density, 1.0)
-        self._volumes, self._taper = self._metric.weights[:, :, None], None
+        self._volumes = self._metric.weights[:, :, None]
+        self._taper = None
         masses = (self._intact_masses * self._density)[:, None]
         if scheme.taper is not None:
             shares = self._on_nodes(coefficients.thickness, 1.0)
@@ -127,7 +132,8 @@ class Medium:
         """From a force to what it adds to q."""
 
         loss = np.minimum(self._rates * self.substep / 2, _MOST_LOSS)
-        keep, lead = (1 - loss) / (1 + loss), self._physics.material.damping.stiffness / self.substep
+        keep = (1 - loss) / (1 + loss)
+        lead = self._physics.material.damping.stiffness / self.substep
         # A shared node's momentum stays with its owner alone, or the ranks' sum would count it twice.
         gain = 1 / (masses * (1 + loss[:, None]))
         self._update = NodeUpdate(gain, keep * lattice.owned, self._support, self._moving, lead)
@@ -152,7 +158,9 @@ class Medium:
         return float(self._intact_eigenvalue * max(stiffening, HEADROOM))
 
     def _measured_eigenvalue(self, weighted: Floats, masses: Floats) -> float:
-        kernel, lattice, unit = self._kernel, self._lattice, self._scheme.highest_eigenvalue()
+        kernel = self._kernel
+        lattice = self._lattice
+        unit = self._scheme.highest_eigenvalue()
         at_rest = NodeUpdate(masses, self._rates, self._support, self._moving, 0.0)
         model = self._model(weighted, self._taper_factors, unit**-0.5, at_rest)
         scales = self._field(self._moving[self._support] / np.sqrt(masses))
@@ -178,7 +186,9 @@ class Medium:
 
     def advance(self, state: Addresses, q: Reals) -> None:
         """One substep in place. q already holds the loads. The shared nodes' forces travel while the rest is done."""
-        kernel, exchange, rim = self._kernel, self._exchange, self._lattice.rim_batches
+        kernel = self._kernel
+        exchange = self._exchange
+        rim = self._lattice.rim_batches
         if exchange:
             kernel.advance(self.model, 0, rim, state)
             exchange.start(q)
@@ -214,8 +224,10 @@ class Medium:
 
     def derivative(self, correlations: Reals, work: Reals, sought: Coefficients) -> Coefficients:
         """From the kernel's sums, and the net force's work on each amplitude, to this rank's part on its nodes."""
-        lattice, terms = self._lattice, self._scheme.terms
-        by_terms, work = -correlations[:, :, : len(terms)].astype(float), -work[:-1, : self._kernel.shapes]
+        lattice = self._lattice
+        terms = self._scheme.terms
+        by_terms = -correlations[:, :, : len(terms)].astype(float)
+        work = -work[:-1, : self._kernel.shapes]
         density = thickness = None
         by_field = {
             field: np.zeros((len(self._rates), len(self._scheme.mean), values.shape[1]))

@@ -13,7 +13,8 @@ class Metric:
 
     def __init__(self, scheme: Scheme, lattice: Lattice) -> None:
         self._along_axes = scheme.form.gradients()[: scheme.dimension]
-        volumes, self._inverses = np.ones((len(lattice.cells), len(scheme.weights))), None
+        volumes = np.ones((len(lattice.cells), len(scheme.weights)))
+        self._inverses = None
         if scheme.mapped:
             jacobians = lattice.nodal.jacobians(lattice.cells) / (scheme.cell_size[:, None] / 2)
             volumes = np.linalg.det(jacobians)

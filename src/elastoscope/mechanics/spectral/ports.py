@@ -17,7 +17,9 @@ class PointPort:
 
     def __init__(self, points: Floats, directions: Floats, scheme: Scheme, lattice: Lattice, kernel: Kernel) -> None:
         heights, height = np.unique(scheme.heights(points), return_inverse=True)
-        weights, count, levels = lattice.interpolation(points), len(directions), max(1, len(heights))
+        weights = lattice.interpolation(points)
+        count = len(directions)
+        levels = max(1, len(heights))
         places, place = np.unique(weights.col.astype(np.int64) * levels + height[weights.row], return_inverse=True)
         in_plane = sparse.csr_array((weights.data, (weights.row, place)), shape=(len(points), len(places)))
         self._matrix = sparse.kron(in_plane, sparse.eye_array(count), format="csr").astype(kernel.dtype)

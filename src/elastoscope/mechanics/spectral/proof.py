@@ -24,7 +24,8 @@ def agrees_with_numpy(kernel: "Kernel") -> bool:
 
 def _to_gradient(form: Form, factors: Floats) -> Floats:
     """(…, 3 · shape, 3 · shape): from the slopes along a cell's axes to g, for factors (…, factor)."""
-    dimension, identity = form.dimension, np.eye(form.shapes)
+    dimension = form.dimension
+    identity = np.eye(form.shapes)
     mixing = np.zeros((*factors.shape[:-1], 3, 3)) + np.eye(3)
     if form.mapped:
         mixing[..., :dimension, :dimension] = factors[..., -(dimension**2) :].reshape(*mixing.shape[:-2], dimension, -1)
@@ -39,15 +40,19 @@ def _to_gradient(form: Form, factors: Floats) -> Floats:
 def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
     from elastoscope.mechanics.spectral.kernel import Batches, NodeUpdate, aligned_zeros
 
-    random, form, shapes = np.random.default_rng(0), kernel.form, kernel.shapes
+    random = np.random.default_rng(0)
+    form = kernel.form
+    shapes = kernel.shapes
     nodes = random.integers(_NODES, size=(_BATCHES, form.points, kernel.lanes))
     kinds = random.integers(len(form.matrices), size=(_BATCHES, kernel.lanes))
     factors = random.random((*nodes.shape, form.factors))
     u, v = random.standard_normal((2, _NODES, shapes))
-    gain, keep = random.random((_NODES, 1 if form.taper is None else shapes)), random.random(_NODES)
+    gain = random.random((_NODES, 1 if form.taper is None else shapes))
+    keep = random.random(_NODES)
     moving = np.array([np.ones(shapes), np.arange(shapes) % 2], dtype=float)
     update = NodeUpdate(gain, keep, random.integers(2, size=_NODES), moving, _LEAD)
-    substep, halfway = float(np.abs(form.matrices).max()) ** -0.5, _NODES // 2
+    substep = float(np.abs(form.matrices).max()) ** -0.5
+    halfway = _NODES // 2
     batches = Batches(nodes, np.array([0] * _BATCHES + [halfway]), kinds)
     model = kernel.model(batches, factors.swapaxes(2, 3), substep, update)
 
@@ -72,7 +77,8 @@ def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
     moved = momentum * moving[update.support]
     expected = [u + gain * moved, keep[:, None] * moved, u + (1 + _LEAD) * gain * moved][: kernel.state_fields]
 
-    forces, state = kernel.padded(v), kernel.padded(np.array([u, v, u][: kernel.state_fields]))
+    forces = kernel.padded(v)
+    state = kernel.padded(np.array([u, v, u][: kernel.state_fields]))
     sums = aligned_zeros((_BATCHES, form.points, form.variable_factors, kernel.lanes), kernel.dtype)
     kernel.subtract_forces(model, kernel.padded(u), forces)
     kernel.advance(model, 0, _BATCHES, kernel.addresses(state))
@@ -86,7 +92,8 @@ def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
 
 
 def _pairs_of_nodes(kernel: "Kernel") -> list[Pair]:
-    random, shapes = np.random.default_rng(1), kernel.shapes
+    random = np.random.default_rng(1)
+    shapes = kernel.shapes
     u, v = random.standard_normal((2, _NODES, shapes))
     amplitudes, samples = random.random((2, _NODES)).astype(kernel.dtype)
     products, differences, injected = kernel.padded(np.array([v, v, v]))

@@ -69,8 +69,11 @@ class Scheme(ABC):
 
     def __init__(self, physics: Physics, cell_size: Floats, mapped: bool) -> None:
         """Slopes are taken in units of half the `cell_size`. Without `mapped`, every cell has that size."""
-        self.physics, self.cell_size, self.mapped = physics, cell_size, mapped
-        self.degree, self.dimension = physics.structure.degree.plane, len(cell_size)
+        self.physics = physics
+        self.cell_size = cell_size
+        self.mapped = mapped
+        self.degree = physics.structure.degree.plane
+        self.dimension = len(cell_size)
         nodes, weights = lobatto(self.degree)
         self.slopes = lagrange(self.degree, nodes, derivative=1)
         self.weights: Floats = np.prod(np.meshgrid(*[weights] * self.dimension), axis=0).ravel()

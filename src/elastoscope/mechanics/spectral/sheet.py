@@ -16,10 +16,13 @@ from elastoscope.study.physics import Physics
 
 class SheetScheme(Scheme):
     def __init__(self, physics: Physics) -> None:
-        structure, sheet = physics.structure, physics.structure.sheet
+        structure = physics.structure
+        sheet = physics.structure.sheet
         assert sheet
         super().__init__(physics, np.divide(sheet.size[:2], sheet.cells[:2]), mapped=bool(sheet.holes))
-        self._thickness, self._layers, self._middle = sheet.size[2], sheet.cells[2], sheet.centre[2]
+        self._thickness = sheet.size[2]
+        self._layers = sheet.cells[2]
+        self._middle = sheet.centre[2]
         self.section = Section(
             physics.material,
             self._thickness,
@@ -74,9 +77,12 @@ class SheetScheme(Scheme):
 
     @cached_property
     def terms(self) -> list[Term]:
-        physics, section, layers = self.physics, self.section, self._layers
+        physics = self.physics
+        section = self.section
+        layers = self._layers
         energies = physics.material.dictionary()
-        terms, part = [], WHOLE
+        terms = []
+        part = WHOLE
         if "delamination" in physics.unknown.fields:
             sliding = np.sum([section.stiffness(energy, part=SLIDING) for energy in energies.values()], axis=0)
             terms.append(replace(self._term(sliding, 0, self.mean), field="delamination"))
@@ -106,7 +112,8 @@ class SheetScheme(Scheme):
 
     def inertia(self, thickness: Floats) -> tuple[Floats, Floats]:
         """The true mass goes with the thickness. The added mass goes against it, as those shapes' stiffness does."""
-        shares, added = thickness[:, None], self.masses - 1
+        shares = thickness[:, None]
+        added = self.masses - 1
         masses = shares + added / shares
         return masses / self.masses, (1 - added / shares**2) / masses
 

@@ -54,7 +54,8 @@ class _Clocks:
 
     def __init__(self, simulator: "SpectralSimulator", substeps: int) -> None:
         physics = simulator.body.physics
-        self.substeps, self._dtype = substeps, simulator.kernel.dtype
+        self.substeps = substeps
+        self._dtype = simulator.kernel.dtype
         self.sparse_snapshots = substeps > 1 and steps_resolve_the_wave(physics)
         self.plain_steps = physics.time.steps + 1
         # The low-pass of the last sample reaches beyond it.
@@ -160,7 +161,8 @@ class SpectralSimulator:
 
     def _new_memory(self, shape: tuple[int, ...]) -> Reals:
         """The last memory that was let go serves again, since fresh pages cost a tenth of a gradient."""
-        spare, self._spare_memory = self._spare_memory, None
+        spare = self._spare_memory
+        self._spare_memory = None
         if spare is None or spare.shape != shape:
             del spare
             spare = aligned_zeros(shape, self.kernel.dtype)
@@ -198,8 +200,11 @@ class SpectralSimulator:
 
 class _Linearisation:
     def __init__(self, simulator: SpectralSimulator, shot: int) -> None:
-        self._simulator, self._shot, self._sought = simulator, shot, simulator.coefficients
-        clocks, solver = simulator.clocks, simulator.body.physics.solver
+        self._simulator = simulator
+        self._shot = shot
+        self._sought = simulator.coefficients
+        clocks = simulator.clocks
+        solver = simulator.body.physics.solver
         every = clocks.substeps if clocks.sparse_snapshots else 1
         self._snapshots = Snapshots(every, self._sought)
         step_megabytes = simulator.field_megabytes * self._snapshots.fields * clocks.substeps / every
@@ -233,7 +238,9 @@ class _Linearisation:
         return simulator.traces(listener, scale)
 
     def adjoint(self, seeds: Floats) -> Coefficients:
-        simulator, sought, clocks = self._simulator, self._sought, self._simulator.clocks
+        simulator = self._simulator
+        sought = self._sought
+        clocks = self._simulator.clocks
         table = simulator.observed.on_rows(np.reshape(seeds, (len(seeds), -1)))
         drives, scale = simulator.scaled([_Drive(simulator.observed.port, clocks.derivatives, table)])
         ring = [] if sought.incoming is None else [simulator.listener(simulator.ring_port, clocks.waves)]

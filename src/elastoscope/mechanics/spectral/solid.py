@@ -16,9 +16,12 @@ class SolidScheme(Scheme):
 
     def __init__(self, physics: Physics, mesh: Mesh) -> None:
         super().__init__(physics, np.full(3, mesh.cell_size), mapped=True)
-        self._mesh, self._density = mesh, physics.material.density
+        self._mesh = mesh
+        self._density = physics.material.density
         self._kinds, self._tensors = cell_tensors(mesh, physics.material)
-        self.components, self.carrier_heights, self.mean = np.arange(3), np.zeros(1), np.ones(1)
+        self.components = np.arange(3)
+        self.carrier_heights = np.zeros(1)
+        self.mean = np.ones(1)
 
     def heights(self, points: Floats) -> Floats:
         return np.zeros(len(points))
@@ -40,7 +43,8 @@ class SolidScheme(Scheme):
 
     @cached_property
     def terms(self) -> list[Term]:
-        names, sought = list(self.physics.material.dictionary()), self.physics.sought
+        names = list(self.physics.material.dictionary())
+        sought = self.physics.sought
         terms = [self._term([names.index(name)], index) for index, name in enumerate(sought)]
         fixed = [index for index, name in enumerate(names) if name not in sought]
         return [*terms, self._term(fixed, None)] if fixed else terms

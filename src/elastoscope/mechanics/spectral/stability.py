@@ -14,7 +14,8 @@ _STEPS, _MARGIN = 40, 1.03
 
 def highest_eigenvalue(apply: Callable[[Reals], Reals], dot: Callable[[Reals, Reals], float], start: Reals) -> float:
     """With a margin for what the steps have not found. `apply` must be symmetric in `dot`."""
-    vector, before = start / math.sqrt(dot(start, start)), np.zeros_like(start)
+    vector = start / math.sqrt(dot(start, start))
+    before = np.zeros_like(start)
     diagonal: list[float] = []
     beside = [0.0]
     for _ in range(_STEPS):
@@ -24,5 +25,6 @@ def highest_eigenvalue(apply: Callable[[Reals], Reals], dot: Callable[[Reals, Re
         beside.append(math.sqrt(dot(image, image)))
         if beside[-1] <= 1e-4 * max(diagonal):
             break
-        before, vector = vector, image / beside[-1]
+        before = vector
+        vector = image / beside[-1]
     return _MARGIN * float(linalg.eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1])

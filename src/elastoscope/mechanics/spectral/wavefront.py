@@ -32,7 +32,8 @@ class Wavefront:
     @classmethod
     def of(cls, cell_nodes: Indices, finished: Indices, node_bytes: int) -> "Wavefront | None":
         """None where it would not pay. `cell_nodes` is (batch, point, lane)."""
-        count, nodes = len(cell_nodes), finished[-1]
+        count = len(cell_nodes)
+        nodes = finished[-1]
         if nodes * node_bytes < 2 * CACHE:
             return None
         # Empty lanes point at a node beyond the last.

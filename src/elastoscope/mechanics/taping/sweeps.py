@@ -29,7 +29,9 @@ class CheckpointedSweep:
     """Keeps `snapshots` states, in memory or in a folder, and tapes one leg at a time in binomial order."""
 
     def __init__(self, march: March, record: Record, snapshots: int, folder: Path | None = None) -> None:
-        self._march, self._snapshots, self._folder = march, max(1, min(snapshots, march.legs - 1)), folder
+        self._march = march
+        self._snapshots = max(1, min(snapshots, march.legs - 1))
+        self._folder = folder
         self._actions: Iterator[Any] | None = None
         self._forward(record)
 
@@ -57,17 +59,21 @@ class CheckpointedSweep:
             self._state = self._march.advance(leg, self._state, record)
 
     def tangent(self, change: Coefficients, record: Record) -> None:
-        state, state_change = self._march.rest(), self._march.rest()
+        state = self._march.rest()
+        state_change = self._march.rest()
         for leg in range(self._march.legs):
             segment = Segment(self._march, leg, leg + 1, state)
-            state, state_change = segment.final_state, segment.tangent(change, state_change, record)
+            state = segment.final_state
+            state_change = segment.tangent(change, state_change, record)
             del segment
 
     def adjoint(self, seeds: Record) -> Coefficients:
         if self._actions is None:
             self._forward(None)
-        actions, self._actions = self._actions, None
-        seed, derivative = self._march.rest(), Coefficients()
+        actions = self._actions
+        self._actions = None
+        seed = self._march.rest()
+        derivative = Coefficients()
         for action in actions or ():
             if isinstance(action, Forward):
                 self._advance(action, None)

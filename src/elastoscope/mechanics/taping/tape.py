@@ -24,7 +24,9 @@ class _LegBlock(Block):
 
     def __init__(self, march: March, leg: int, memory: Any) -> None:
         super().__init__()
-        self._march, self._leg, self._memory = march, leg, memory
+        self._march = march
+        self._leg = leg
+        self._memory = memory
         self.record: Record = None
 
     def prepare_evaluate_adj(self, inputs: Any, adj_inputs: list[Floats], relevant_dependencies: Any) -> Any:
@@ -46,7 +48,8 @@ class Segment:
 
     def __init__(self, march: March, first: int, last: int, state: Floats, record: Record | None = None) -> None:
         self._tape = Tape()
-        self._control, self._start = _Link().create_block_variable(), _Link().create_block_variable()
+        self._control = _Link().create_block_variable()
+        self._start = _Link().create_block_variable()
         self._end = self._start
         with set_working_tape(self._tape):
             for leg in range(first, last):

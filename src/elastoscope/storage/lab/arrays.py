@@ -76,7 +76,8 @@ def _npy(file: IO[bytes]) -> StoredArray:
 
 
 def _npz(path: Path, scratch: Path) -> Catalogue:
-    archive, found = zipfile.ZipFile(path), Catalogue()
+    archive = zipfile.ZipFile(path)
+    found = Catalogue()
 
     def unpack(member: str) -> StoredArray:
         file = spool(scratch)
@@ -85,7 +86,8 @@ def _npz(path: Path, scratch: Path) -> Catalogue:
         return _npy(file)
 
     for member in (member for member in archive.namelist() if member.endswith(".npy")):
-        name, (shape, _, dtype) = member.removesuffix(".npy"), _npy_header(archive.open(member))
+        name = member.removesuffix(".npy")
+        (shape, _, dtype) = _npy_header(archive.open(member))
         if dtype.kind in "fiu":
             found.arrays[name] = Entry(shape, functools.partial(unpack, member))
         elif dtype.kind == "U":
@@ -153,7 +155,8 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
         usual = collections.Counter(lengths.values()).most_common(1)[0][0]
         others = {_key_of(name, vectors) for name in (wanted.scan.points or "",)}
         vectors = {key: entry for key, entry in vectors.items() if lengths[key] == usual and key not in others}
-    keys, opened = list(vectors), [entry.open() for entry in vectors.values()]
+    keys = list(vectors)
+    opened = [entry.open() for entry in vectors.values()]
     shared = len({key.rpartition("/")[0] for key in keys}) == 1
     names = [plain(key.rpartition("/")[2] if shared else key) for key in keys]
     channels = [Channel(n, name, array.unit) for n, (name, array) in enumerate(zip(names, opened, strict=True), 1)]
@@ -181,7 +184,8 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
 
 def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     """One array of all traces, or else one variable for each."""
-    found, scan = list_arrays(path, scratch), wanted.scan
+    found = list_arrays(path, scratch)
+    scan = wanted.scan
     matrices = [
         key
         for key, entry in found.arrays.items()

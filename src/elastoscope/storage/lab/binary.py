@@ -16,7 +16,8 @@ def read_binary(path: Path, scan: Scan) -> StoredArray:
     if not (match := re.fullmatch(r"(u?int(?:8|16|32|64)|float(?:16|32|64))(le|be)?", scan.dtype.lower())):
         raise UserError(f"{path}: dtype: expected such as int16, uint8 or float32, with `be` after it for big-endian")
     dtype = np.dtype(match[1]).newbyteorder(">" if match[2] == "be" else "<")
-    size, each = path.stat().st_size - scan.offset, dtype.itemsize * abs(math.prod(scan.shape))
+    size = path.stat().st_size - scan.offset
+    each = dtype.itemsize * abs(math.prod(scan.shape))
     shape = tuple(size // each if length == -1 else length for length in scan.shape)
     if size <= 0 or dtype.itemsize * math.prod(shape) != size:
         raise UserError(

@@ -144,7 +144,8 @@ def recording_of(
 ) -> Recording:
     """`joined` gives the stored array of some channels, and its axes."""
     chosen = sensors(path, channels, wanted)
-    (unit, factors), (stored, axes) = common_unit(path, chosen), joined(chosen)
+    (unit, factors) = common_unit(path, chosen)
+    (stored, axes) = joined(chosen)
     recording = Recording(StoredArray(stored, unit=unit, axes=axes), factors=factors)
     if all(channel.name for channel in chosen):
         recording.names = [str(channel.name) for channel in chosen]
@@ -154,7 +155,8 @@ def recording_of(
         if np.isnan(times := read(clock)).all():
             continue
         if recording.times is None:
-            recording.times, recording.time_unit = times, factor_of(clock.unit)
+            recording.times = times
+            recording.time_unit = factor_of(clock.unit)
         elif not np.array_equal(times, recording.times):
             raise UserError(f"{path}: its clocks differ; name one with the option time, and its sensors with channels")
     return recording

@@ -40,8 +40,10 @@ class _Unpacked:
                 [[], *(np.ravel(dataset.attrs[n]).astype(float) for n in names if n in dataset.attrs)]
             )
 
-        self._dataset, self.shape = dataset, dataset.shape
-        self._scale, self._offset = np.append(numbers("scale_factor"), 1)[0], np.append(numbers("add_offset"), 0)[0]
+        self._dataset = dataset
+        self.shape = dataset.shape
+        self._scale = np.append(numbers("scale_factor"), 1)[0]
+        self._offset = np.append(numbers("add_offset"), 0)[0]
         if len(numbers("scale_factor")) > 1 or len(numbers("add_offset")) > 1:
             raise ValueError(f"{dataset.name} has more than one scale_factor or add_offset")
         with np.errstate(all="ignore"):
@@ -84,7 +86,9 @@ def _opened(path: Path, dataset: h5py.Dataset, matlab: bool) -> StoredArray:
 
 class _Walk:
     def __init__(self, path: Path, matlab: bool) -> None:
-        self._path, self._matlab, self.found = path, matlab, Catalogue()
+        self._path = path
+        self._matlab = matlab
+        self.found = Catalogue()
         self._seen: set[Any] = set()
         self._visits = 0
 
@@ -134,6 +138,7 @@ class _Walk:
 
 
 def list_hdf5(path: Path) -> Catalogue:
-    walk, file = _Walk(path, path.suffix.lower() == ".mat"), hdf5.open_file(path)
+    walk = _Walk(path, path.suffix.lower() == ".mat")
+    file = hdf5.open_file(path)
     walk.group(file, "", (file["/"].id,))
     return walk.found

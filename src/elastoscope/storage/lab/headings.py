@@ -99,7 +99,8 @@ def read_headings(above: list[list[str]], width: int, path: Path) -> Headings:
         found = Headings([Channel(1, "time"), *(Channel(n, plain(name)) for n, name in enumerate(names, 2))])
     else:
         found = named_columns(above, width, path)
-    channels, units = found.channels, _setting(settings, _UNIT_KEYS)
+    channels = found.channels
+    units = _setting(settings, _UNIT_KEYS)
     if len(units) in (1, width - 1):
         labels = units * (width - 1) if len(units) == 1 else units
         channels[1:] = [

@@ -63,8 +63,11 @@ def _clock_of(segment: _Segment, dialect: Dialect) -> EvenClock | None:
 
 def read_lvm(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     """Segments that follow each other in time are joined. Otherwise the option `array` picks one by its number."""
-    dialect, flat = _dialect(path, wanted.scan.decimal), spool(scratch)
-    segments, channels, special = [_Segment(0)], list[Channel](), False
+    dialect = _dialect(path, wanted.scan.decimal)
+    flat = spool(scratch)
+    segments = [_Segment(0)]
+    channels = list[Channel]()
+    special = False
     for line, cells in dialect.split(filled_lines(path)):
         segment = segments[-1]
         if special or cells[0] == "***Start_Special***":
@@ -163,5 +166,6 @@ def read_tdms(path: Path, wanted: Wanted) -> Recording:
     ((length, start, step),) = timings
     # LabVIEW writes a step of 1 for a plain array.
     if recording.times is None and isinstance(step, float) and step != 1:
-        recording.times, recording.time_unit = (start or 0.0) + step * np.arange(length), 1.0
+        recording.times = (start or 0.0) + step * np.arange(length)
+        recording.time_unit = 1.0
     return recording

@@ -69,10 +69,8 @@ def read_positions(path: Path, decimal: str | None, has_height: bool) -> Positio
     while start < len(rows) and sum(map(is_numeric, rows[start][1])) < 2 - headed:
         start, headed = start + 1, headed or names_time_or_place(rows[start][1], path)
     channels = named_columns([cells for _, cells in rows[:start]], text.width, path).channels
-    names, body = (
-        [channel.name for channel in channels],
-        [(line, text.fitted(line, cells)) for line, cells in rows[start:]],
-    )
+    names = [channel.name for channel in channels]
+    body = [(line, text.fitted(line, cells)) for line, cells in rows[start:]]
     if {"x", "y"} <= set(names):
         columns = [names.index(axis) for axis in "xyz" if axis in names]
     else:

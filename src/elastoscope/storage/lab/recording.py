@@ -16,7 +16,10 @@ class RawArray:
     """Numbers in a flat file. Each read maps the file anew, so what was read before does not stay in memory."""
 
     def __init__(self, file: Path | IO[bytes], dtype: Any, shape: tuple[int, ...], offset: int = 0) -> None:
-        self._file, self._offset, self.dtype, self.shape = file, offset, np.dtype(dtype), shape
+        self._file = file
+        self._offset = offset
+        self.dtype = np.dtype(dtype)
+        self.shape = shape
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return np.array(np.memmap(self._file, self.dtype, "r", self._offset, self.shape)[index])
@@ -26,7 +29,9 @@ class Taken:
     """Some entries along one axis of a stored array. It takes tuples of slices."""
 
     def __init__(self, stored: Any, axis: int, indices: Sequence[int]) -> None:
-        self._stored, self._axis, self._indices = stored, axis, np.array(indices)
+        self._stored = stored
+        self._axis = axis
+        self._indices = np.array(indices)
         self.shape = (*stored.shape[:axis], len(indices), *stored.shape[axis + 1 :])
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
@@ -40,7 +45,8 @@ class Joined:
     """An array (part, …) whose parts are read one at a time."""
 
     def __init__(self, parts: Sequence[Callable[[], np.ndarray]], shape: tuple[int, ...]) -> None:
-        self._parts, self.shape = parts, (len(parts), *shape)
+        self._parts = parts
+        self.shape = (len(parts), *shape)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         chosen = self._parts if index is ... else self._parts[index[0]]

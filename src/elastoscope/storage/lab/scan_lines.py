@@ -31,7 +31,9 @@ def scan_lines(folder: Path) -> list[Path]:
 
 def read_scan_lines(folder: Path, wanted: Wanted, scratch: Path) -> Recording:
     """An array (line, time, position), in the first line's unit."""
-    flat, files, lines = spool(scratch), scan_lines(folder), list[Recording]()
+    flat = spool(scratch)
+    files = scan_lines(folder)
+    lines = list[Recording]()
     for file in files:
         lines.append(line := read_table(file, wanted, flat).recording(wanted))
         first = lines[0]
@@ -45,7 +47,8 @@ def read_scan_lines(folder: Path, wanted: Wanted, scratch: Path) -> Recording:
             raise UserError(f"{file}: its clock or its units differ from those of {files[0].name}")
 
     def values_of(line: Recording) -> np.ndarray:
-        own, common = line.values.unit, first.values.unit
+        own = line.values.unit
+        common = first.values.unit
         factors = 1.0 if line.factors is None else line.factors
         return np.asarray(line.values.stored[()] * factors * (own.factor / common.factor if own and common else 1))
 

@@ -65,7 +65,10 @@ class Dialect:
     """A separator, which is None for white space, and a decimal mark. `chosen` says that the user gave the mark."""
 
     def __init__(self, path: Path, separator: str | None, decimal: str = ".", chosen: bool = False) -> None:
-        self.path, self.separator, self.decimal, self._chosen = path, separator, decimal, chosen
+        self.path = path
+        self.separator = separator
+        self.decimal = decimal
+        self._chosen = chosen
 
     def split(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
         """Without empty rows."""
@@ -96,7 +99,8 @@ class Dialect:
     def _number(self, line: int, cell: str) -> float:
         if is_missing(cell):
             return np.nan
-        other, text = "." if self.decimal == "," else ",", cell
+        other = "." if self.decimal == "," else ","
+        text = cell
         if other in cell and self._chosen and _GROUPED[other].fullmatch(cell):
             text = cell.replace(other, "")
         if other in text and is_numeric(cell):
@@ -113,7 +117,8 @@ class TextFile:
     """Finds the separator and the decimal mark. `width` is the usual number of cells in a row."""
 
     def __init__(self, path: Path, decimal: str | None = None) -> None:
-        self.path, lines = path, _sample(path)
+        self.path = path
+        lines = _sample(path)
         self.dialect = Dialect(path, _separator([line for _, line in lines]), decimal or ".", bool(decimal))
         self.sample = [cells for _, cells in self.dialect.split(lines)]
         if not (numeric := [cells for cells in self.sample if any(map(is_numeric, cells))]):
@@ -178,7 +183,8 @@ class TextFile:
 
 
 def _sample(path: Path) -> list[tuple[int, str]]:
-    lines, letters = [], 0
+    lines = []
+    letters = 0
     for entry in itertools.islice(filled_lines(path), _MOST_SAMPLE_LINES):
         lines.append(entry)
         letters += len(entry[1])

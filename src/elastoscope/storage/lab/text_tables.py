@@ -32,7 +32,8 @@ class Table:
     numbers: RawArray
 
     def column(self, channel: Channel) -> Floats:
-        rows, step = self.numbers.shape[0], max(1, 10**6 // self.numbers.shape[1])
+        rows = self.numbers.shape[0]
+        step = max(1, 10**6 // self.numbers.shape[1])
         return np.concatenate(
             [self.numbers[first : first + step, channel.number - 1] for first in range(0, rows, step)]
         )
@@ -45,7 +46,8 @@ class Table:
         # The settings' step has more digits than a column that is rounded until it stands still.
         if (clock := self.headings.clock) and (recording.times is None or 0 in np.diff(recording.times)):
             start = clock.start if recording.times is None else recording.times[0]
-            recording.times, recording.time_unit = start + clock.step * np.arange(self.numbers.shape[0]), 1.0
+            recording.times = start + clock.step * np.arange(self.numbers.shape[0])
+            recording.time_unit = 1.0
         return recording
 
     def _channels(self) -> list[Channel]:
@@ -106,7 +108,9 @@ def _split(text: TextFile, ignored: frozenset[int]) -> tuple[list[list[str]], in
 def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tuple[Headings, int]:
     """Write all columns as doubles, with NaN in those of text. Returns the headings and the number of rows."""
     if plain(text.sample[0][0]) == "record length" and text.width >= 5 and is_data(text.sample[0][3:5]):
-        headings, first, textual = side_headings(text.sample, text.width, text.path), 1, frozenset[int]()
+        headings = side_headings(text.sample, text.width, text.path)
+        first = 1
+        textual = frozenset[int]()
     else:
         textual = _columns_of_text(text)
         above, first = _split(text, textual)
@@ -132,14 +136,16 @@ def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tupl
 
 def read_table(path: Path, wanted: Wanted, flat: IO[bytes]) -> Table:
     """The numbers go to the end of `flat`."""
-    text, offset = TextFile(path, wanted.scan.decimal), flat.seek(0, 2)
+    text = TextFile(path, wanted.scan.decimal)
+    offset = flat.seek(0, 2)
     headings, rows = _copy_numbers(text, wanted.scan.skip, flat)
     return Table(path, headings, RawArray(flat, float, (rows, text.width), offset))
 
 
 def read_traces(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     table = read_table(path, wanted, spool(scratch))
-    recording, scan = table.recording(wanted), wanted.scan
+    recording = table.recording(wanted)
+    scan = wanted.scan
     if recording.times is None and not (scan.sample_rate or scan.time):
         names = [channel.name for channel in table.headings.channels if channel.name]
         listing = f"; its headings are {', '.join(names[:30])}" if names else ""
@@ -152,7 +158,8 @@ def read_traces(path: Path, wanted: Wanted, scratch: Path) -> Recording:
 
 def read_signal(path: Path) -> tuple[Floats, Floats, float | None]:
     """Two columns: the times, the values, and the times' unit if a heading gives it."""
-    text, buffer = TextFile(path), io.BytesIO()
+    text = TextFile(path)
+    buffer = io.BytesIO()
     channels = _copy_numbers(text, [], buffer)[0].channels
     if len(channels) != 2:
         raise UserError(f"{path}: a signal has two columns, time and value, not {len(channels)}")

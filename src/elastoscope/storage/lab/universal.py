@@ -57,7 +57,8 @@ class _Records:
         self._flat = flat
 
     def add(self, dataset: Dataset) -> None:
-        layout, identity = Layout.of(dataset), dataset.lines[5]
+        layout = Layout.of(dataset)
+        identity = dataset.lines[5]
         if dataset.numbers([identity[:5]], 1)[0] != _TIME_RESPONSE:
             return
         times, values = _samples(dataset, layout)
@@ -74,7 +75,8 @@ class _Records:
         if unit and stated in MOTIONS and unit.kind in MOTIONS and unit.kind != stated:
             raise dataset.error(f"is typed as {stated}, but its unit is that of {unit.kind}")
         names = plain(dataset.lines[0]), plain(identity[31:41]) or "none"
-        time_unit, offset = known_unit(dataset.lines[7][47:]), self._flat.seek(0, 2)
+        time_unit = known_unit(dataset.lines[7][47:])
+        offset = self._flat.seek(0, 2)
         kind = stated or (unit.kind if unit else None)
         self.all.append(_Record(*names, node, direction, kind, unit, time_unit, clock, offset))
         self._flat.write(values.tobytes())
@@ -163,12 +165,14 @@ def read_geometry(path: Path, scratch: Path) -> Geometry:
 
 def read_universal(path: Path, wanted: Wanted, scratch: Path, given: Geometry | None = None) -> Recording:
     """`given` is the geometry of a second file."""
-    own, records = Geometry(), _Records(spool(scratch))
+    own = Geometry()
+    records = _Records(spool(scratch))
     for dataset in datasets(path, scratch):
         (records if dataset.kind == 58 else own).add(dataset)
     if not records.all:
         raise UserError(f"{path}: it has no time records (dataset 58 of function type 1); spectra cannot be used")
-    chosen, geometry = _measured(path, records.all, wanted), given or own
+    chosen = _measured(path, records.all, wanted)
+    geometry = given or own
     if own.length_unit:
         # Values without a label are in the file's own system of units.
         chosen = [
@@ -182,11 +186,13 @@ def read_universal(path: Path, wanted: Wanted, scratch: Path, given: Geometry | 
     if factors is not None:
         mixtures = [mixture * row for mixture, row in zip(mixtures, factors.reshape(len(points), -1), strict=True)]
 
-    times, first = records.clocks[chosen[0].clock], chosen[0]
+    times = records.clocks[chosen[0].clock]
+    first = chosen[0]
     parts = [functools.partial(records.read, *pair) for pair in zip(points.values(), mixtures, strict=True)]
     recording = Recording(StoredArray(Joined(parts, (len(mixtures[0]), len(times))), unit=unit, axes="pct"), times)
     recording.time_unit = first.time_unit.factor if first.time_unit else 1.0 if own.length_unit else None
-    recording.names, recording.directions = list(points), directions
+    recording.names = list(points)
+    recording.directions = directions
     recording.quantity = None if first.quantity == "voltage" else first.quantity
     if geometry.nodes and (given or not wanted.scan.points):
         nodes = [records_of_point[0].node for records_of_point in points.values()]

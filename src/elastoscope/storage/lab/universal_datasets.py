@@ -82,10 +82,13 @@ def _opened(path: Path, scratch: Path) -> IO[bytes]:
 
 def _binary_numbers(file: IO[bytes], dataset: Dataset, first_line: str) -> Floats:
     """Some programs leave the count of bytes blank, or the times out of it. So the closing −1 decides."""
-    layout, start, words = Layout.of(dataset), file.tell(), first_line.split()
+    layout = Layout.of(dataset)
+    start = file.tell()
+    words = first_line.split()
     if words[1:3] not in (["1", "2"], ["2", "2"]):
         raise dataset.error("has a header that gives neither byte order of IEEE numbers")
-    order, end = "<" if words[1] == "1" else ">", file.seek(0, 2)
+    order = "<" if words[1] == "1" else ">"
+    end = file.seek(0, 2)
     for time_width in [0] if layout.even else [layout.width, 4]:
         size = layout.count * (time_width + layout.width * layout.parts)
         file.seek(min(start + size, end))
@@ -101,11 +104,13 @@ def _binary_numbers(file: IO[bytes], dataset: Dataset, first_line: str) -> Float
 
 def datasets(path: Path, scratch: Path) -> Iterator[Dataset]:
     with _opened(path, scratch) as file:
-        lines, number = (decoded(line).rstrip("\r\n") for line in iter(lambda: file.readline(LONGEST_LINE), b"")), 0
+        lines = (decoded(line).rstrip("\r\n") for line in iter(lambda: file.readline(LONGEST_LINE), b""))
+        number = 0
         for line in lines:
             if line.strip() != "-1":
                 continue
-            number, first = number + 1, next((line for line in lines if line.strip()), "")
+            number = number + 1
+            first = next((line for line in lines if line.strip()), "")
             if not (kind := re.match(r"\s*([0-9]{1,6})(b?)", first, re.IGNORECASE)):
                 raise UserError(f"{path}: it is truncated or damaged: dataset number {number} has no type")
             dataset = Dataset(path, number, int(kind[1]), [])

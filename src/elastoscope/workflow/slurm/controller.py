@@ -16,9 +16,12 @@ _LEAST_MEGABYTES = 1000
 
 def submit_command(study: Path, arguments: list[str]) -> None:
     checked, found = checked_study(study, on_cluster=True)
-    budget, cluster, layout = budget_of(checked, found, on_cluster=True), checked.cluster, Layout(Path(checked.results))
+    budget = budget_of(checked, found, on_cluster=True)
+    cluster = checked.cluster
+    layout = Layout(Path(checked.results))
     leave_allocation()
-    queue, log = Queue(layout, "controller"), layout.log("controller")
+    queue = Queue(layout, "controller")
+    log = layout.log("controller")
     if alive := queue.alive():
         raise UserError(f"job {alive[0]} already controls {layout.root}; `scancel {alive[0]}` ends it")
     # The methods' updates run in the controller, and hold about what one rank does.

@@ -45,13 +45,16 @@ class Executor(RemoteExecutor):
         self._budget = Schedule.read(self._layout.plan).resources
         self._queue = Queue(self._layout)
         self._latency = self.workflow.execution_settings.latency_wait
-        self._last_answer, self._pause = time.monotonic(), _SHORTEST_PAUSE
+        self._last_answer = time.monotonic()
+        self._pause = _SHORTEST_PAUSE
 
     def _submission(self, job: Any) -> _Submission:
-        cluster, resources = self._budget.cluster, job.resources
+        cluster = self._budget.cluster
+        resources = job.resources
         assert cluster
         name = f"{job.name}.{os.urandom(4).hex()}"
-        outcome, log = self._layout.jobs / f"{name}.status", self._layout.log("slurm", name)
+        outcome = self._layout.jobs / f"{name}.status"
+        log = self._layout.log("slurm", name)
         outcome.parent.mkdir(parents=True, exist_ok=True)
         options = [
             f"--comment={job.name}",

@@ -114,7 +114,8 @@ class Queue:
 
     def clear(self) -> list[str]:
         """Cancel all of ours, and wait until they have stopped writing. Returns their ids."""
-        cancelled, deadline = self.alive(), time.monotonic() + _CANCEL_SECONDS
+        cancelled = self.alive()
+        deadline = time.monotonic() + _CANCEL_SECONDS
         self.cancel(cancelled)
         while cancelled and (left := self.alive()):
             if time.monotonic() > deadline:

@@ -32,10 +32,13 @@ def _wait_for(queue: Queue, job: str) -> str:
 def try_the_nodes(study: Path) -> str:
     """What the job found. Raises UserError with the fault."""
     checked, found = checked_study(study, on_cluster=True)
-    budget, cluster, layout = budget_of(checked, found, on_cluster=True), checked.cluster, Layout(Path(checked.results))
+    budget = budget_of(checked, found, on_cluster=True)
+    cluster = checked.cluster
+    layout = Layout(Path(checked.results))
     leave_allocation()
     expect_latency(_LATENCY_SECONDS)
-    queue, log = Queue(layout, "trial"), layout.log("trial")
+    queue = Queue(layout, "trial")
+    log = layout.log("trial")
     shutil.rmtree(layout.trial, ignore_errors=True)
     log.unlink(missing_ok=True)
     write_bytes(layout.trial / "question", b"")
@@ -48,7 +51,8 @@ def try_the_nodes(study: Path) -> str:
     command = [*step_command(budget, "trial", budget.ranks), f"--results={layout.root}"]
     job = queue.submit(options, script_of(cluster.modules, [shlex.join(command)]))
     print(f"waiting for the trial job {job}", flush=True)
-    state, answer = _wait_for(queue, job), layout.trial / "answer"
+    state = _wait_for(queue, job)
+    answer = layout.trial / "answer"
     if state in ("COMPLETED", "UNKNOWN") and patiently(answer.exists, layout.trial):
         return answer.read_text()
     if not patiently(log.exists, log.parent):
