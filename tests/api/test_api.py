@@ -66,8 +66,6 @@ def test_the_command_writes_the_curves_as_a_table_or_a_picture(tmp_path, capsys)
 @pytest.mark.parametrize("version", ["version1", "version2"])
 def test_a_stored_result_opens_in_metres(version, tmp_path):
     stored = shutil.copytree(ROOT / "tests/stored" / version / "out", tmp_path / "out", copy_function=shutil.copy)
-    for summary in stored.glob("*/*/summary.json"):
-        summary.touch()
     with pytest.raises(ValueError, match="name one run"):
         elastoscope.open_result(stored)
     first = rows(stored / "damages.csv")[0]

@@ -12,7 +12,7 @@ import elastoscope as package
 from elastoscope.cli import main
 from elastoscope.errors import UserError
 from elastoscope.measurements.network.health import transducers_of
-from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.yaml_file import read_yaml
@@ -55,12 +55,14 @@ def records():
     files = {name: DataFile(FILES / f"{name}.h5", MM_AND_US) for name in ("baseline", "intact")}
     baseline, warm = (records_of(file, file.senders) for file in files.values())
     times = files["baseline"].times
-    return clock_after(30 - times[0], times[1] - times[0], baseline, ""), baseline, warm
+    return clock_between(30 - times[0], np.inf, times[1] - times[0], baseline, ""), baseline, warm
 
 
-def test_twenty_kelvin_are_taken_out_of_the_records(records):
+def test_twenty_kelvin_are_taken_out_of_records_with_offsets_and_a_dropout(records):
     clock, baseline, warm = records
-    fitter = Fitter(clock, baseline, warm)
+    flawed = baseline + np.random.default_rng(0).normal(0, 0.05, (12, 12, 1))
+    flawed[2, :, 150:153] = np.nan
+    fitter = Fitter(clock, flawed, warm + 0.1)
     drift = fitter.fit()
     # Between the changes of the longitudinal and the shear speed.
     assert -0.0058 < drift.stretch < -0.0032

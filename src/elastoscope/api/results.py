@@ -10,9 +10,10 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.plan_file import Schedule
-from elastoscope.workflow.status import is_judged
+from elastoscope.storage.plan_file import PlannedRun, Schedule
+from elastoscope.workflow.status import has_summary
 
 
 @dataclass(frozen=True)
@@ -51,22 +52,29 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
     return Damage((x, y, z), (width, height), field, float(found.peak), float(found.significance), left)
 
 
-def _chosen(study: StoredStudy, experiment: str | None, method: str | None) -> StoredRun:
-    runs = [run for run in study.all_runs if experiment in (None, run.experiment) and method in (None, run.method)]
-    if len(runs) != 1:
-        known = ", ".join(f"{run.experiment}/{run.method}" for run in study.all_runs)
-        raise UserError(f"{study.layout.root}: name one run by its experiment and method; it has {known}")
-    layout = study.layout
-    (run,) = runs
-    (planned,) = (
-        own
-        for own in Schedule.read(layout.plan).final_runs
-        if (own.experiment, own.method) == (run.experiment, run.method)
-    )
-    if not is_judged(layout, planned):
-        raise UserError(f"{run.folder}: this run has not finished; `elastoscope run` carries it on")
-    hdf5.open_file(run.folder / "result.h5", fingerprint=planned.fingerprint).close()
-    return run
+def _is_current(layout: Layout, planned: PlannedRun) -> bool:
+    """By the files' contents, since a copy of the folder has other times."""
+    if not has_summary(layout, planned):
+        return False
+    with hdf5.open_file(layout.run(planned.experiment, planned.method) / "result.h5") as file:
+        stored = hdf5.stored_settings(file)
+    same_judging = "judging" not in stored or stored["judging"] == read_json(layout.settings("verdict"))
+    return same_judging and stored["fingerprint"] == planned.fingerprint
+
+
+def _chosen(layout: Layout, experiment: str | None, method: str | None) -> StoredRun:
+    if not layout.plan.is_file():
+        raise UserError(f"{layout.root}: no run has started there")
+    runs = Schedule.read(layout.plan).final_runs
+    named = [run for run in runs if experiment in (None, run.experiment) and method in (None, run.method)]
+    if len(named) != 1:
+        known = ", ".join(f"{run.experiment}/{run.method}" for run in runs)
+        raise UserError(f"{layout.root}: name one run by its experiment and method; it has {known}")
+    (run,) = named
+    folder = layout.run(run.experiment, run.method)
+    if not _is_current(layout, run):
+        raise UserError(f"{folder}: this run has not finished; `elastoscope run` carries it on")
+    return StoredRun(run.experiment, run.method, folder)
 
 
 def open_result(folder: str | os.PathLike[str], experiment: str | None = None, method: str | None = None) -> Result:
@@ -75,10 +83,8 @@ def open_result(folder: str | os.PathLike[str], experiment: str | None = None, m
     Raises ValueError if there is no such run, or if it has not finished with the study as it now is.
     """
     try:
-        if not Layout(Path(folder)).plan.is_file():
-            raise UserError(f"{folder}: no run has started there")
+        run = _chosen(Layout(Path(folder)), experiment, method)
         study = StoredStudy(Path(folder))
-        run = _chosen(study, experiment, method)
         return Result(
             verdict=run.summary.verdict or "inconclusive",
             reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",

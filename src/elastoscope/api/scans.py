@@ -17,7 +17,7 @@ from elastoscope.storage.atomic import replacing
 Amount = float | str
 """In SI, or text with its unit."""
 
-_COPY = "array.npy"
+_COPY = "map_scan.npy"
 _BAD_INPUT = 2
 
 
@@ -51,7 +51,7 @@ def map_scan(
     `output` gets a copy of the array, the study and the results, and the same call carries on after a crash.
     Raises ValueError for a scan or an option that `map` refuses, and RuntimeError if a step of the run fails.
     """
-    array = np.asarray(values)
+    array = np.ma.filled(np.ma.asarray(values, float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
     if array.dtype.kind not in "fiu":
         raise ValueError("values must be an array of real numbers")
     try:

@@ -17,6 +17,7 @@ from elastoscope.steps.judgement import judge
 from elastoscope.steps.start import space_arrays
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import write_assessment
+from elastoscope.storage.atomic import read_json
 from elastoscope.storage.summary_file import StageSummary, Summary
 from elastoscope.storage.tables import write_csv
 from elastoscope.verdict.evidence import Fit
@@ -119,4 +120,5 @@ def result_step(results: Path, run: str) -> None:
         "true_alpha": truth,
         "snapshots": {"iterations": shown, "alpha": np.array(list(snapshots.values()), dtype=np.float32)},
     }
-    hdf5.save(folder / "result.h5", inputs.settings.stored | {"stop": history.run.stop.stored}, arrays)
+    rules = {"stop": history.run.stop.stored, "judging": read_json(inputs.layout.settings("verdict"))}
+    hdf5.save(folder / "result.h5", inputs.settings.stored | rules, arrays)

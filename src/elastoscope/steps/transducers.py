@@ -9,7 +9,7 @@ from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import delay_and_sum, direct_arrivals
 from elastoscope.measurements.network.health import transducers_of
-from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Clock, Fitter, Response
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.calibration import intact_traces
@@ -113,7 +113,10 @@ def transducers_step(results: Path, experiment: str) -> None:
     drive = _end_of_drive(physics)
     files = [DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units) for role in ("baseline", "data")]
     baseline, data = (records_of(file, positions) for file in files)
-    clock = clock_after(drive + physics.network.crosstalk, physics.time.step, baseline, f"{label}.baseline")
+    first, last = physics.observe.window or (0, np.inf)
+    clock = clock_between(
+        max(first, drive + physics.network.crosstalk), last, physics.time.step, baseline, f"{label}.baseline"
+    )
 
     model = _Model(inputs, positions)
     model.take_over(Fitter(clock, model.records(), baseline).fit())
@@ -145,8 +148,7 @@ def transducers_step(results: Path, experiment: str) -> None:
         to_data = Fitter(clock, _without(baseline, transducers), data, patterns)
         drift = to_data.fit()
 
-    changes = np.where(to_data.valid, data - to_data.predicted(drift), np.nan)
-    changes = _in_model_terms(_in_model_terms(changes, drift, clock), built, clock)
+    changes = _in_model_terms(_in_model_terms(to_data.change(drift), drift, clock), built, clock)
     calibration = Calibration(
         to="transducers",
         material=model.constants,

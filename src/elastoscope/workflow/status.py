@@ -93,25 +93,28 @@ def status_table(layout: Layout, plan: Schedule) -> str:
     return "\n".join(aligned(line).rstrip() for line in lines)
 
 
-def is_judged(layout: Layout, run: PlannedRun) -> bool:
-    """Whether the run has ended, and its summary belongs to the study as it now is."""
+def has_summary(layout: Layout, run: PlannedRun) -> bool:
+    """Whether the run has ended, and its summary tells of that end."""
     path = layout.run(run.experiment, run.method) / "summary.json"
     if not (path.exists() and (verdict := History(layout, run).catch_up(verify=False).verdict)):
         return False
     summary = Summary.read(path)
-    assessment = path.with_name("assessment.h5")
-    if (summary.iterations, summary.stopped_by) != (verdict.last, verdict.stopped_by):
+    return (summary.iterations, summary.stopped_by) == (verdict.last, verdict.stopped_by)
+
+
+def _is_judged(layout: Layout, run: PlannedRun) -> bool:
+    """Settings that are newer than the summary have not been judged yet."""
+    if not has_summary(layout, run):
         return False
-    # Settings that are newer than the summary have not been judged yet. Format version 1 judged nothing.
+    judged = (layout.run(run.experiment, run.method) / "summary.json").stat().st_mtime_ns
     settings = [layout.settings(name) for name in (run.key, f"{run.key}.stop", "verdict")]
-    newer = any(file.exists() and file.stat().st_mtime_ns > path.stat().st_mtime_ns for file in settings)
-    return not (newer and assessment.exists())
+    return not any(file.exists() and file.stat().st_mtime_ns > judged for file in settings)
 
 
 def findings_text(layout: Layout, plan: Schedule) -> str:
     """Each finished run's verdict, with its damages once the report has listed them."""
     lines = []
-    for run in filter(lambda run: is_judged(layout, run), plan.final_runs):
+    for run in filter(lambda run: _is_judged(layout, run), plan.final_runs):
         names = run.experiment, run.method
         path = layout.run(*names) / "summary.json"
         if (summary := Summary.read(path)).verdict:

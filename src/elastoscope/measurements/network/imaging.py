@@ -4,7 +4,7 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.measurements.first_look import Image, delay_and_sum, direct_arrivals
-from elastoscope.measurements.network.records import clock_after, records_of
+from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
 
@@ -20,10 +20,10 @@ def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Im
         raise UserError(f"{baseline.label}: its transducers or its clock differ from those of {data.label}")
     before = records_of(baseline, senders)
     after = records_of(data, senders)
-    clock = clock_after(quiet_from - data.times[0], float(np.diff(data.times).mean()), before, baseline.label)
+    clock = clock_between(quiet_from - data.times[0], np.inf, float(np.diff(data.times).mean()), before, baseline.label)
     speed, leaving = direct_arrivals(before * clock.taper, senders, data.times, quiet_from)
     fitter = Fitter(clock, before, after)
     drift = fitter.fit()
     working = fitter.likeness(drift).min(axis=0) >= _LEAST_LIKENESS
-    changes = (after - fitter.predicted(drift)) * fitter.valid * fitter.weights * np.outer(working, working)[..., None]
+    changes = fitter.change(drift) * fitter.weights * np.outer(working, working)[..., None]
     return delay_and_sum(changes, senders, data.times, speed, leaving)

@@ -21,10 +21,10 @@ def records_of(file: DataFile, transducers: Floats) -> Floats:
     return records
 
 
-def clock_after(quiet_from: float, step: float, records: Floats, label: object) -> Clock:
-    """`quiet_from` is the end of the crosstalk."""
+def clock_between(quiet_from: float, until: float, step: float, records: Floats, label: object) -> Clock:
+    """`quiet_from` is the end of the crosstalk, and `until` that of the part to use."""
     times = step * np.arange(records.shape[2])
-    clean = np.nan_to_num(records[..., times >= quiet_from])
+    clean = np.nan_to_num(records[..., (times >= quiet_from) & (times <= until)])
     power = (
         np.sum(np.abs(fft.rfft(clean - clean.mean(axis=2, keepdims=True), 8 * len(times))) ** 2, axis=(0, 1))
         if clean.size
@@ -34,7 +34,7 @@ def clock_after(quiet_from: float, step: float, records: Floats, label: object) 
         raise UserError(f"{label}: it holds no signal after the drive has ended")
     frequency = float(np.average(fft.rfftfreq(8 * len(times), step), weights=power**2))
     rising = (times - quiet_from) * frequency / _RISE
-    falling = (times[-1] - times) * frequency / _FALL
+    falling = (min(until, times[-1]) - times) * frequency / _FALL
     taper = np.sin(np.pi / 2 * np.clip(np.minimum(rising, falling), 0, 1)) ** 2
     if np.count_nonzero(taper >= 1) * step * frequency < _FEWEST_PERIODS:
         raise UserError(f"{label}: it ends too soon after the drive; take more time.steps")

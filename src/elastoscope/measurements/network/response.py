@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, interpolate, optimize, signal
+from scipy import fft, interpolate, ndimage, optimize, signal
 
 from elastoscope.geometry.mesh import Floats
 
 _MOST_STRETCH, _STRETCH_STEP = 0.08, 0.002
 _FILTER_TERMS = 3
+# In steps.
+_RINGING = 3
 # The weight of the pulls that settle what the records leave open, beside a misfit of 1 for no fit at all.
 _PULL = 1e-3
 
@@ -81,11 +83,19 @@ class Fitter:
     def __init__(self, clock: Clock, reference: Floats, measured: Floats, patterns: Sequence[Floats] = ()) -> None:
         self._clock = clock
         self._count = len(reference)
-        self.valid = np.isfinite(reference) & np.isfinite(measured) & (clock.taper >= 1)
-        self._measured = np.where(self.valid, measured, 0)
-        self._spline = interpolate.make_interp_spline(clock.times, np.nan_to_num(reference) * clock.taper, k=5, axis=2)
+        # The spline rings beside a gap in the reference.
+        near_a_gap = ndimage.maximum_filter1d(np.isnan(reference), 2 * _RINGING + 1)
+        self.valid = ~near_a_gap & np.isfinite(measured) & (clock.taper >= 1)
+        self._measured = np.where(self.valid, self._centred(measured), 0)
+        tapered = np.nan_to_num(self._centred(reference)) * clock.taper
+        self._spline = interpolate.make_interp_spline(clock.times, tapered, k=5, axis=2)
         self._patterns = np.reshape(patterns, (-1, *reference.shape)) * clock.taper
         self.weights = _balancing(self._measured)
+
+    def _centred(self, records: Floats) -> Floats:
+        """Without each channel's offset."""
+        counts = np.maximum(self.valid.sum(axis=2, keepdims=True), 1)
+        return np.asarray(records - np.sum(records, axis=2, where=self.valid, keepdims=True) / counts)
 
     def _stretched(self, stretch: float) -> Floats:
         times = self._clock.times
@@ -94,6 +104,10 @@ class Fitter:
     def predicted(self, response: Response) -> Floats:
         source = self._stretched(response.stretch) + np.tensordot(response.patterns, self._patterns, 1)
         return self._clock.filtered(source, response.transfer(self._clock))
+
+    def change(self, response: Response) -> Floats:
+        """What the response leaves of the measured records."""
+        return np.where(self.valid, self._measured - self.predicted(response), np.nan)
 
     def likeness(self, response: Response) -> Floats:
         """(2, transducer): the correlation of all that each one sends, and receives, with the prediction."""
@@ -106,8 +120,8 @@ class Fitter:
         return np.asarray(both / np.sqrt(np.where(first * second > 0, first * second, np.inf)))
 
     def unexplained(self, response: Response) -> float:
-        difference = self.weights * (self.valid * self.predicted(response) - self._measured)
-        return float(np.linalg.norm(difference))
+        """As a share of the measured records' norm."""
+        return float(np.linalg.norm(self.weights * np.nan_to_num(self.change(response))))
 
     def _common_delay(self) -> float:
         """From the envelopes, which know no skipped cycle."""
