@@ -1,9 +1,12 @@
 """The command line. A command's module is imported only when it runs, so the light ones start fast."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -189,11 +192,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _load(name: str) -> Callable[..., None]:
+    """A command's or a step's function."""
+    module, function = name.split(":")
+    is_step = module.startswith("steps.")
+    # A step has a process of its own, and its imports last as long. Searching them for garbage costs over a second.
+    if is_step:
+        gc.disable()
+        atexit.register(gc.freeze)
+    loaded: Callable[..., None] = getattr(importlib.import_module(f"elastoscope.{module}"), function)
+    if is_step:
+        gc.freeze()
+        gc.enable()
+    return loaded
+
+
 def main(words: list[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(words))
-    module, function = arguments.pop("function").split(":")
     try:
-        getattr(importlib.import_module(f"elastoscope.{module}"), function)(**arguments)
+        _load(arguments.pop("function"))(**arguments)
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

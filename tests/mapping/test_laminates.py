@@ -11,8 +11,9 @@ from delamination import EXAMPLE, write_data_sheet
 from elastoscope import open_result
 from elastoscope.cli import main
 from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.directions import rough_section, wavenumbers
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.laminate import fit_laminate, rough_section, wavenumbers
+from elastoscope.mechanics.plate.laminate import fit_laminate
 from elastoscope.mechanics.plate.section import SLIDING, WHOLE
 from elastoscope.study.calibrated import with_constants
 from elastoscope.study.load import load_study

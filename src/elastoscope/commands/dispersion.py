@@ -18,7 +18,7 @@ _KINDS = {"A": ("-", COLOURS[0]), "S": ("-", COLOURS[1]), "SH": ("--", COLOURS[2
 
 def _figure(curves: dict[str, Curve], title: str) -> Figure:
     highest = max(curve.frequencies.max() for curve in curves.values())
-    (factor, unit) = prefixed(highest, "Hz")
+    factor, unit = prefixed(highest, "Hz")
     fastest = max(curve.group_speeds.max() for curve in curves.values())
     figure = new_figure(11, 4.6)
     phase, group = figure.subplots(1, 2, sharex=True)

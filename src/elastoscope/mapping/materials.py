@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from elastoscope.errors import UserError
 from elastoscope.mechanics.material.moduli import tensor_at_rest
+from elastoscope.mechanics.plate.directions import rough_section, slowest_angle
 from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
-from elastoscope.mechanics.plate.laminate import rough_section, slowest_angle
 from elastoscope.study.load import explain, suggestion
 from elastoscope.study.material import Damping, Material
 from elastoscope.study.units import Units

@@ -18,6 +18,7 @@ from elastoscope.measurements.flaws import faulty_points
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import snapshots
 from elastoscope.mechanics.plate import laminate
+from elastoscope.mechanics.plate.directions import rough_section
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.fit import FREQUENCIES, Comparison
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
@@ -164,7 +165,7 @@ def _speed_factor(
         if not comparison.near():
             raise UserError(f"{label}: {explain_mismatch(comparison, plate, raster, rate, UNITS)}")
         return comparison.speeds().factor
-    section_of = functools.partial(laminate.rough_section, thickness=plate.section.thickness)
+    section_of = functools.partial(rough_section, thickness=plate.section.thickness)
     found = laminate.fit_laminate(fields[None], frequencies, raster, material, section_of, None)
     if mismatch := laminate.explain_mismatch(found):
         raise UserError(f"{label}: {mismatch}")
@@ -182,7 +183,7 @@ def _largest_lag(fields: np.ndarray, raster: Raster) -> float:
 
 def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
     chosen = _chosen_points(file, request)
-    (direction, mixture) = _normal_component(file)
+    direction, mixture = _normal_component(file)
     points = file.points[chosen]
     thickness = request.thickness / UNITS.length
     raster = Raster.of(points, file.label)

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
@@ -84,7 +85,7 @@ def direct_arrivals(records: Floats, transducers: Floats, times: Floats, drive: 
     Records are (sender, receiver, step). The envelopes are summed along lines t₀ + d/c, on which echoes do not line up.
     """
     distances = np.linalg.norm(transducers[:, None] - transducers, axis=2).ravel()
-    envelopes = np.abs(signal.hilbert(np.nan_to_num(records))).reshape(len(distances), -1)
+    envelopes = np.abs(scipy.signal.hilbert(np.nan_to_num(records))).reshape(len(distances), -1)
     envelopes /= np.maximum(np.linalg.norm(envelopes, axis=1, keepdims=True), 1e-300)
     leaving = np.linspace(0.35, 0.65, 13)[:, None] * drive
     slownesses = np.linspace(0.05, 1.5, 300) * times[-1] / distances.max()
@@ -101,7 +102,7 @@ def delay_and_sum(changes: Floats, transducers: Floats, times: Floats, speed: fl
     lower, upper = transducers[:, :2].min(axis=0), transducers[:, :2].max(axis=0)
     x, y = np.linspace(lower, upper, _PIXELS).T
     distances = [np.hypot(x[:, None] - own[0], y - own[1]) for own in transducers]
-    envelopes = np.abs(signal.hilbert(np.nan_to_num(changes)))
+    envelopes = np.abs(scipy.signal.hilbert(np.nan_to_num(changes)))
     total = np.zeros((_PIXELS, _PIXELS))
     for sender, receiver in np.ndindex(changes.shape[:2]):
         arrivals = leaving + (distances[sender] + distances[receiver]) / speed

@@ -3,7 +3,8 @@
 import warnings
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
@@ -48,6 +49,6 @@ def incoherent_square(traces: Floats, known: np.ndarray, raster: Raster, wavelen
     if beyond.mean() < _LEAST_SHARE_OF_WAVENUMBERS:
         raise UserError(f"{label}: its pitch resolves nothing shorter than noise.beyond_wavelength; give noise.norm")
     # Without a taper the waves would leak from the scan's rim into all wavenumbers.
-    window = np.outer(*(signal.windows.tukey(count + 2, _TAPER)[1:-1] for count in raster.shape))
+    window = np.outer(*(scipy.signal.windows.tukey(count + 2, _TAPER)[1:-1] for count in raster.shape))
     power = sum(np.mean(np.abs(fft.fft2(window * image)[beyond]) ** 2) for image in raster.filled(traces, known))
     return float(power / np.sum(window**2 * raster.image(known, False)) * known.sum())

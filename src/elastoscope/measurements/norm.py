@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.study.physics import Physics
@@ -28,10 +29,8 @@ class DataNorm:
         self._weigh = weigh
         self._sections = None
         if band := physics.observe.band:
-            from scipy import signal
-
             corners, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
-            self._sections = signal.butter(4, corners, kind, fs=1 / self.step, output="sos")
+            self._sections = scipy.signal.butter(4, corners, kind, fs=1 / self.step, output="sos")
         self._matrix: Floats | None = None
         if band and len(self._observed) <= _LONGEST_MATRIX:
             self._matrix = self.band_pass(np.eye(len(self._observed)))
@@ -42,10 +41,8 @@ class DataNorm:
             return values
         if self._matrix is not None:
             return (self._matrix @ values.reshape(len(values), -1)).reshape(values.shape)
-        from scipy import signal
-
-        once = signal.sosfilt(self._sections, values, axis=0)
-        return np.asarray(signal.sosfilt(self._sections, once[::-1], axis=0)[::-1])
+        once = scipy.signal.sosfilt(self._sections, values, axis=0)
+        return np.asarray(scipy.signal.sosfilt(self._sections, once[::-1], axis=0)[::-1])
 
     def valid(self, values: Floats) -> np.ndarray:
         return ~np.isnan(values) & self._observed.reshape(-1, *[1] * (values.ndim - 1))

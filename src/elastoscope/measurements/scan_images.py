@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
@@ -83,7 +84,7 @@ def line_spectrum(file: DataFile, component: int) -> LineSpectrum | None:
     if np.ptp(steps) >= 0.1 * steps.mean():
         return None
     traces = np.nan_to_num(file.read(0, slice(_MOST_VALUES // len(file.points)))[:, chosen, component])
-    window = np.outer(signal.windows.tukey(len(traces), 0.1), signal.windows.hann(len(chosen)))
+    window = np.outer(scipy.signal.windows.tukey(len(traces), 0.1), scipy.signal.windows.hann(len(chosen)))
     count = 2 * len(chosen)
     power = np.abs(fft.fft(fft.rfft(window * (traces - traces.mean(axis=0)), axis=0), count)) ** 2
     half = np.arange(len(chosen))

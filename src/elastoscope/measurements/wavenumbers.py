@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg, optimize, signal
+import scipy
+from scipy import fft, linalg, optimize
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
@@ -18,14 +19,14 @@ def snapshots(images: np.ndarray, step: float, frequencies: Floats) -> np.ndarra
     """From (time, x, y) to the complex (frequency, x, y). The record's ends are tapered, since waves run on there."""
     count = len(images)
     turns = np.exp(-2j * np.pi * np.outer(frequencies, step * np.arange(count)))
-    turns *= signal.windows.tukey(count, 2 * _END_TAPER)
+    turns *= scipy.signal.windows.tukey(count, 2 * _END_TAPER)
     flat = images.reshape(count, -1)
     return np.asarray(turns.real @ flat + 1j * (turns.imag @ flat)).reshape(-1, *images.shape[1:])
 
 
 def radial_power(fields: np.ndarray, raster: Raster) -> tuple[Floats, Floats]:
     """The wavenumbers, and the power (frequency, wavenumber) averaged over all directions."""
-    window = np.outer(*(signal.windows.hann(count + 2)[1:-1] for count in raster.shape))
+    window = np.outer(*(scipy.signal.windows.hann(count + 2)[1:-1] for count in raster.shape))
     width = math.pi / raster.size.max()
     shape = [fft.next_fast_len(math.ceil(2 * math.pi / (width * pitch))) for pitch in raster.pitch]
     x, y = (2 * np.pi * fft.fftfreq(count, pitch) for count, pitch in zip(shape, raster.pitch, strict=True))

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.norm import point_chunks
@@ -32,7 +33,7 @@ class _ByTraces(LeastSquares, ABC):
 
     def compare(self, shot: int, traces: Traces) -> float:
         norm = self._norm
-        (steps, points, components) = traces.shape
+        steps, points, components = traces.shape
         data = np.array([self._measured(shot, step) for step in range(steps)])
         typical = self._typical(shot, steps)
         square = 0.0
@@ -48,7 +49,7 @@ class _ByTraces(LeastSquares, ABC):
 
 def _quadrature(traces: Floats) -> Floats:
     """Hilbert's transform along the steps, with nothing before or after them. Its transpose is its negative."""
-    return np.asarray(signal.hilbert(traces, fft.next_fast_len(2 * len(traces)), axis=0).imag[: len(traces)])
+    return np.asarray(scipy.signal.hilbert(traces, fft.next_fast_len(2 * len(traces)), axis=0).imag[: len(traces)])
 
 
 class Envelope(_ByTraces):

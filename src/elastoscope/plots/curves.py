@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import COLOURS, literal, new_figure
 from elastoscope.scales import prefixed
+from elastoscope.storage.comparison import PlottedTraces
 from elastoscope.study.scan import DIMENSION_OF, SI_UNIT_OF
 
 
@@ -82,28 +83,29 @@ def cost_figure(study: StoredStudy, experiment: str) -> Figure:
     return figure
 
 
-def traces_figure(study: StoredStudy, traces: dict[str, Any]) -> Figure:
+def traces_figure(study: StoredStudy, traces: PlottedTraces) -> Figure:
     units = study.physics.units
     quantity = study.physics.observe.quantity
-    largest = float(np.abs(traces["measured"]).max()) or 1.0
+    largest = float(np.abs(traces.measured).max()) or 1.0
     if quantity == "voltage":
         scale = 1 / largest
         label = "strain under the disc, relative"
     else:
         si = units.of(DIMENSION_OF[quantity])
         factor, unit = prefixed(largest * si, SI_UNIT_OF[quantity])
-        direction = ", ".join(f"{value:.2g}" for value in traces["direction"])
+        direction = ", ".join(f"{value:.2g}" for value in traces.direction)
         scale = si * factor
         label = f"{quantity} along ({direction}) in {unit}"
-    to_time, time_name = prefixed(traces["times"][-1] * units.time, "s")
-    times = traces["times"] * units.time * to_time
+    to_time, time_name = prefixed(traces.times[-1] * units.time, "s")
+    times = traces.times * units.time * to_time
     figure = new_figure(10, 3)
-    for index, axes in enumerate(figure.subplots(1, len(traces["points"]), squeeze=False)[0]):
-        measured, simulated = (traces[name][:, index] * scale for name in ("measured", "simulated"))
+    for index, axes in enumerate(figure.subplots(1, len(traces.points), squeeze=False)[0]):
+        measured = traces.measured[:, index] * scale
+        simulated = traces.simulated[:, index] * scale
         axes.plot(times, measured, "o", color="black", markersize=2.5, label="data")
         axes.plot(times, simulated, color=COLOURS[0], linewidth=1.2, label="simulated with the result")
         axes.plot(times, measured - simulated, color=COLOURS[1], linewidth=0.9, label="difference")
-        place = ", ".join(f"{value + 0:.3g}" for value in (traces["points"][index] * study.to_length).round(9))
+        place = ", ".join(f"{value + 0:.3g}" for value in (traces.points[index] * study.to_length).round(9))
         axes.set(title=f"at ({place}) {study.length_name}", xlabel=f"time ({time_name})")
     figure.axes[0].set_ylabel(label)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

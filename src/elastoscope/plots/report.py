@@ -31,7 +31,8 @@ from elastoscope.scales import prefixed, quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment
 from elastoscope.storage.atomic import read_json, write_bytes
-from elastoscope.storage.comparison import Comparison
+from elastoscope.storage.comparison import Comparison, PlottedTraces
+from elastoscope.storage.dispersion_file import read_spectrum
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.summary_file import StageSummary
 from elastoscope.storage.tables import write_csv
@@ -107,7 +108,7 @@ def _wave_film(study: StoredStudy, run: StoredRun) -> Film:
 
 def _run_part(study: StoredStudy, run: StoredRun, looks: Looks) -> _RunPart:
     with hdf5.open_file(run.folder / "wave.h5") as file:
-        traces = hdf5.read_arrays(file["traces"])
+        traces = PlottedTraces(**hdf5.read_arrays(file["traces"]))
         comparison = Comparison(**hdf5.read_arrays(file["comparison"])) if "comparison" in file else None
     return _RunPart(
         method=run.method,
@@ -133,7 +134,7 @@ def _experiment_part(study: StoredStudy, name: str) -> _ExperimentPart:
     spectrum = None
     calibration_notes = []
     if calibration.to == "dispersion":
-        spectrum = embedded(spectrum_figure(study, hdf5.load(staged("dispersion.h5"))))
+        spectrum = embedded(spectrum_figure(study, read_spectrum(staged("dispersion.h5"))))
         calibration_notes = dispersion_notes(study, name)
     elif calibration.to == "transducers":
         calibration_notes = network_notes(calibration)

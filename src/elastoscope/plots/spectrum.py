@@ -1,7 +1,6 @@
 """The scan's frequency–wavenumber spectrum, with the plate's modes over it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,45 +8,46 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import CubicSpline
 
-from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import new_figure
 from elastoscope.scales import prefixed, quantity_text
+from elastoscope.storage.dispersion_file import Curve, Directions, Spectrum
 
 _DECIBELS = 50
 _BEYOND_A0 = 1.35
+_GIVEN, _FITTED = "#56b4e9", "#d55e00"
 
 
-def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
+def spectrum_figure(study: StoredStudy, spectrum: Spectrum) -> Figure:
     units = study.physics.units
     band = study.physics.observe.band
-    curves = arrays["curves"]
-    factor, name = prefixed(arrays["frequencies"][-1] / units.time, "Hz")
+    curves = spectrum.curves
+    factor, name = prefixed(spectrum.frequencies[-1] / units.time, "Hz")
     to_frequency = factor / units.time
     to_wavenumber = 1 / study.to_length
     figure = new_figure(10, 4.2)
     columns = figure.add_gridspec(1, 2, width_ratios=[3, 2])
     whole = figure.add_subplot(columns[0])
 
-    level = 10 * np.log10(np.maximum(arrays["power"] / arrays["power"].max(), 1e-30))
+    level = 10 * np.log10(np.maximum(spectrum.power / spectrum.power.max(), 1e-30))
     mesh = whole.pcolormesh(
-        arrays["frequencies"] * to_frequency,
-        arrays["wavenumbers"] * to_wavenumber,
+        spectrum.frequencies * to_frequency,
+        spectrum.wavenumbers * to_wavenumber,
         level.T,
         vmin=-_DECIBELS,
         cmap="Greys",
     )
     figure.colorbar(mesh, ax=whole, label="power (dB)")
     for index, (mode, curve) in enumerate(curves.items()):
-        wavenumbers = curve["wavenumbers"] * to_wavenumber
+        wavenumbers = curve.wavenumbers * to_wavenumber
         labels = ("given plate", "fitted plate") if index == 0 else (None, None)
-        whole.plot(curve["given"] * to_frequency, wavenumbers, "--", color="#56b4e9", linewidth=1, label=labels[0])
-        whole.plot(curve["fitted"] * to_frequency, wavenumbers, color="#d55e00", linewidth=1, label=labels[1])
+        whole.plot(curve.given * to_frequency, wavenumbers, "--", color=_GIVEN, linewidth=1, label=labels[0])
+        whole.plot(curve.fitted * to_frequency, wavenumbers, color=_FITTED, linewidth=1, label=labels[1])
         # Staggered, since a laminate's curves lie close together.
         at = -4 - 12 * index
         whole.annotate(
             mode,
-            (curve["fitted"][at] * to_frequency, wavenumbers[at]),
+            (curve.fitted[at] * to_frequency, wavenumbers[at]),
             (-4, 4),
             textcoords="offset points",
             ha="right",
@@ -56,38 +56,38 @@ def spectrum_figure(study: StoredStudy, arrays: dict[str, Any]) -> Figure:
     for corner in band or ():
         whole.axvline(corner * to_frequency, color="0.4", linestyle=":", linewidth=1)
     highest = (
-        min(_BEYOND_A0 * max(curve["wavenumbers"][-1] for curve in curves.values()), arrays["wavenumbers"][-1])
+        min(_BEYOND_A0 * max(curve.wavenumbers[-1] for curve in curves.values()), spectrum.wavenumbers[-1])
         * to_wavenumber
     )
-    whole.set(
-        xlim=(0, arrays["frequencies"][-1] * to_frequency), ylim=(0, highest), title="spectrum (dotted: the band)"
-    )
+    whole.set(xlim=(0, spectrum.frequencies[-1] * to_frequency), ylim=(0, highest), title="spectrum (dotted: the band)")
     whole.set(xlabel=f"frequency ({name})", ylabel=f"wavenumber (rad/{study.length_name})")
     whole.legend(loc="upper left", frameon=True)
-    if "directions" in arrays:
-        _draw_directions(figure.add_subplot(columns[1], polar=True), study, arrays["directions"])
+    if spectrum.directions:
+        _draw_directions(figure.add_subplot(columns[1], polar=True), study, spectrum.directions)
     else:
         _draw_errors(figure.add_subplot(columns[1]), curves, to_frequency, name)
     return figure
 
 
-def _draw_directions(axes: Axes, study: StoredStudy, directions: Mapping[str, Floats]) -> None:
+def _draw_directions(axes: Axes, study: StoredStudy, directions: Directions) -> None:
     units = study.physics.units
-    angles = directions["angles"]
+    angles = directions.angles
     turn = np.linspace(0, 2 * np.pi, 181)
-    for plate, style, colour in (("given", "--", "#56b4e9"), ("fitted", "-", "#d55e00")):
-        speeds = CubicSpline(angles, directions[plate] * units.of("speed"), bc_type="periodic")(turn)
+    for at_angles, style, colour in ((directions.given, "--", _GIVEN), (directions.fitted, "-", _FITTED)):
+        speeds = CubicSpline(angles, at_angles * units.of("speed"), bc_type="periodic")(turn)
         axes.plot(turn, speeds, style, color=colour, linewidth=1.2)
-    frequency = quantity_text(float(directions["frequency"]) / units.time, "Hz")
+    frequency = quantity_text(float(directions.frequency) / units.time, "Hz")
     axes.set(title=f"A0's phase speed at {frequency} (m/s)", ylim=(0, 1.15 * speeds.max()))
     axes.yaxis.set_major_locator(MaxNLocator(3))
 
 
-def _draw_errors(errors: Axes, curves: Mapping[str, Mapping[str, Floats]], to_frequency: float, name: str) -> None:
+def _draw_errors(errors: Axes, curves: Mapping[str, Curve], to_frequency: float, name: str) -> None:
     for (mode, curve), marker in zip(curves.items(), "os", strict=True):
-        frequencies, wavenumbers = curve["measured"].T
-        for plate, colour in (("given", "#56b4e9"), ("fitted", "#d55e00")) if len(frequencies) else ():
-            expected = np.interp(frequencies, curve[plate], curve["wavenumbers"])
+        if curve.measured is None or not len(curve.measured):
+            continue
+        frequencies, wavenumbers = curve.measured.T
+        for plate, own_frequencies, colour in (("given", curve.given, _GIVEN), ("fitted", curve.fitted, _FITTED)):
+            expected = np.interp(frequencies, own_frequencies, curve.wavenumbers)
             errors.plot(
                 frequencies * to_frequency,
                 100 * (wavenumbers / expected - 1),

@@ -1,27 +1,25 @@
 """Calibrate the material on the scan's own dispersion, through the study's discrete model."""
 
-import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import radial_power, snapshots
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
-from elastoscope.mechanics.plate import laminate
-from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, Dispersion, true_dispersion
+from elastoscope.mechanics.plate import directions, laminate
+from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, Dispersion, Mode, true_dispersion
 from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, Comparison, fit_constants, measure_modes
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.steps.inputs import Inputs
-from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
+from elastoscope.storage.dispersion_file import Curve, Directions, Spectrum, write_dispersion
 from elastoscope.study.calibrated import Calibration, calibrated, constant_at, with_constants
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
@@ -50,8 +48,15 @@ class _Scan:
     label: str
 
 
-Curves = dict[str, dict[str, ArrayLike]]
-"""For each curve of the report, its wavenumbers with their given and fitted frequencies, and the measured pairs."""
+Curves = dict[str, Curve]
+
+
+def _curve(
+    mode: Mode, frequencies: Floats, given: Dispersion, fitted: Dispersion | DiscreteDispersion, measured: Floats | None
+) -> Curve:
+    wavenumbers = np.array([given.wavenumber(mode, frequency) for frequency in frequencies])
+    fitted_frequencies = np.array([fitted.frequency(mode, wavenumber) for wavenumber in wavenumbers])
+    return Curve(wavenumbers, frequencies, fitted_frequencies, measured)
 
 
 def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
@@ -80,13 +85,8 @@ def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibrat
     telling = [entry for entry in measured if entry.weight > _LEAST_DRAWN_WEIGHT * strongest]
     curves: Curves = {}
     for mode in MODES:
-        wavenumbers = [plate.wavenumber(mode, frequency) for frequency in scan.drawn]
-        curves[mode] = {
-            "wavenumbers": wavenumbers,
-            "given": scan.drawn,
-            "fitted": [fitted.frequency(mode, wavenumber) for wavenumber in wavenumbers],
-            "measured": np.reshape([(e.frequency, e.wavenumber) for e in telling if e.mode == mode], (-1, 2)),
-        }
+        points = np.reshape([(entry.frequency, entry.wavenumber) for entry in telling if entry.mode == mode], (-1, 2))
+        curves[mode] = _curve(mode, scan.drawn, plate, fitted, points)
     speed_change = comparison.speeds().factor - 1
     return Calibration(material=constants(factors), relative_misfit=error, speed_change=speed_change), curves
 
@@ -107,27 +107,17 @@ def _fit_laminate(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calib
     curves: Curves = {}
     for degrees in _DRAWN_DIRECTIONS:
         before, after = (Dispersion(section, math.radians(degrees)) for section in (given, fitted))
-        wavenumbers = [before.wavenumber("A0", frequency) for frequency in scan.drawn]
-        curves[f"A0 at {degrees}°"] = {
-            "wavenumbers": wavenumbers,
-            "given": scan.drawn,
-            "fitted": [after.frequency("A0", wavenumber) for wavenumber in wavenumbers],
-        }
+        curves[f"A0 at {degrees}°"] = _curve("A0", scan.drawn, before, after, None)
     misfit = math.sqrt(1 - found.explained)
     return Calibration(material=found.constants, relative_misfit=misfit, speed_change=found.speed_factor - 1), curves
 
 
-def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float) -> dict[str, ArrayLike]:
+def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float) -> Directions:
     def speeds(material: Material) -> Floats:
-        return 2 * np.pi * frequency / laminate.wavenumbers(_section_of(physics)(material), np.array([frequency]))[0]
+        return 2 * np.pi * frequency / directions.wavenumbers(_section_of(physics)(material), np.array([frequency]))[0]
 
     fitted = with_constants(physics.material, found.material)
-    return {
-        "angles": laminate.ANGLES,
-        "frequency": frequency,
-        "given": speeds(physics.material),
-        "fitted": speeds(fitted),
-    }
+    return Directions(directions.ANGLES, frequency, speeds(physics.material), speeds(fitted))
 
 
 def dispersion_step(results: Path, experiment: str) -> None:
@@ -139,7 +129,7 @@ def dispersion_step(results: Path, experiment: str) -> None:
     data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units)
     label = f"experiments.{inputs.name}.{role}"
     raster = Raster.of(data.points, label)
-    (low, high) = physics.observe.band
+    low, high = physics.observe.band
     step = physics.time.step
 
     frequencies = np.linspace(low or high / 3, high, FREQUENCIES, dtype=float)
@@ -157,12 +147,6 @@ def dispersion_step(results: Path, experiment: str) -> None:
     found, curves = (_fit_metal if isotropic else _fit_laminate)(scan, physics, wanted.material)
     found.to = "dispersion"
     found.given = {key: constant_at(physics.material, key) for key in wanted.material}
-    arrays = {
-        "calibration": json.dumps(found.stored),
-        "frequencies": drawn,
-        "wavenumbers": wavenumbers,
-        "power": power,
-        "curves": curves,
-        "directions": None if isotropic else _speeds_by_direction(physics, found, float(frequencies.mean())),
-    }
-    hdf5.save(inputs.stage("dispersion.h5"), inputs.settings.stored, arrays)
+    by_direction = None if isotropic else _speeds_by_direction(physics, found, float(frequencies.mean()))
+    spectrum = Spectrum(drawn, wavenumbers, power, curves, by_direction)
+    write_dispersion(inputs.stage("dispersion.h5"), inputs.settings.stored, found, spectrum)

@@ -13,7 +13,7 @@ from elastoscope.mechanics.simulator import make_simulator
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.storage import hdf5
-from elastoscope.storage.comparison import Comparison
+from elastoscope.storage.comparison import Comparison, PlottedTraces
 
 _FRAMES = 49
 # What the report's comparison holds at most.
@@ -68,13 +68,9 @@ def replay_step(results: Path, run: str) -> None:
     first = len(plotted)
     measured = norm.filtered(raw)
     fitted = norm.filtered(np.where(np.isnan(raw), np.nan, simulated))
-    traces = {
-        "points": data.points[plotted],
-        "times": data.times,
-        "direction": data.directions[component],
-        "measured": measured[:, :first],
-        "simulated": fitted[:, :first],
-    }
+    traces = PlottedTraces(
+        data.points[plotted], data.times, data.directions[component], measured[:, :first], fitted[:, :first]
+    )
     steps = np.flatnonzero(physics.observed_steps)
     steps = steps[:: -(-len(steps) // _TIMES)]
     gaps = np.where((compared < 0) | np.isnan(raw[:, first:]).all(axis=0), np.nan, 0)
@@ -82,5 +78,5 @@ def replay_step(results: Path, run: str) -> None:
         data.times[steps], x, y, on_grid, measured[steps, first:] + gaps, fitted[steps, first:] + gaps
     )
     arrays = {"vertices": carrier.vertices, "cells": carrier.cells, "frame_times": data.times[list(framed)]}
-    groups = {"frames": frames, "traces": traces, "comparison": vars(comparison)}
+    groups = {"frames": frames, "traces": vars(traces), "comparison": vars(comparison)}
     hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, arrays | groups)

@@ -9,12 +9,11 @@ import numpy as np
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import true_alpha
 from elastoscope.geometry.mesh import Floats
-from elastoscope.inversion import Space
 from elastoscope.inversion.stopping import Verdict
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.judgement import judge
-from elastoscope.steps.start import space_arrays
+from elastoscope.steps.start import inner_product
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import write_assessment
 from elastoscope.storage.atomic import read_json
@@ -48,7 +47,7 @@ def _errors(inputs: Inputs, history: History, truth: Floats | None) -> list[floa
     """Each iterate's distance from the truth, over that of the run's very first."""
     if truth is None:
         return [None] * len(history.rows)
-    space = Space(**space_arrays(inputs.discretisation.grid, inputs.physics, inputs.physics.unknown.inner_product))
+    space = inner_product(inputs.discretisation.grid, inputs.physics, inputs.physics.unknown.inner_product).space
     earliest = History(inputs.layout, [*inputs.plan.stages_before(history.run), history.run][0])
     first = space.norm((earliest.store.read(0, "alpha") - truth).ravel())
     distances = (space.norm((history.store.read(row.iteration, "alpha") - truth).ravel()) for row in history.rows)

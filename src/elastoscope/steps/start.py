@@ -1,14 +1,14 @@
 """Write down all that a method may know apart from the operator. The true coefficients are not among it."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.grid import Grid
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.inversion import Space
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
@@ -21,8 +21,22 @@ _LEAST_WEIGHT = 0.01
 _MAP_CAUTION = 12.0
 
 
-def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
-    """The arguments of Space for α flattened row after row. `l2` and `h1` use lumped volumes."""
+@dataclass(frozen=True)
+class InnerProduct:
+    """The arguments of Space, which problem.h5 stores."""
+
+    weights: Floats
+    neighbours: Indices
+    smoothing: Floats
+    variation: Floats
+
+    @property
+    def space(self) -> Space:
+        return Space(self.weights, neighbours=self.neighbours, smoothing=self.smoothing, variation=self.variation)
+
+
+def inner_product(grid: Grid, physics: Physics, product: str) -> InnerProduct:
+    """For α flattened row after row. `l2` and `h1` use lumped volumes."""
     rows = len(physics.rows)
     count = len(grid.points)
     pairs = grid.neighbours
@@ -33,12 +47,12 @@ def space_arrays(grid: Grid, physics: Physics, product: str) -> dict[str, Any]:
     shares = directions * (weights / np.maximum(1, np.bincount(pairs.ravel(), minlength=count)))[pairs].sum(axis=1)
     spacing = float(np.quantile(lengths, 0.75)) if len(pairs) else 1.0
     reach = (physics.unknown.smoothing_length or 2 * spacing) * (product == "h1")
-    return {
-        "weights": np.tile(weights, rows),
-        "neighbours": np.vstack([pairs + count * row for row in range(rows)]),
-        "smoothing": np.tile(shares * (reach / lengths) ** 2, rows),
-        "variation": np.tile(shares * spacing / lengths, rows),
-    }
+    return InnerProduct(
+        weights=np.tile(weights, rows),
+        neighbours=np.vstack([pairs + count * row for row in range(rows)]),
+        smoothing=np.tile(shares * (reach / lengths) ** 2, rows),
+        variation=np.tile(shares * spacing / lengths, rows),
+    )
 
 
 def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
@@ -56,37 +70,34 @@ def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
     return np.asarray(alpha[:, KDTree(points).query(grid.points)[1]], dtype=float)
 
 
-def _add_penalties(inputs: Inputs, arrays: dict[str, Any]) -> None:
-    method = inputs.method
+def _noise_weights(inputs: Inputs) -> Floats:
+    """The penalties' unit at each unknown."""
     parameters = inputs.parameters
-    penalties = method.model_dump(include={"sparsity", "total_variation"})
-    if method.penalty_unit == "gradient":
-        arrays["prior"] |= penalties
-        return
     weights = np.zeros_like(parameters.intact)
     weights[parameters.alpha] = Probes.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
-    arrays["rounded"] = penalties | {"weights": weights}
+    return weights
 
 
-def _space(inputs: Inputs) -> tuple[dict[str, Any], int]:
-    """The arguments of Space for all unknowns, and the wave solves that they took."""
+def _whole_product(inputs: Inputs) -> tuple[InnerProduct, int]:
+    """For all unknowns, and the wave solves that it took."""
     physics = inputs.physics
     method = inputs.method
     solves = 0
-    space = space_arrays(inputs.discretisation.grid, physics, method.inner_product or physics.unknown.inner_product)
+    product = inner_product(inputs.discretisation.grid, physics, method.inner_product or physics.unknown.inner_product)
     if method.needs_probes:
         seen = hdf5.load(inputs.experiment_stage("sensitivity.h5"))
         solves += seen["solves"]
         if method.inner_product == "sensitivity":
-            space["weights"] *= np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT).ravel()
+            shares = np.maximum(seen["sensitivity"] / seen["sensitivity"].max(), _LEAST_WEIGHT)
+            product = replace(product, weights=product.weights * shares.ravel())
     if others := inputs.parameters.others:
         prefit = hdf5.load(inputs.experiment_stage("prefit.h5"))
         solves += prefit["solves"]
         # The other fields' weights are their curvatures, so α's metric must be brought to the same scale.
-        curvature = _MAP_CAUTION * prefit["curvature"] / Space(**space).norm(prefit["direction"]) ** 2
+        curvature = _MAP_CAUTION * prefit["curvature"] / product.space.norm(prefit["direction"]) ** 2
         weights = [prefit["weights"][field.name] / curvature for field in others]
-        space["weights"] = np.concatenate([space["weights"], *weights])
-    return space, solves
+        product = replace(product, weights=np.concatenate([product.weights, *weights]))
+    return product, solves
 
 
 def _held(inputs: Inputs) -> np.ndarray:
@@ -104,7 +115,7 @@ def start_step(results: Path, run: str) -> None:
     physics = inputs.physics
     method = inputs.method
     parameters = inputs.parameters
-    (space, solves) = _space(inputs)
+    product, solves = _whole_product(inputs)
     seconds = 0.0
     if earlier := inputs.plan.runs[run].follows:
         start = hdf5.load(inputs.layout.stage(earlier, "handover.h5"))
@@ -118,23 +129,26 @@ def start_step(results: Path, run: str) -> None:
     held = _held(inputs)
     # δ belongs to the study's own band and window, and says nothing of envelopes.
     deltas = None if inputs.fit_stage or method.misfit == "envelope" else inputs.data.deltas
-    arrays: dict[str, Any] = {
+    penalties = method.model_dump(include={"sparsity", "total_variation"})
+    in_noise = method.penalty_unit == "noise"
+    arrays = {
         "start": x,
         "solves": solves,
         "seconds": seconds,
         "energies": len(physics.rows),
         "deltas": np.zeros(physics.shots) if deltas is None else deltas,
         "delta_known": deltas is not None,
-        "space": space,
+        "space": vars(product),
         "prior": {
             "lower": parameters.limit(method, "lower"),
             "upper": parameters.limit(method, "upper"),
             "mask": parameters.limit(method, "mask") & ~held,
             "reference": np.where(held, x, parameters.intact),
+            **({} if in_noise else penalties),
         },
+        "rounded": penalties | {"weights": _noise_weights(inputs)} if in_noise else None,
         "floor": parameters.limit(method, "floor"),
         "penalised": parameters.limit(method, "penalised"),
         "others": {field.name: parameters.places[field.name].indices(len(x)) for field in parameters.others},
     }
-    _add_penalties(inputs, arrays)
     hdf5.save(inputs.stage("problem.h5"), inputs.settings.stored, arrays)

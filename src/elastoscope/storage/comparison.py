@@ -15,3 +15,15 @@ class Comparison:
     measured: Floats
     """(time, point), within the observed band. NaN marks a point without data."""
     fitted: Floats
+
+
+@dataclass(frozen=True)
+class PlottedTraces:
+    """At a strong, a middling and a weak point."""
+
+    points: Floats
+    times: Floats
+    direction: Floats
+    measured: Floats
+    """(time, point), within the observed band."""
+    simulated: Floats

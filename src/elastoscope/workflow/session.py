@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -79,6 +80,8 @@ class Session:
     """The main process checks the study and stores its plan. Snakemake inside a job reads that plan, not the study."""
 
     def __init__(self, workflow: Any, default_study: Path) -> None:
+        # Snakemake's process need not search its modules for garbage as it ends.
+        atexit.register(gc.freeze)
         purpose = _Purpose.of_command_line() if workflow.is_main_process else _Purpose()
         try:
             if workflow.is_main_process:

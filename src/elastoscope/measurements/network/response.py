@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, interpolate, ndimage, optimize, signal
+import scipy
+from scipy import fft, interpolate, ndimage, optimize
 
 from elastoscope.geometry.mesh import Floats
 
@@ -136,7 +137,7 @@ class Fitter:
         clock = self._clock
         delay = self._common_delay()
         shift = np.exp(-2j * np.pi * delay * clock.frequencies)
-        measured = signal.hilbert(self._measured)
+        measured = scipy.signal.hilbert(self._measured)
 
         def correlations(stretch: float) -> tuple[np.ndarray, Floats]:
             reference = self.valid * clock.filtered(self._stretched(stretch), shift)

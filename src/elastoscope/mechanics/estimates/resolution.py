@@ -8,7 +8,7 @@ from elastoscope.geometry.layup import densities
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.speed_errors import excited_modes, sheet_thickness, speed_warnings
 from elastoscope.mechanics.material.moduli import cell_tensors
-from elastoscope.mechanics.plate.laminate import rough_section, wavenumbers
+from elastoscope.mechanics.plate.directions import rough_section, wavenumbers
 from elastoscope.study.physics import Physics
 
 # Second-order steps make waves about 1 % too slow at 18 steps a period. Trilinear cells need about as many nodes.

@@ -24,8 +24,8 @@ def _second_invariant(a: Expression) -> Expression:
 
 def _cofactor(a: Expression) -> Expression:
     def entry(i: int, j: int) -> Expression:
-        (k, m) = ((i + 1) % 3, (i + 2) % 3)
-        (p, q) = ((j + 1) % 3, (j + 2) % 3)
+        k, m = ((i + 1) % 3, (i + 2) % 3)
+        p, q = ((j + 1) % 3, (j + 2) % 3)
         return a[k, p] * a[m, q] - a[k, q] * a[m, p]
 
     return ufl.as_matrix([[entry(i, j) for j in range(3)] for i in range(3)])

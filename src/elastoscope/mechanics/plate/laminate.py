@@ -13,14 +13,13 @@ from scipy import interpolate, linalg, optimize
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.directions import ANGLES, wavenumbers
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.mechanics.plate.sound_part import CLEARLY_BETTER, sound_part
 from elastoscope.study.calibrated import constant_at, with_constants
 from elastoscope.study.material import Material
 
-# Half a turn is enough, since a wave goes back as it came.
-ANGLES = np.linspace(0, math.pi, 13)
 # How far a fit may move a laminate's speeds. Its data sheet is less sure than a metal's.
 MOST_SPEED_CHANGE = 0.2
 LEAST_EXPLAINED = 0.4
@@ -32,22 +31,6 @@ _STIFFNESS_KNOWN_TO, _DAMPING_KNOWN_TO = 0.15, 2.0
 _ROUNDS = 2
 
 SectionOf = Callable[[Material], Section]
-
-
-def rough_section(material: Material, thickness: float) -> Section:
-    """Right to about 1 % for any stack."""
-    return Section(material, thickness, 1, 4)
-
-
-def wavenumbers(section: Section, frequencies: Floats) -> Floats:
-    """A0's, as (frequency, angle)."""
-    plates = [Dispersion(section, angle) for angle in ANGLES[:-1]]
-    table = np.array([[plate.wavenumber("A0", frequency) for plate in plates] for frequency in frequencies])
-    return np.column_stack([table, table[:, 0]])
-
-
-def slowest_angle(section: Section, frequency: float) -> float:
-    return float(ANGLES[wavenumbers(section, np.array([frequency])).argmax()])
 
 
 def _exponents(material: Material, section: Section, frequencies: Floats) -> np.ndarray:

@@ -87,7 +87,7 @@ def _npz(path: Path, scratch: Path) -> Catalogue:
 
     for member in (member for member in archive.namelist() if member.endswith(".npy")):
         name = member.removesuffix(".npy")
-        (shape, _, dtype) = _npy_header(archive.open(member))
+        shape, _, dtype = _npy_header(archive.open(member))
         if dtype.kind in "fiu":
             found.arrays[name] = Entry(shape, functools.partial(unpack, member))
         elif dtype.kind == "U":

@@ -144,8 +144,8 @@ def recording_of(
 ) -> Recording:
     """`joined` gives the stored array of some channels, and its axes."""
     chosen = sensors(path, channels, wanted)
-    (unit, factors) = common_unit(path, chosen)
-    (stored, axes) = joined(chosen)
+    unit, factors = common_unit(path, chosen)
+    stored, axes = joined(chosen)
     recording = Recording(StoredArray(stored, unit=unit, axes=axes), factors=factors)
     if all(channel.name for channel in chosen):
         recording.names = [str(channel.name) for channel in chosen]
