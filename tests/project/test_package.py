@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -66,9 +67,16 @@ def link_requirements(distribution, packages, linked):
                 link_requirements(needed, packages, linked)
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_installed_command_does_the_main_job_in_any_folder(route, wheels, finished, tmp_path):
-    programs, packages = installed(wheels[route], tmp_path / "environment")
+def test_a_wheel_and_a_git_url_install_the_same_bytes(wheels):
+    def contents(wheel):
+        with zipfile.ZipFile(wheel) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+    assert contents(wheels["wheel"]) == contents(wheels["git"])
+
+
+def test_the_installed_command_does_the_main_job_in_any_folder(wheels, finished, tmp_path):
+    programs, packages = installed(wheels["git"], tmp_path / "environment")
     (packages / "ours.pth").write_text("\n".join(path for path in sys.path if path.endswith("-packages")))
     assert str(packages) in call(tmp_path, programs / "python", "-c", "import elastoscope as e; print(e.__file__)")
     study = small_study() | {"iterations_per_job": 9, "figures": {"formats": ["png"], "dpi": 30}}
