@@ -69,6 +69,9 @@ class Vector(numpy_adjoint.ndarray):
 
 
 register_overloaded_type(Vector, np.ndarray)
+# pyadjoint has no tape until someone gives it one, as importing firedrake.adjoint does.
+if get_working_tape() is None:
+    set_working_tape(Tape())
 
 
 class _MisfitBlock(Block):
