@@ -17,7 +17,7 @@ from elastoscope.workflow import lock
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.plan import Plan
 from elastoscope.workflow.resources import Resources, budget_of
-from elastoscope.workflow.slurm.queue import script_of
+from elastoscope.workflow.slurm.queue import INTERRUPTED, Listed, script_of
 from studies import tiny
 from workflows import ENVIRONMENT, write_study
 
@@ -58,6 +58,11 @@ def test_memory_is_asked_for_each_rank(tmp_path):
 def test_what_no_job_could_do_is_refused_before_any_is_submitted(cluster, message, tmp_path):
     with pytest.raises(UserError, match=message):
         resources(tmp_path, [100, 100, 2], time={"step": 0.25, "steps": 5000}, cluster=cluster)
+
+
+def test_a_stopped_job_has_ended_once_its_node_is_down_or_its_time_is_up():
+    assert Listed.of("STOPPED", "NodeDown").state in INTERRUPTED and Listed.of("STOPPED", "TimeLimit").ended
+    assert not Listed.of("STOPPED", "None").ended and not Listed.of("PENDING", "NodeDown").ended
 
 
 def test_a_modules_name_stays_text():

@@ -151,7 +151,9 @@ def test_slurm_loses_a_node_and_the_run_goes_on(cluster, local, folder):
             assert process.wait(600) == 0, (folder / "run.log").read_text()
         finally:
             cluster.ask("scontrol", "update", f"nodename={node}", "state=resume")
-    assert own_jobs(cluster, "%T") == ["NODE_FAIL", "COMPLETED"] and kept.items() < iterates(folder).items()
+    # SLURM may go on listing the lost job as it was held.
+    assert own_jobs(cluster, "%T %r") in ([f"{lost} NodeDown", "COMPLETED None"] for lost in ("NODE_FAIL", "STOPPED"))
+    assert kept.items() < iterates(folder).items()
     assert "Trying to restart" not in (folder / "run.log").read_text()
     assert_as_local(folder, local)
     cluster.wait_for_nodes()

@@ -20,6 +20,8 @@ INTERRUPTED = {"BOOT_FAIL", "NODE_FAIL", "PREEMPTED"}
 _ENDED = {"CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "REVOKED", "TIMEOUT", *INTERRUPTED}
 # A job that is pending for one of these reasons would be so for ever.
 _HOPELESS = ("BadConstraints", "DependencyNeverSatisfied", "Invalid", "PartitionConfig", "PartitionTimeLimit")
+# A job that was stopped by a signal is listed as STOPPED even after its end. Only the reason tells of that.
+_ENDS_OF_A_STOPPED_JOB = {"NodeDown": "NODE_FAIL", "TimeLimit": "TIMEOUT"}
 _OWN_SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
 
 
@@ -27,6 +29,10 @@ _OWN_SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
 class Listed:
     state: str
     reason: str
+
+    @classmethod
+    def of(cls, state: str, reason: str) -> "Listed":
+        return cls(_ENDS_OF_A_STOPPED_JOB.get(reason, state) if state == "STOPPED" else state, reason)
 
     @property
     def ended(self) -> bool:
@@ -103,7 +109,7 @@ class Queue:
         """By id. SLURM forgets a job MinJobAge after its end."""
         lines = call("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%r", *self._ours).splitlines()
         rows = [line.strip().split("|", 2) for line in lines if "|" in line]
-        return {job: Listed(state, reason) for job, state, reason in rows}
+        return {job: Listed.of(state, reason) for job, state, reason in rows}
 
     def alive(self) -> list[str]:
         return [job for job, listed in self.listed().items() if not listed.ended]
