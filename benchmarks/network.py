@@ -64,30 +64,39 @@ def write_example() -> None:
                 small[key] = values[()].astype(np.float32 if key == "voltage" else float)
 
 
-def run(seed: int) -> list[str]:
-    random, array, folder = np.random.default_rng([seed, 1]), Array(ring(12, 95, seed)), Path(f"seed{seed}")
-    angle, distance, kind = (
-        random.uniform(0, 2 * math.pi),
-        65 * math.sqrt(random.random()),
-        list(KINDS)[seed % len(KINDS)],
-    )
-    centre = (distance * math.cos(angle), distance * math.sin(angle))
-    defect = Defect(kind, centre, random.uniform(0.5, 1.2) * WAVELENGTH, KINDS[kind])
+def study_of(array: Array, seed: int, defect: Defect, folder: Path) -> dict:
+    """The example's study, with the experiments `damaged` and `intact` on new records."""
     files = record(array, seed, defect, folder)
     write_table(array, folder / "transducers.csv")
     study = yaml.safe_load((ROOT / "config/network.yaml").read_text()) | {"results": str(folder / "out")}
     study["network"]["positions"] = str(folder / "transducers.csv")
     baseline = {"files": files.pop("baseline")}
     study["experiments"] = {name: {"data": {"files": own}, "baseline": baseline} for name, own in files.items()}
+    return study
+
+
+def peak_of_delay_and_sum(data: Path) -> tuple[float, float]:
+    with h5py.File(data) as file:
+        image = file["delay_and_sum"]
+        i, j = np.unravel_index(image["values"][()].argmax(), image["values"].shape)
+        return image["x"][i], image["y"][j]
+
+
+def run(seed: int) -> list[str]:
+    random = np.random.default_rng([seed, 1])
+    folder = Path(f"seed{seed}")
+    angle = random.uniform(0, 2 * math.pi)
+    distance = 65 * math.sqrt(random.random())
+    kind = list(KINDS)[seed % len(KINDS)]
+    centre = (distance * math.cos(angle), distance * math.sin(angle))
+    defect = Defect(kind, centre, random.uniform(0.5, 1.2) * WAVELENGTH, KINDS[kind])
+    study = study_of(Array(ring(12, 95, seed)), seed, defect, folder)
     (folder / "study.yaml").write_text(yaml.safe_dump(study))
     subprocess.run([*ELASTOSCOPE, "run", folder / "study.yaml", "--cores", "1"], check=True, stdout=subprocess.DEVNULL)
 
     with (folder / "out/damages.csv").open() as file:
         found = [(float(row["x"]), float(row["y"])) for row in csv.DictReader(file) if row["experiment"] == "damaged"]
-    with h5py.File(folder / "out/damaged/data.h5") as file:
-        image = file["delay_and_sum"]
-        i, j = np.unravel_index(image["values"][()].argmax(), image["values"].shape)
-        peak = (image["x"][i], image["y"][j])
+    peak = peak_of_delay_and_sum(folder / "out/damaged/data.h5")
     verdicts = [
         json.loads((folder / f"out/{name}/lbfgs/summary.json").read_text())["verdict"] for name in ("damaged", "intact")
     ]

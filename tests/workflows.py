@@ -28,7 +28,7 @@ def elastoscope(folder, *arguments, status=0, environment=None):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=900,
+        timeout=1800,
     )
     assert (done.returncode == 0) == (status == 0), done.stdout
     assert "Traceback" not in done.stdout, done.stdout

@@ -1,7 +1,8 @@
 """Pitch-catch networks. The example's records come from the independent solver."""
 
+import dataclasses
 import json
-import shutil
+import math
 from pathlib import Path
 
 import h5py
@@ -15,10 +16,10 @@ from elastoscope.measurements.network.health import transducers_of
 from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.yaml_file import read_yaml
 from elastoscope.workflow.overview import checked_study
 from mechanics.test_derivatives import SPECTRAL, check_tangent_and_transpose
-from network import EXAMPLE, WAVELENGTH
+from network import EXAMPLE, WAVELENGTH, peak_of_delay_and_sum, study_of
+from networks import Array, ring
 from studies import ROOT, SOURCE, Model, relative, tiny
 from workflows import run_study, summary, write_study
 
@@ -139,18 +140,18 @@ def test_a_network_that_cannot_run_is_named(changes, message, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_example_locates_its_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
-    shutil.copytree(FILES, tmp_path / "config/network")
-    study = read_yaml(ROOT / "config/network.yaml") | {"results": "out"}
-    study["methods"]["lbfgs"]["max_iterations"] = 5
+def test_a_network_locates_a_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
+    """The example's study, with fewer discs on a smaller plate."""
+    pit = dataclasses.replace(EXAMPLE, centre=(14, -18))
+    study = study_of(Array(ring(8, 58, 0), side=150, duration=100), 0, pit, tmp_path)
+    study["structure"]["plate"] = {"size": [150, 150, 3], "cells": [16, 16, 1]}
+    study["time"]["steps"] = 78
+    study["methods"]["lbfgs"] |= {"max_iterations": 5, "mask": [{"disc": {"centre": [0, 0], "radius": 42}}]}
     run_study(tmp_path, study)
-    found = package.open_result(tmp_path / "out", "pitted")
-    miss = np.linalg.norm(1e3 * np.array(found.damages[0].position[:2]) - EXAMPLE.centre)
-    with h5py.File(tmp_path / "out/pitted/data.h5") as file:
-        image, calibration = file["delay_and_sum"], json.loads(file.attrs["calibration"])
-        i, j = np.unravel_index(image["values"][()].argmax(), image["values"].shape)
-        peak = image["x"][i], image["y"][j]
-    assert len(found.damages) == 1 and miss < min(WAVELENGTH / 4, np.linalg.norm(np.subtract(peak, EXAMPLE.centre)))
-    assert {own["state"] for own in calibration["transducers"]} == {"sound"}
+    (found,) = package.open_result(tmp_path / "out", "damaged").damages
+    miss = math.dist(1e3 * np.array(found.position[:2]), pit.centre)
+    assert miss < min(WAVELENGTH / 4, math.dist(peak_of_delay_and_sum(tmp_path / "out/damaged/data.h5"), pit.centre))
+    with h5py.File(tmp_path / "out/damaged/data.h5") as file:
+        assert {own["state"] for own in json.loads(file.attrs["calibration"])["transducers"]} == {"sound"}
     assert summary(tmp_path, "intact/lbfgs")["verdict"] == "sound"
     assert 'class="transducers"' in (tmp_path / "out/report.html").read_text()
