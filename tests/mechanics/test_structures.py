@@ -315,7 +315,10 @@ def test_a_tapers_energy_is_firedrakes_on_the_thinned_geometry():
     )
     u, coordinates = fd.Function(body.space, val=values), body.domain.mesh.coordinates.dat.data
     coordinates[:, 2] = 0.5 - share(*coordinates.T[:2]) * (0.5 - coordinates[:, 2])
-    energy = fd.assemble(fd.inner(body._stress(u, []), fd.grad(u)) * body.domain.dx)
+    # The softening of steps, for nodes that are a quarter apart.
+    slopes = fd.grad(fd.ln(share(*list(fd.SpatialCoordinate(body.domain.mesh))[:2]))) / 4
+    softening = 1 / (1 + (fd.dot(slopes, slopes) / 0.37**2) ** 2)
+    energy = fd.assemble(softening * fd.inner(body._stress(u, []), fd.grad(u)) * body.domain.dx)
     assert -np.vdot(field[:-1], forces[:-1]) / medium.load_factor == pytest.approx(energy, rel=1e-5)
 
 
@@ -342,7 +345,8 @@ def test_a_wall_that_is_thinned_all_over_is_a_thinner_plate_and_a_steep_pit_stay
     assert relative(thick.simulate(0.4 * thick.ones), thin.simulate(thin.ones)) < 2e-3
     long = model_of(1, 400)
     pitted = np.where(np.linalg.norm(long.grid.points[:, :2] - 1, axis=1) < 1.5, 0.2, 1)
-    assert np.abs(long.simulate(pitted)).max() < 5 * np.abs(long.simulate(long.ones)).max()
+    early, late = np.array_split(np.abs(long.simulate(pitted)[0]), [100])
+    assert late.max() < 1.5 * early.max()
 
 
 @pytest.mark.parametrize(
