@@ -27,8 +27,8 @@ methods:
     bounds: [0.05, 1]
     mask: [{disc: {centre: [0, 0], radius: 75}}]  # inside the ring
     penalty_unit: noise
-    sparsity: 0.8
-    total_variation: 0.8
+    sparsity: 0.2  # a quarter of an area scan's: with few paths, a damage's own echo counts as much of that noise
+    total_variation: 0.2
     stagnation: {window: 4, tolerance: 0.02}
     max_iterations: 30
 

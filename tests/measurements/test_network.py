@@ -141,12 +141,15 @@ def test_a_network_that_cannot_run_is_named(changes, message, tmp_path):
 
 @pytest.mark.slow
 def test_a_network_locates_a_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
-    """The example's study, with fewer discs on a smaller plate."""
+    """The example's study, with fewer discs on a smaller plate and a coarser mesh."""
     pit = dataclasses.replace(EXAMPLE, centre=(14, -18))
     study = study_of(Array(ring(8, 58, 0), side=150, duration=100), 0, pit, tmp_path)
-    study["structure"]["plate"] = {"size": [150, 150, 3], "cells": [16, 16, 1]}
+    study["structure"] = {
+        "plate": {"size": [150, 150, 3], "cells": [12, 12, 1]},
+        "degree": {"plane": 4, "thickness": 2},
+    }
     study["time"]["steps"] = 78
-    study["methods"]["lbfgs"] |= {"max_iterations": 5, "mask": [{"disc": {"centre": [0, 0], "radius": 42}}]}
+    study["methods"]["lbfgs"]["mask"] = [{"disc": {"centre": [0, 0], "radius": 42}}]
     run_study(tmp_path, study)
     (found,) = package.open_result(tmp_path / "out", "damaged").damages
     miss = math.dist(1e3 * np.array(found.position[:2]), pit.centre)
