@@ -22,7 +22,7 @@ PLY = (125.0, 9.0, 9.0, 4.6, 4.6, 3.1, 0.3, 0.3, 0.45)
 DENSITY, FREQUENCY, WAVELENGTH = 1.58, 0.12, 10.0
 LOSS_FACTOR = 0.03
 # The depth as a share of the thickness, and the diameter in wavelengths.
-PARTINGS = [(0.5, 1.6), (0.25, 1.0), (0.375, 2.4), (0.75, 1.5), None]
+PARTINGS = [(0.25, 1.0), None, (0.5, 1.6), (0.375, 2.4), (0.75, 1.5)]
 
 
 def laminate(points: tuple[int, int], angle: float, defects: tuple[Defect, ...] = ()) -> Setting:
@@ -90,6 +90,7 @@ def write_example() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=4000)
+    parser.add_argument("--count", type=int, default=len(PARTINGS))
     parser.add_argument("--example", action="store_true", help="instead, make the scan of config/delamination.yaml")
     options = parser.parse_args()
     if options.example:
@@ -98,7 +99,7 @@ def main() -> None:
     first = options.first_seed
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
         print_row(["Parting", "Verdict", "Rows", "Off by", "Size found", "Loss factor (true 3 %)"], heading=True)
-        for cells in pool.map(row, range(first, first + len(PARTINGS)), PARTINGS):
+        for cells in pool.map(row, range(first, first + options.count), PARTINGS):
             print_row(cells)
 
 

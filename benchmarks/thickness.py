@@ -66,7 +66,9 @@ def report(outcome: Outcome) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=2000)
-    cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES, parser.parse_args().first_seed)]
+    parser.add_argument("--count", type=int, default=len(LOSSES))
+    options = parser.parse_args()
+    cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES[: options.count], options.first_seed)]
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
         print_row(
             ["Plate", "Loss", "Left (mm)", "Found (mm)", "Error", "By the local wavenumber", "Rows"], heading=True

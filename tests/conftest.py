@@ -24,14 +24,6 @@ def pytest_xdist_auto_num_workers():
     return (os.cpu_count() or 1) + 1
 
 
-@pytest.fixture
-def quick_compiler(monkeypatch):
-    """On a tiny mesh nearly all time goes into compiling Firedrake's kernels, and -O1 takes a fifth of it."""
-    from elastoscope.mechanics.backend import pyop2
-
-    monkeypatch.setitem(pyop2.configuration, "cflags", "-O1")
-
-
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """A folder with an awkward name in which the whole workflow has run, and what it printed."""

@@ -12,6 +12,9 @@ import yaml
 
 from studies import tiny
 
+# On the tests' small meshes most time goes into compiling Firedrake's kernels, and -O1 takes a fifth of it.
+# test_reference.py keeps the flags that users get.
+os.environ["PYOP2_CFLAGS"] = "-O1"
 # As it is before any test starts MPI in this process, which would mislead the children.
 ENVIRONMENT = dict(os.environ)
 # Other tests share the cores, and a rank that spins while it waits would starve the one that it waits for.

@@ -101,7 +101,6 @@ def test_bad_meshes_are_explained(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("quick_compiler")
 def test_an_abaqus_copy_of_the_plate_carries_the_same_wave(tmp_path):
     structures = [{"mesh": {"file": str(abaqus_plate(tmp_path / "a.inp"))}, "clamped": ["edges"]}, tiny()["structure"]]
     copy, plate = (Model(physics_of(tiny(structure=structure, unknown={"over": "volume"}))) for structure in structures)
@@ -119,7 +118,6 @@ def test_generated_bodies_have_their_volumes_and_areas():
 
 @pytest.mark.parametrize("body", ["holes", "panel", "tetrahedra"])
 @pytest.mark.slow
-@pytest.mark.usefixtures("quick_compiler")
 def test_quadratic_elements_on_any_body(tmp_path, body):
     structure, material = {"holes": HOLED, "panel": PANEL}.get(body), {"model": "neo_hookean"} | ALUMINIUM
     if body == "tetrahedra":

@@ -7,7 +7,6 @@ from mechanics.test_energies import CUSTOM, MATERIALS
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 from tutorial import Tutorial
 
-pytestmark = pytest.mark.usefixtures("quick_compiler")
 STRONG = [SOURCE | {"amplitude": 10, "direction": [1, 2, 0.1]}]
 EXACT = {"tolerance": 1e-11}
 PLATE = tiny()["structure"]

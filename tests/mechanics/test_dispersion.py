@@ -14,7 +14,6 @@ from elastoscope.mechanics.plate.fit import fit_constants, measure_modes
 from elastoscope.study.material import Material
 from studies import Model, physics_of, tiny
 
-pytestmark = pytest.mark.usefixtures("quick_compiler")
 METAL = {"model": "neo_hookean", "density": 2.7, "longitudinal_speed": 6.42, "shear_speed": 3.04}
 X, Y = (values.ravel() for values in np.meshgrid(0.8 * np.arange(70), 1.1 * np.arange(45), indexing="ij"))
 RASTER = Raster.of(np.column_stack([X, Y]), "scan")

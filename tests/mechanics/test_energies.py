@@ -12,7 +12,6 @@ from elastoscope.mechanics.material.moduli import VOIGT, cell_tensors, engineeri
 from elastoscope.study.material import Material
 from studies import ALUMINIUM, PLY, ROOT, physics_of, relative, tiny
 
-pytestmark = pytest.mark.usefixtures("quick_compiler")
 MU, LAMBDA = 26.32, 68.6 - 2 * 26.32 / 3
 CUSTOM = {"model": "custom", "file": str(ROOT / "tests/fibre_energy.py"), "parameters": {"mu": 26, "stiffening": 9}}
 MATERIALS = {

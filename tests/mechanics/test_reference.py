@@ -17,6 +17,15 @@ pytestmark = pytest.mark.xdist_group("reference")
 REFERENCE = json.loads((ROOT / "tests/reference/experiment1.json").read_text())
 
 
+@pytest.fixture(scope="module", autouse=True)
+def users_compiler_flags():
+    from elastoscope.mechanics.backend import pyop2
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(pyop2.configuration, "cflags", "")
+        yield
+
+
 def experiment1(amplitude):
     study = load_study(ROOT / "config/config.yaml")
     model = Model(

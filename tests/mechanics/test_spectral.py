@@ -19,7 +19,6 @@ from elastoscope.study.load import load_study
 from mechanics.test_derivatives import BOTH, EVERY_FIELD, SPECTRAL, SPLIT, damaged_model, soft_and_heavy
 from studies import ALUMINIUM, PLY, ROOT, SOURCE, Model, physics_of, relative, tiny
 
-pytestmark = pytest.mark.usefixtures("quick_compiler")
 SINGLE = {"small_strain": True}
 BURST = {"shape": "tone_burst", "frequency": 0.4, "cycles": 3}
 RESOLVED = SPECTRAL | {

@@ -22,7 +22,6 @@ from mechanics.test_spectral import lobatto_lines
 from studies import ALUMINIUM, PLY, SOURCE, Model, physics_of, relative, tiny
 from workflows import write_study
 
-pytestmark = pytest.mark.usefixtures("quick_compiler")
 SINGLE, DOUBLE = {"small_strain": True}, {"small_strain": True, "precision": "double"}
 METAL = {"model": "neo_hookean", "density": 2.7, "longitudinal_speed": 6.32, "shear_speed": 3.13}
 LAMINATE = {"model": "orthotropic", "density": 1.6} | PLY

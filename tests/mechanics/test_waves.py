@@ -8,7 +8,7 @@ from elastoscope.mechanics.backend import fd
 from elastoscope.mechanics.elements.loads import nodal_load
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compiler")]
+pytestmark = pytest.mark.slow
 
 
 def stored_energy(deformation):
