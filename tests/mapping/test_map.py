@@ -23,6 +23,9 @@ from workflows import ELASTOSCOPE, ENVIRONMENT, elastoscope, iterates, rows, sum
 pytestmark = pytest.mark.xdist_group("map")
 PLATE = Setting(points=(37, 31), pitch=1.1, source=(50, -6), margin=22, spacing=0.8, duration=52, thickness=2.5)
 LOADED = dataclasses.replace(PLATE, defects=(Defect("loaded", (17, 19), 6, 1.5),))
+WIDE = dataclasses.replace(
+    PLATE, points=(80, 66), source=(96, 30), duration=75, defects=(Defect("thinned", (42, 36), 36, 0.6),)
+)
 GIVEN = {
     "--axes": ["tyx"],
     "--spacing": ["1.1 mm", "1.1 mm"],
@@ -44,6 +47,7 @@ def scans(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scans")
     np.save(folder / "loaded $1.npy", scan(LOADED, 1))
     np.save(folder / "intact.npy", scan(PLATE, 2))
+    np.save(folder / "wide.npy", scan(WIDE, 5))
     return folder
 
 
@@ -210,9 +214,19 @@ def test_the_remaining_wall_of_a_scan_in_an_array_is_right_to_a_twentieth_of_the
 
 
 def test_a_damage_that_delays_the_wave_by_over_half_a_cycle_gets_a_stage(scans, plan_only):
-    wide = dataclasses.replace(
-        PLATE, points=(80, 66), source=(96, 30), duration=75, defects=(Defect("thinned", (42, 36), 36, 0.6),)
-    )
-    np.save("wide.npy", scan(wide, 5))
-    for file, stages in (("wide.npy", 1), (scans / "loaded $1.npy", 0)):
-        assert plan_only(file)[0] == 0 and len(load_study(Path("out/study.yaml")).methods["map"].stages) == stages
+    for file, stages in (("wide.npy", 1), ("loaded $1.npy", 0)):
+        assert plan_only(scans / file)[0] == 0
+        assert len(load_study(Path("out/study.yaml")).methods["map"].stages) == stages
+
+
+def test_a_wide_loss_of_wall_starts_from_the_first_look_and_a_sound_wall_does_not(scans, plan_only):
+    assert plan_only(scans / "wide.npy", {"--find": ["thickness", "density"]})[0] == 0
+    with h5py.File(load_study(Path("out/study.yaml")).methods["map"].start) as file:
+        radii = np.hypot(*(file["points"][:, :2] - (42, 36)).T)
+        density, wall = file["alpha"]
+    assert wall[radii < 8] == pytest.approx(0.4, abs=0.08)
+    assert np.all(wall[radii > 30] == 1) and np.all(density == 1)
+    assert main(["check", "out/study.yaml"]) == 0
+
+    assert plan_only(scans / "intact.npy", {"--find": ["thickness"]})[0] == 0
+    assert load_study(Path("out/study.yaml")).methods["map"].start is None

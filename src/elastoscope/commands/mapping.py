@@ -12,7 +12,7 @@ from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
 from elastoscope.mapping.materials import Stock, find_material
 from elastoscope.mapping.request import UNITS, Request
-from elastoscope.mapping.study_file import Standing, signed, study_text
+from elastoscope.mapping.study_file import Standing, StudyPaths, signed, study_text, write_start
 from elastoscope.mapping.survey import survey
 from elastoscope.measurements.interpretation import refuse
 from elastoscope.measurements.recordings import files_of
@@ -101,12 +101,16 @@ def _write_study(scan: Scan, request: Request, stock: Stock, layout: Layout, cor
             _import(scan, request, data, of_scan)
         say(f"{study} has been edited, and runs as it is." if standing.edited else f"carrying on with {study}")
         return
+    # The name is the request's, so that the start of the study that still stands is not overwritten.
+    paths = StudyPaths(layout.root, data, layout.root / f"start-{asked[:8]}.h5")
     with contextlib.nullcontext(data) if imported else replacing(data) as source:
         if not imported:
             _import(scan, request, source, of_scan)
         say("choosing the band and the model")
         found = survey(DataFile(source, UNITS.model_dump(), label=scan.files[0]), request, stock)
-        text = study_text(request, stock, found, Path(scan.files[0]).resolve().name, data, layout.root, cores)
+        text = study_text(request, stock, found, Path(scan.files[0]).resolve().name, paths, cores)
+    if found.wall:
+        write_start(paths.start, found.wall, request)
     write_bytes(study, signed(text, asked).encode())
     say(f"wrote {study}")
 

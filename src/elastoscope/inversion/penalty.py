@@ -20,6 +20,8 @@ class RoundedPenalty:
     sparsity: float
     total_variation: float
     rounding: float
+    gentle_step: float | None = None
+    """In place of `rounding`, for the total variation."""
 
     def __call__(self, x: Array, space: Space) -> tuple[float, Array]:
         """The value and the gradient."""
@@ -28,7 +30,7 @@ class RoundedPenalty:
         value, gradient = rounded_norm(logarithms, self.sparsity * self.weights, self.rounding)
         ends = abs(space.differences)
         heights = self.total_variation * (ends @ self.weights) / ends.sum(axis=1)
-        variation, slopes = rounded_norm(space.differences @ logarithms, heights, self.rounding)
+        variation, slopes = rounded_norm(space.differences @ logarithms, heights, self.gentle_step or self.rounding)
         return value + variation, (gradient + space.differences.T @ slopes) / factors
 
 

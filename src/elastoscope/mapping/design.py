@@ -21,6 +21,8 @@ from elastoscope.study.structure import Box, Degree, Plate, Structure
 _SOUGHT_MARGIN, _RING_MARGIN, _ABSORBING_WIDTH = 0.5, 0.7, 1.0
 # For each wavelength of A0 at the band's top.
 _CELLS, _MAP_POINTS = 1.3, 3.5
+# A pit's rim must be as steep as the nodes allow, or its floor is thinned to make up for that.
+_WALL_POINTS = 5.2
 _PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
 # Of A0's speed. The calibration takes out most of it, and a stack of plies converges slowly.
 _METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
@@ -83,7 +85,7 @@ def _structure(found: Survey, thickness: float, wavelength: float, shortest: flo
     return Structure(plate=plate, degree=Degree(plane=_PLANE_DEGREE, thickness=degree))
 
 
-def design(found: Survey, stock: Stock, thickness: float) -> Design:
+def design(found: Survey, stock: Stock, thickness: float, thickness_alone: bool) -> Design:
     material = stock.material(UNITS, found.speed_factor)
     low, high = found.band
     centre = math.sqrt(low * high)
@@ -103,11 +105,12 @@ def design(found: Survey, stock: Stock, thickness: float) -> Design:
     step = _rounded(1 / (_STEPS_PER_PERIOD * top))
     lead = step * math.ceil((incoming.onset + way / plate.group_speed("A0", low)) / step)
     start = found.window[0] - lead
+    spacing = _rounded(shortest / (_WALL_POINTS if thickness_alone else _MAP_POINTS))
     physics = Physics(
         structure=_structure(found, thickness, wavelength, shortest, _thickness_degree(material, plate, high)),
         material=material,
         time=Time(step=step, steps=math.floor((found.window[1] - start) / step - 1e-6), scheme="spectral"),
-        unknown=Unknown(over="thickness", spacing=_rounded(shortest / _MAP_POINTS), incoming=incoming),
+        unknown=Unknown(over="thickness", spacing=spacing, incoming=incoming),
         solver=Solver(small_strain=True),
     )
     substeps = SheetScheme(physics).substeps((STIFFNESS_BOUNDS[1] + BACKGROUND) / DENSITY_BOUNDS[0])

@@ -10,43 +10,65 @@ from importlib import resources
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.mapping import design as choices
 from elastoscope.mapping.materials import Laminate, Stock
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.survey import Survey
+from elastoscope.measurements.first_look import Image
 from elastoscope.mechanics.estimates.sizing import fields_kept
+from elastoscope.storage import hdf5
 from elastoscope.workflow.checks import machine_megabytes
 
 _HEADER = "# Written by `elastoscope map` for the request {request}; checksum {checksum}\n"
 _HEADER_PATTERN = re.compile(r"(?m)^# Written by `elastoscope map` for the request (\w+); checksum (\w+)\r?\n")
-# In units of the gradient's noise.
-_SPARSITY, _TOTAL_VARIATION = 0.8, 0.8
-_THRESHOLD = 0.07
-# A loss of wall slows the wave about twice as much as the same loss of stiffness.
-_THICKNESS_THRESHOLD, _THICKNESS_CONTRAST = 0.04, 0.3
 # Typical of carbon and epoxy.
 _LOSS_FACTOR = 0.02
 _FEWEST_CELLS_FOR_A_RANK = 120
 _BYTES_PER_COLUMN = 64
 
 
+@dataclass(frozen=True)
+class _Tuning:
+    """The method's keys of these names, and those of the verdict."""
+
+    sparsity: float
+    total_variation: float
+    threshold: float
+    gentle_step: float | None = None
+    defect_contrast: float | None = None
+
+
+_USUAL = _Tuning(sparsity=0.8, total_variation=0.8, threshold=0.07)
+# A loss of wall slows the wave about twice as much as the same loss of stiffness.
+_FOR_THE_WALL = _Tuning(sparsity=0.4, total_variation=3.0, threshold=0.04, gentle_step=0.1, defect_contrast=0.3)
+
+
+@dataclass(frozen=True)
+class StudyPaths:
+    results: Path
+    data: Path
+    start: Path
+    """Of the wall at a first look."""
+
+
 def _exact(value: float | Iterable[float]) -> str:
     return f"[{', '.join(map(_exact, value))}]" if isinstance(value, Iterable) else f"{value + 0:.10g}"
 
 
-def study_text(request: Request, stock: Stock, found: Survey, title: str, data: Path, results: Path, cores: int) -> str:
+def study_text(request: Request, stock: Stock, found: Survey, title: str, paths: StudyPaths, cores: int) -> str:
     if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
         raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
-    design = choices.design(found, stock, request.thickness / UNITS.length)
+    thickness_alone = set(request.find) == {"thickness"}
+    design = choices.design(found, stock, request.thickness / UNITS.length, thickness_alone)
     physics = design.physics
     plate = design.physics.structure.plate
     assert plate
     cells = plate.cells[0] * plate.cells[1]
     degree = physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
-    thickness_alone = set(request.find) == {"thickness"}
     wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(request.find)
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
@@ -57,8 +79,7 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, data: 
     template = resources.files(__package__).joinpath("study.yaml.j2").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title="".join(letter if letter.isprintable() else "?" for letter in title),
-        results=results,
-        data=data,
+        paths=paths,
         request=request,
         stock=stock,
         given=stock.material(UNITS),
@@ -73,15 +94,22 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, data: 
         stiffness_bounds=choices.STIFFNESS_BOUNDS,
         density_bounds=choices.DENSITY_BOUNDS,
         background=choices.BACKGROUND,
-        sparsity=_SPARSITY,
-        total_variation=_TOTAL_VARIATION,
-        threshold=_THICKNESS_THRESHOLD if thickness_alone else _THRESHOLD,
-        contrast=_THICKNESS_CONTRAST if thickness_alone else None,
+        tuning=_FOR_THE_WALL if thickness_alone else _USUAL,
         thickness_bounds=choices.THICKNESS_BOUNDS,
         diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
         ranks=max(1, min(cores, cells // _FEWEST_CELLS_FOR_A_RANK)),
     )
+
+
+def write_start(path: Path, wall: Image, request: Request) -> None:
+    """As a method's `start` reads it. A sound rim stands for all that lies outside the scan."""
+    x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (wall.x, wall.y))
+    points = np.stack(np.meshgrid(x, y, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
+    alpha = np.ones((len(set(request.find)), len(points)))
+    # The thickness is α's last row.
+    alpha[-1] = np.pad(wall.values, 1, constant_values=1).ravel()
+    hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})
 
 
 def _checksum(body: str) -> str:

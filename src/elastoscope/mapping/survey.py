@@ -12,8 +12,9 @@ from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.mapping.materials import Stock, slowest_wave
 from elastoscope.mapping.request import UNITS, Request
+from elastoscope.mapping.slow_places import SlowPlaces
 from elastoscope.mapping.spectra import POINTS_PER_WAVELENGTH, Spectra, strongest_band, wave_power
-from elastoscope.measurements.first_look import local_wavenumber
+from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.flaws import faulty_points
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import snapshots
@@ -33,8 +34,8 @@ _FEWEST_WAVELENGTHS = 2.0
 _HIGHEST_SHARE_OF_RATE = 0.35
 # Shares of the peak's power: below the first the scan counts as quiet, and above the second the wave is in it.
 _QUIET, _ARRIVED = 1e-4, 2e-3
-# The local wavenumber of a sound plate strays by this share.
-_RIPPLE = 0.08
+# As a share of the wall. The local wavenumber tells no thinner ones apart.
+_THINNEST_AT_A_LOOK = 0.25
 _ENERGY_KEPT = 0.99
 _MOST_PERIODS, _FEWEST_CROSSINGS = 50, 2.5
 
@@ -59,6 +60,8 @@ class Survey:
     """The scan's speeds over the given material's."""
     lag: float
     """The most cycles by which a damage delays the wave, at a first look."""
+    wall: Image | None
+    """The share that is left at a first look, if it is sought and a loss shows."""
 
 
 def _length(value: float) -> str:
@@ -172,15 +175,6 @@ def _speed_factor(
     return found.speed_factor
 
 
-def _largest_lag(fields: np.ndarray, raster: Raster) -> float:
-    """In cycles: the most that a wave along x or y loses in the places whose local wavenumber stands out."""
-    strongest = np.argsort(-np.linalg.norm(fields, axis=(1, 2)))[:3]
-    wavenumbers = local_wavenumber(fields[strongest], raster)
-    usual = np.median(wavenumbers)
-    excess = np.where(wavenumbers > (1 + _RIPPLE) * usual, wavenumbers - usual, 0)
-    return float(max(excess.sum(axis=axis).max() * raster.pitch[axis] for axis in (0, 1))) / (2 * math.pi)
-
-
 def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
     chosen = _chosen_points(file, request)
     direction, mixture = _normal_component(file)
@@ -206,14 +200,14 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
     plate = slowest_wave(material, thickness, math.sqrt(band[0] * band[1]))
     windows = []
     factors = []
-    lags = []
+    slow_places = []
     for spectra in shots:
         times, analytic = spectra.traces(band)
         known = ~faulty_points(analytic.real, raster)
         frequencies = np.linspace(*band, FREQUENCIES, dtype=float)
         fields = snapshots(raster.filled(analytic.real, known), times[1] - times[0], frequencies)
         factors.append(_speed_factor(fields, frequencies, raster, material, plate, first.rate, file.label))
-        lags.append(_largest_lag(fields, raster))
+        slow_places.append(SlowPlaces.of(fields, frequencies, raster, points))
         # Each point counts alike, however weak the wave is there.
         energies = np.abs(analytic) ** 2 * known
         energies /= np.where(known, energies.sum(axis=0), 1)
@@ -224,6 +218,7 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
         _refuse_source_inside(times, energies, raster, known, lower, period, file.label)
 
     starts, ends, quiet = zip(*windows, strict=True)
+    slowest = max(slow_places, key=lambda places: places.lag)
     return Survey(
         area=Box(lower=lower.tolist(), upper=upper.tolist()),
         top=float(points[:, 2].mean()),
@@ -236,5 +231,6 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
         window=(min(starts), max(ends)),
         quiet_start=all(quiet),
         speed_factor=float(np.mean(factors)),
-        lag=max(lags),
+        lag=slowest.lag,
+        wall=slowest.wall(plate, _THINNEST_AT_A_LOOK) if slowest.lag and "thickness" in request.find else None,
     )

@@ -146,7 +146,9 @@ def start_step(results: Path, run: str) -> None:
             "reference": np.where(held, x, parameters.intact),
             **({} if in_noise else penalties),
         },
-        "rounded": penalties | {"weights": _noise_weights(inputs)} if in_noise else None,
+        "rounded": penalties | {"weights": _noise_weights(inputs), "gentle_step": method.gentle_step}
+        if in_noise
+        else None,
         "floor": parameters.limit(method, "floor"),
         "penalised": parameters.limit(method, "penalised"),
         "others": {field.name: parameters.places[field.name].indices(len(x)) for field in parameters.others},

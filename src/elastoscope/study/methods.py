@@ -103,6 +103,8 @@ class Method(Section):
     total_variation: Annotated[Number, NOT_NEGATIVE] = 0.0
     penalty_unit: Literal["gradient", "noise"] = "gradient"
     """lbfgs: what a sparsity or total variation of 1 stands for: the first gradient's peak, or its local noise."""
+    gentle_step: Positive | None = None
+    """With `penalty_unit: noise`: total variation only damps smaller steps of ln α, and makes no terraces of them."""
     inner_product: Literal[InnerProduct, "sensitivity"] | None = None
     """In place of unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
 
@@ -124,6 +126,8 @@ class Method(Section):
             raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
         if self.penalty_unit == "noise" and self.algorithm != "lbfgs":
             raise ValueError(f"{self.algorithm} takes no penalty_unit")
+        if self.gentle_step and self.penalty_unit != "noise":
+            raise ValueError("gentle_step needs penalty_unit: noise")
         if self.algorithm != "lbfgs" and {self.misfit, *(stage.misfit for stage in self.stages)} != {"least_squares"}:
             raise ValueError(f"{self.algorithm} rests on least squares; the other misfits need lbfgs")
         if self.cone_constant != "auto" and isinstance(self.tau, float):
