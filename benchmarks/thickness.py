@@ -28,6 +28,10 @@ LOSSES = [
     ("steel", "dished", 0.15, 3.0),
     ("aluminium", "dished", 0.5, 1.0),
     ("aluminium", "thinned", 0.3, 1.0),
+    ("steel", "dished", 0.1, 1.0),
+    ("aluminium", "thinned", 0.1, 1.0),
+    ("steel", "thinned", 0.0, 1.0),
+    ("aluminium", "thinned", 0.0, 1.0),
 ]
 
 
@@ -58,21 +62,22 @@ def report(outcome: Outcome) -> None:
     plate = f"{setting.thickness} mm {outcome.case.metal}, {1000 * setting.frequency:.0f} kHz"
     shape = "flat" if defect.kind == "thinned" else "smooth"
     loss = f"{defect.strength:.0%}, {shape}, {defect.diameter / outcome.case.wavelength:.2g} λ"
+    if not defect.strength:
+        loss = "none"
     errors = [f"{(wall - true) / setting.thickness:+.1%}" for wall in (found, by_local_wavenumber(outcome.case))]
     stated = "".join(f" ± {float(row['thickness_uncertainty']):.2f}" for row in outcome.rows[:1])
-    print_row([plate, loss, f"{true:.2f}", f"{found:.2f}{stated}", *errors, len(outcome.rows)])
+    print_row([plate, loss, f"{true:.2f}", f"{found:.2f}{stated}", *errors, outcome.verdict, len(outcome.rows)])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=2100)
     parser.add_argument("--count", type=int, default=len(LOSSES))
     options = parser.parse_args()
     cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES[: options.count], options.first_seed)]
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
-        print_row(
-            ["Plate", "Loss", "Left (mm)", "Found (mm)", "Error", "By the local wavenumber", "Rows"], heading=True
-        )
+        heading = ["Plate", "Loss", "Left (mm)", "Found (mm)", "Error", "By the local wavenumber", "Verdict", "Rows"]
+        print_row(heading, heading=True)
         for outcome in pool.map(lambda case: run(case, "--find", "thickness"), cases):
             report(outcome)
 

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
@@ -32,7 +32,7 @@ _BYTES_PER_COLUMN = 64
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The method's keys of these names, and those of the verdict."""
+    """The study's keys of these names. The penalties are in units of the gradient's noise."""
 
     sparsity: float
     total_variation: float
@@ -42,8 +42,13 @@ class _Tuning:
 
 
 _USUAL = _Tuning(sparsity=0.8, total_variation=0.8, threshold=0.07)
-# A loss of wall slows the wave about twice as much as the same loss of stiffness.
-_FOR_THE_WALL = _Tuning(sparsity=0.4, total_variation=3.0, threshold=0.04, gentle_step=0.1, defect_contrast=0.3)
+# A loss of wall slows the wave about twice as much as the same loss of stiffness, so fainter ones count, and
+# the prior must keep the model's error below that.
+_FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defect_contrast=0.3)
+# A dish that is a wavelength wide has steps of up to this share of its depth in ln α. Its rim, if steep, has far more.
+_STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
+# The model's error grows with a loss, and would make its floor rough.
+_VARIATION_WITH_A_LOSS = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,13 @@ class StudyPaths:
     data: Path
     start: Path
     """Of the wall at a first look."""
+
+
+def _tuning_for(wall: Image | None) -> _Tuning:
+    if not wall:
+        return replace(_FOR_THE_WALL, gentle_step=_GENTLE_STEPS[0])
+    step = np.clip(-_STEP_OF_A_DISH * math.log(wall.values.min()), *_GENTLE_STEPS)
+    return replace(_FOR_THE_WALL, total_variation=_VARIATION_WITH_A_LOSS, gentle_step=float(step))
 
 
 def _exact(value: float | Iterable[float]) -> str:
@@ -94,7 +106,7 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, paths:
         stiffness_bounds=choices.STIFFNESS_BOUNDS,
         density_bounds=choices.DENSITY_BOUNDS,
         background=choices.BACKGROUND,
-        tuning=_FOR_THE_WALL if thickness_alone else _USUAL,
+        tuning=_tuning_for(found.wall) if thickness_alone else _USUAL,
         thickness_bounds=choices.THICKNESS_BOUNDS,
         diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
