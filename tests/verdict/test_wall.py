@@ -27,4 +27,4 @@ def test_a_detail_far_below_a_wavelength_goes_into_the_uncertainty():
     floor = np.where(RADII < 5, 0.6, 1.0)
     least, uncertainty = least_of(np.where(RADII == 0, 0.3, floor))
     assert least == pytest.approx(0.6, abs=0.02)
-    assert least - 2 * uncertainty <= 0.3 and uncertainty > 3 * least_of(floor)[1]
+    assert least - 2 * uncertainty <= 0.3 and uncertainty > 2 * least_of(floor)[1]

@@ -44,7 +44,7 @@ class _Tuning:
 _USUAL = _Tuning(sparsity=0.8, total_variation=0.8, threshold=0.07)
 # A loss of wall slows the wave about twice as much as the same loss of stiffness, so fainter ones count, and
 # the prior must keep the model's error below that.
-_FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defect_contrast=0.3)
+_FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defect_contrast=0.35)
 # A dish that is a wavelength wide has steps of up to this share of its depth in ln α. Its rim, if steep, has far more.
 _STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
 # The model's error grows with a loss, and would make its floor rough.

@@ -12,8 +12,8 @@ from elastoscope.verdict.significance import Patch
 # In wavelengths: the standard deviation of the mean that is taken. The waves tell nothing of finer detail, and the
 # map has such detail along a steep rim.
 _FOOTPRINT = 0.1
-# As a share of the loss: what benchmarks/thickness.py finds.
-_ERROR_OF_THE_LOSS = 0.08
+# As a share of the loss: the root mean square of what benchmarks/thickness.py finds.
+_ERROR_OF_THE_LOSS = 0.12
 
 
 def least_wall(grid: Grid, shares: Floats, patch: Patch, wavelength: float) -> tuple[float, float]:
