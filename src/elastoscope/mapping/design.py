@@ -21,9 +21,9 @@ from elastoscope.study.structure import Box, Degree, Plate, Structure
 _SOUGHT_MARGIN, _RING_MARGIN, _ABSORBING_WIDTH = 0.5, 0.7, 1.0
 # For each wavelength of A0 at the band's top.
 _CELLS, _MAP_POINTS = 1.3, 3.5
-# A pit's rim must be as steep as the nodes allow, or its floor is thinned to make up for that.
-_WALL_POINTS = 5.2
 _PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
+# A pit's rim must be as steep as the nodes allow, or its floor is thinned to make up for that.
+_WALL_POINTS = _CELLS * _PLANE_DEGREE
 # Of A0's speed. The calibration takes out most of it, and a stack of plies converges slowly.
 _METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
 # The band-pass lets 2 % through at this detuning, in half-widths of the band.

@@ -16,6 +16,8 @@ _RIPPLE = 0.08
 # In cycles. A patch that delays the wave less may be noise, and the inversion needs no help to find it.
 _LEAST_LAG = 0.15
 _STRONGEST = 3
+# As a share of the wall. The local wavenumber tells no thinner ones apart.
+_THINNEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ class SlowPlaces:
                 excess[box][inside] = 0
         return cls(Image.on(raster, points, excess), float(frequencies[strongest[0]]), lag(excess))
 
-    def wall(self, plate: Dispersion, thinnest: float) -> Image:
+    def wall(self, plate: Dispersion) -> Image:
         """The share of the plate's wall whose A0 has this excess."""
-        shares = np.geomspace(1, thinnest, 12)
+        shares = np.geomspace(1, _THINNEST, 12)
         # A wall of the share τ at the frequency f is the whole wall at τf, shrunk by τ.
         wavenumbers = np.array([plate.wavenumber("A0", share * self.frequency) / share for share in shares])
         excesses = wavenumbers / wavenumbers[0] - 1

@@ -34,8 +34,6 @@ _FEWEST_WAVELENGTHS = 2.0
 _HIGHEST_SHARE_OF_RATE = 0.35
 # Shares of the peak's power: below the first the scan counts as quiet, and above the second the wave is in it.
 _QUIET, _ARRIVED = 1e-4, 2e-3
-# As a share of the wall. The local wavenumber tells no thinner ones apart.
-_THINNEST_AT_A_LOOK = 0.25
 _ENERGY_KEPT = 0.99
 _MOST_PERIODS, _FEWEST_CROSSINGS = 50, 2.5
 
@@ -232,5 +230,5 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
         quiet_start=all(quiet),
         speed_factor=float(np.mean(factors)),
         lag=slowest.lag,
-        wall=slowest.wall(plate, _THINNEST_AT_A_LOOK) if slowest.lag and "thickness" in request.find else None,
+        wall=slowest.wall(plate) if slowest.lag and "thickness" in request.find else None,
     )

@@ -131,6 +131,7 @@ def start_step(results: Path, run: str) -> None:
     deltas = None if inputs.fit_stage or method.misfit == "envelope" else inputs.data.deltas
     penalties = method.model_dump(include={"sparsity", "total_variation"})
     in_noise = method.penalty_unit == "noise"
+    rounded = penalties | {"weights": _noise_weights(inputs), "gentle_step": method.gentle_step} if in_noise else None
     arrays = {
         "start": x,
         "solves": solves,
@@ -146,9 +147,7 @@ def start_step(results: Path, run: str) -> None:
             "reference": np.where(held, x, parameters.intact),
             **({} if in_noise else penalties),
         },
-        "rounded": penalties | {"weights": _noise_weights(inputs), "gentle_step": method.gentle_step}
-        if in_noise
-        else None,
+        "rounded": rounded,
         "floor": parameters.limit(method, "floor"),
         "penalised": parameters.limit(method, "penalised"),
         "others": {field.name: parameters.places[field.name].indices(len(x)) for field in parameters.others},
