@@ -4,6 +4,7 @@ import contextlib
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -100,6 +101,15 @@ class Cluster:
         )
         self._stack.callback(daemon.wait, 60)
         self._stack.callback(daemon.terminate)
+
+    @contextlib.contextmanager
+    def slow(self, node):
+        """The node answers only afterwards."""
+        self._daemons[node].send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._daemons[node].send_signal(signal.SIGCONT)
 
     def logs(self):
         return "\n".join(log.read_text() for log in self.folder.glob("*.log"))

@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 
 import slurm_cluster
+from elastoscope.storage.layout import Layout
+from elastoscope.workflow.slurm.queue import Queue, script_of
 from mapping.test_map import LOADED, words
 from scans import scan
-from slurm_cluster import NODE_MEGABYTES, wait_until
+from slurm_cluster import NODE_MEGABYTES, NODES, wait_until
 from studies import relative, tiny
 from workflows import RESULT, alpha, elastoscope, iterates, rows, run_study, start_study, write_study
 
@@ -141,6 +143,30 @@ def test_slurm_may_forget_a_failed_job_and_a_finished_one(cluster, local, folder
         assert process.wait(600) == 0, (folder / "run.log").read_text()
     assert len(own_jobs(cluster, "%T")) == 2 and kept.items() < iterates(folder).items()
     assert_as_local(folder, local)
+
+
+def test_slurm_calls_a_cancelled_job_stopped_and_it_is_not_waited_for(cluster, tmp_path, monkeypatch):
+    """A node that confirms the stop only after the job's end leaves that job listed as STOPPED for good."""
+    monkeypatch.setenv("SLURM_CONF", cluster.variables["SLURM_CONF"])
+    queue = Queue(Layout(tmp_path))
+    held, gone = (
+        queue.submit(["--mem=10", f"-w{node}", "-o/dev/null"], script_of([], ["sleep 600"])) for node in NODES
+    )
+
+    def shown_as(state):
+        wait_until(lambda: own_jobs(cluster, "%T") == [state] * 2, lambda: own_jobs(cluster, "%T"), 60)
+
+    def stop(job):
+        cluster.ask("scancel", "--full", "--signal=STOP", job)
+
+    shown_as("RUNNING")
+    stop(held)
+    with cluster.slow(NODES[1]):
+        stop(gone)
+        cluster.ask("scancel", gone)
+    wait_until(lambda: cluster.jobs("%i") == [held], cluster.logs, 60)
+    assert queue.alive() == [held]
+    assert queue.clear() == [held] and not cluster.jobs("%i")
 
 
 def test_slurm_loses_a_node_and_the_run_goes_on(cluster, local, folder):

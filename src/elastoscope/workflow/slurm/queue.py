@@ -18,9 +18,10 @@ _CANCEL_SECONDS = 600
 # SLURM will run these again, on other nodes, if they are submitted anew.
 INTERRUPTED = {"BOOT_FAIL", "NODE_FAIL", "PREEMPTED"}
 _ENDED = {"CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "REVOKED", "TIMEOUT", *INTERRUPTED}
+_PLAINLY_ALIVE = {"PENDING", "RUNNING"}
 # A job that is pending for one of these reasons would be so for ever.
 _HOPELESS = ("BadConstraints", "DependencyNeverSatisfied", "Invalid", "PartitionConfig", "PartitionTimeLimit")
-# A job that was stopped by a signal is listed as STOPPED even after its end. Only the reason tells of that.
+# A job that was stopped by a signal is listed as STOPPED even after its end. The reason may tell which end it was.
 _ENDS_OF_A_STOPPED_JOB = {"NodeDown": "NODE_FAIL", "TimeLimit": "TIMEOUT"}
 _OWN_SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
 
@@ -105,11 +106,20 @@ class Queue:
             raise UserError(f"sbatch named no job: {answer.strip()!r}")
         return ids[-1]
 
-    def listed(self) -> dict[str, Listed]:
-        """By id. SLURM forgets a job MinJobAge after its end."""
-        lines = call("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T|%r", *self._ours).splitlines()
+    def _shown(self, *options: str) -> dict[str, Listed]:
+        lines = call("squeue", "--noheader", "--all", *options, "--format=%i|%T|%r", *self._ours).splitlines()
         rows = [line.strip().split("|", 2) for line in lines if "|" in line]
         return {job: Listed.of(state, reason) for job, state, reason in rows}
+
+    def listed(self) -> dict[str, Listed]:
+        """By id. A job is missing once SLURM has forgotten it, MinJobAge after its end, or hides how it ended."""
+        every = self._shown("--states=all")
+        if all(listed.ended or listed.state in _PLAINLY_ALIVE for listed in every.values()):
+            return every
+        # A flag such as STOPPED is shown in place of the state, and can outlast the job. Without --states, squeue goes
+        # by the state beneath it, and leaves out the jobs that have ended.
+        alive = self._shown()
+        return {job: listed for job, listed in every.items() if listed.ended or job in alive}
 
     def alive(self) -> list[str]:
         return [job for job, listed in self.listed().items() if not listed.ended]
