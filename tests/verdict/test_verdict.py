@@ -31,6 +31,7 @@ def judged(tmp_path_factory):
         "intact": {"noise": NOISE},
         "drowned": {"damages": TWO[1:], "noise": {"level": 3, "seed": 1}},
         "cut_off": {"damages": TWO[1:], "noise": NOISE, "methods": {"m": {"max_iterations": 0}}},
+        "half_done": {"damages": TWO, "noise": NOISE, "methods": {"m": {"max_iterations": 6}}},
         "held": {"damages": TWO[1:], "noise": NOISE, "methods": {"m": {"bounds": [1, 1.001]}}},
     }
     return folder, run_study(folder, STUDY | {"experiments": experiments}).stdout
@@ -40,6 +41,7 @@ def judged(tmp_path_factory):
     ("experiment", "verdict", "reason"),
     [
         ("two", "damage", "2 damages stand out"),
+        ("half_done", "damage", "its values are rough, since the run is unfinished"),
         ("intact", "sound", "would have been seen"),
         ("drowned", "inconclusive", "would go unseen"),
         ("cut_off", "inconclusive", "raise max_iterations"),
@@ -55,7 +57,8 @@ def test_the_summary_the_terminal_and_the_report_give_the_verdict_and_its_reason
 
 
 def test_each_damage_is_listed_with_its_significance_and_uncertainties(judged):
-    stiff, soft = rows(judged[0] / "out/damages.csv")
+    assert "rough" not in summary(judged[0], "two/m")["reason"]
+    stiff, soft = (row for row in rows(judged[0] / "out/damages.csv") if row["experiment"] == "two")
     assert float(stiff["significance"]) > float(soft["significance"]) > 6
     for row, (x, y, value) in ((stiff, (-30, -30, 4)), (soft, (30, 20, 0.75))):
         assert np.hypot(float(row["x"]) - x, float(row["y"]) - y) < float(row["position_uncertainty"]) < 10

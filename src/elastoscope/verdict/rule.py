@@ -56,7 +56,10 @@ def assess(evidence: Evidence, judging: Judging, threshold: float, metres: float
     if damages:
         strongest = f"at {place(damages[0])}, with a significance of {damages[0].significance:.0f}"
         count = f"{len(damages)} damages stand out, the most significant" if damages[1:] else "One damage stands out"
-        return Assessment("damage", f"{count} {strongest}.", damages, smallest, diameter)
+        # What would keep a part from being called sound may also hide a second damage, or spoil the first one's values.
+        doubts += evidence.doubts
+        caveat = f", but the list and its values are rough, since {doubts[0]}" if doubts else ""
+        return Assessment("damage", f"{count} {strongest}{caveat}.", damages, smallest, diameter)
     if suspects:
         doubts.append(
             f"a faint patch at {place(suspects[0])} may be one; scan there with a finer pitch or a higher band"
