@@ -75,6 +75,8 @@ CASES = {
     "multigrid": {"solver": EXACT | {"linear": "multigrid"}},
     "columns": {"solver": EXACT | {"linear": "columns"}},
 }
+# Each of these has Firedrake compile kernels that no other quick test needs, which takes up to a minute.
+SLOW_TO_COMPILE = {*MATERIALS, "shear and volume", "plies", "custom", "damped", "density alone"} - {"neo_hookean"}
 
 
 def damaged_model(tmp_path, **changes):
@@ -105,7 +107,9 @@ def taylor_orders(model, field):
     return np.log2(remainders[:-1] / remainders[1:])
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] if case in SLOW_TO_COMPILE else []) for case in CASES]
+)
 def test_taylor_remainder_is_of_second_order(case, tmp_path):
     model = damaged_model(tmp_path, **CASES[case])
     if "band" in case:
@@ -152,6 +156,7 @@ def test_adjoint_identity(case, tmp_path):
     assert model.operator.normal(x, g) @ h == pytest.approx(0.25 * product, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("tutorial")  # so that its kernels are compiled once
 @pytest.mark.parametrize(("amplitude", "theta"), [(1, 0.5), (150, 0.6)])
 def test_the_fast_path_agrees_with_the_tutorial(amplitude, theta, tmp_path):

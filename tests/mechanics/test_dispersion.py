@@ -53,7 +53,7 @@ def strip(scheme="implicit", step=0.1, cells=160, degree=(2, 1), direction=(0, 0
     )
 
 
-@pytest.mark.parametrize("scheme", ["implicit", "spectral"])
+@pytest.mark.parametrize("scheme", [pytest.param("implicit", marks=pytest.mark.slow), "spectral"])
 def test_the_discrete_dispersion_predicts_what_a_coarse_model_does(scheme):
     model = Model(strip(scheme))
     traces = model.simulate(model.ones)[0, :, :, 0]

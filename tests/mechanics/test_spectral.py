@@ -49,7 +49,11 @@ def lobatto_in_the_plane(mesh, degree):
     ("material", "unknown"),
     [
         ({"model": "neo_hookean"} | ALUMINIUM, {"over": "thickness"}),
-        ({"model": "orthotropic", "plies": [30, 100], "density": 1.6} | PLY, {"over": "volume"}),
+        pytest.param(
+            {"model": "orthotropic", "plies": [30, 100], "density": 1.6} | PLY,
+            {"over": "volume"},
+            marks=pytest.mark.slow,
+        ),
         (SPLIT, {"over": "thickness", "energies": ["volume"]}),
     ],
     ids=["metal", "plies", "one of two energies"],
