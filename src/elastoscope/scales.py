@@ -12,5 +12,7 @@ def prefixed(typical: float, unit: str) -> tuple[float, str]:
 
 
 def quantity_text(value: float, unit: str) -> str:
-    factor, name = prefixed(abs(value), unit)
-    return f"{value * factor:.3g} {name}"
+    # Rounded first, so that 999.9 mm becomes 1 m.
+    rounded = float(f"{value:.3g}")
+    factor, name = prefixed(abs(rounded), unit)
+    return f"{rounded * factor:.3g} {name}"

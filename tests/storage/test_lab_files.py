@@ -292,9 +292,9 @@ def test_scan_lines_with_clocks_and_units_and_rows_from_the_top_down():
 @pytest.mark.parametrize(
     ("layout", "options", "parts"),
     [
-        ("Keysight", "--time-unit ms", ["time_unit", "contradicts"]),
+        ("Keysight", "--time-unit ms", ["time_unit (1 ms) contradicts the file (1 s)"]),
         ("Keysight", "--sample-rate 2e6", ["sample_rate", "contradicts"]),
-        ("Keysight", "--length-unit in", ["named.csv", "contradicts"]),
+        ("Keysight", "--length-unit in", ["named.csv", "(25.4 mm) contradicts the file (1 mm)"]),
         ("Keysight", "--channels CH3", ["'ch3'", "'ch1', 'ch2'"]),
         ("Keysight", "--array v", ["option channels"]),
         ("LVM", "--sample-rate 3e6", ["contradicts"]),

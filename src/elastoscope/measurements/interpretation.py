@@ -11,10 +11,12 @@ import numpy as np
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.recordings import read_recording
+from elastoscope.scales import quantity_text
 from elastoscope.storage.data_file import check_clock
 from elastoscope.storage.lab.channels import Channel, chosen_by_options
+from elastoscope.storage.lab.labels import factor_of
 from elastoscope.storage.lab.recording import Joined, Taken
-from elastoscope.study.scan import DIMENSION_OF, Scan, unit_in_si
+from elastoscope.study.scan import DIMENSION_OF, SI_UNIT_OF, Scan, unit_in_si
 from elastoscope.study.units import Units
 
 _BLOCK_VALUES = 3_000_000
@@ -29,6 +31,12 @@ def refuse(path: Path, option: str, stand_in: Any) -> NoReturn:
     meaning = (Scan.model_fields[option].description or "").rstrip(".")
     raise UserError(
         f"{path}: the file does not say this, so give the option {option} (--{option.replace('_', '-')}). {meaning}."
+    )
+
+
+def _contradiction(file: Path | str, option: str, given: str, said: str) -> UserError:
+    return UserError(
+        f"{file}: the option {option} ({given}) contradicts the file ({said}); leave it out, or mend the file's label"
     )
 
 
@@ -55,7 +63,7 @@ class Interpretation:
             raise UserError(
                 f"{path}: its values are labelled as a {said}, not as displacement, velocity or acceleration"
             )
-        self.quantity: str = self._agreed("quantity", said, scan.quantity, "velocity")
+        self.quantity = self._agreed_quantity(said)
         is_network = self.quantity == "voltage"
         self._scale = self._volts() if is_network else self._unit() / units.of(DIMENSION_OF[self.quantity])
         self.times, self.points = self._times(), self._points()
@@ -75,7 +83,7 @@ class Interpretation:
             given = unit_in_si(text, "voltage")[0] if text else None
         except ValueError as error:
             raise UserError(f"{self._path}: unit: {error}") from None
-        return float(self._agreed("unit", label and label.factor, given, 1.0)) if label or given else 1.0
+        return self._agreed_unit("unit", factor_of(label), given, "V") if label or given else 1.0
 
     def _unit(self) -> float:
         """What a value of 1 stands for, in SI."""
@@ -85,14 +93,15 @@ class Interpretation:
             given, volts = unit_in_si(text, self.quantity) if text else (None, None)
         except ValueError as error:
             raise UserError(f"{self._path}: unit: {error}") from None
+        si_unit = SI_UNIT_OF[self.quantity]
         if label and label.kind != "voltage":
-            return float(self._agreed("unit", label.factor, given, 1.0))
+            return self._agreed_unit("unit", label.factor, given, si_unit)
         if label and given and label.factor != 1 and not volts:
             warn(
                 f"{self._path}: its values are in {label.factor:g} V, "
                 "so the option unit stands for that much; for a volt, end it with /V"
             )
-        return float(self._agreed("unit", None, given, 1.0)) * (label.factor / volts if label and volts else 1)
+        return self._agreed_unit("unit", None, given, si_unit) * (label.factor / volts if label and volts else 1)
 
     def _choose_channels(self) -> None:
         """Of a plain array, along its axis of points."""
@@ -111,13 +120,22 @@ class Interpretation:
         recording.values = replace(recording.values, stored=stored)
         recording.names = recording.names and [recording.names[index] for index in chosen]
 
-    def _agreed(self, option: str, said: Any, given: Any, stand_in: Any) -> Any:
-        file = self._scan.points if option == "length_unit" and self._scan.points else self._path
-        if said is None and given is None:
-            return self._missing(self._path, option, stand_in)
-        if said and given and not (said == given if isinstance(said, str) else math.isclose(said, given, rel_tol=1e-6)):
-            raise UserError(f"{file}: the option {option} ({given}) contradicts the file ({said})")
-        return said or given
+    def _agreed_quantity(self, said: str | None) -> str:
+        given = self._scan.quantity
+        if said and given and said != given:
+            raise _contradiction(self._path, "quantity", given, said)
+        return said or given or str(self._missing(self._path, "quantity", "velocity"))
+
+    def _agreed_unit(self, option: str, said: float | None, given: float | None, si_unit: str) -> float:
+        """The file's unit or the option's, in SI."""
+        if said and given and not math.isclose(said, given, rel_tol=1e-6):
+            file = self._scan.points if option == "length_unit" and self._scan.points else self._path
+            raise _contradiction(file, option, quantity_text(given, si_unit), quantity_text(said, si_unit))
+        return float(said or given or self._missing(self._path, option, 1.0))
+
+    def _in_model_time(self, stated: Floats) -> Floats:
+        seconds = self._agreed_unit("time_unit", self._recording.time_unit, self._scan.time_unit, "s")
+        return stated * seconds / self._units.time
 
     def _find_axes(self) -> str:
         recording = self._recording
@@ -166,9 +184,7 @@ class Interpretation:
             times = self._at_the_given_rate(recording.times, scan.sample_rate)
         else:
             check_clock(recording.times, self._path)
-            times = (
-                recording.times * self._agreed("time_unit", recording.time_unit, scan.time_unit, 1.0) / self._units.time
-            )
+            times = self._in_model_time(recording.times)
         check_clock(times, self._path)
         return times - scan.trigger
 
@@ -179,7 +195,7 @@ class Interpretation:
         check_clock(np.unique(stated) if np.ptp(stated) else np.arange(len(stated), dtype=float), self._path)
         if not (recording.time_unit or scan.time_unit or stated[0]):
             return np.arange(len(stated)) / rate
-        times = stated * self._agreed("time_unit", recording.time_unit, scan.time_unit, 1.0) / self._units.time
+        times = self._in_model_time(stated)
         steps = np.diff(times)
         even = np.arange(len(times)) / rate
         # An uneven clock shows its rounding in the least difference between its steps.
@@ -225,7 +241,7 @@ class Interpretation:
 
     def _placed(self, positions: Floats) -> Floats:
         """From a file's own numbers to the model."""
-        unit = self._agreed("length_unit", self._recording.length_unit, self._scan.length_unit, 1.0)
+        unit = self._agreed_unit("length_unit", self._recording.length_unit, self._scan.length_unit, "m")
         points = positions * unit / self._units.length
         points[:, :2] += self._scan.origin or 0.0
         return self._at_height(points)
