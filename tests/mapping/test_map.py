@@ -2,7 +2,9 @@
 
 import dataclasses
 import json
+import math
 import os
+import re
 import signal
 import subprocess
 import time
@@ -13,6 +15,7 @@ import h5py
 import numpy as np
 import pytest
 
+from detection import draw_plate, map_options, with_defect
 from elastoscope import map_scan
 from elastoscope.cli import main
 from elastoscope.storage.assessment_file import read_assessment
@@ -144,8 +147,6 @@ def plan_only(tmp_path, monkeypatch):
     ],
 )
 def test_bad_input_is_named_before_any_long_work(changes, message, scans, plan_only, capsys):
-    import re
-
     assert plan_only(scans / "intact.npy", changes) == (2, [])
     assert re.search(message, capsys.readouterr().err) and not Path("out").exists()
 
@@ -230,3 +231,28 @@ def test_a_wide_loss_of_wall_starts_from_the_first_look_and_a_sound_wall_does_no
 
     assert plan_only(scans / "intact.npy", {"--find": ["thickness"]})[0] == 0
     assert load_study(Path("out/study.yaml")).methods["map"].start is None
+
+
+def test_a_wide_damage_starts_from_the_field_that_slows_the_wave_as_much(plan_only):
+    heavy = dataclasses.replace(WIDE, defects=(Defect("loaded", (42, 36), 36, 1.5),))
+    np.save("heavy.npy", scan(heavy, 6))
+    expected = {("density", "stiffness"): [1, 2.5], ("density",): [2.5], ("stiffness",): [1 / 2.5]}
+    for fields, inside in expected.items():
+        assert plan_only("heavy.npy", {"--find": fields})[0] == 0
+        with h5py.File(load_study(Path("out/study.yaml")).methods["map"].start) as file:
+            radii = np.hypot(*(file["points"][:, :2] - (42, 36)).T)
+            alpha = file["alpha"][()]
+        assert alpha[:, radii < 8].mean(axis=1) == pytest.approx(inside, rel=0.15)
+        # The first look strays at the scan's rim, which the fit then takes back.
+        assert np.all(alpha[:, (radii > 26) & (radii < 33)] == 1)
+
+
+@pytest.mark.slow
+def test_a_wide_load_that_makes_the_wave_skip_a_crest_is_found_in_its_place(tmp_path):
+    case = with_defect(draw_plate(7006))  # 2.8 times the density, over 1.7 wavelengths
+    np.save(tmp_path / "load.npy", scan(case.setting, case.seed))
+    elastoscope(tmp_path, "map", "load.npy", *map_options(case), "--cores", "1", "-o", "out")
+    (found,) = rows(tmp_path / "out/damages.csv")
+    miss = math.dist((float(found["x"]), float(found["y"])), case.setting.defects[0].centre)
+    assert found["field"] == "density" and miss < case.wavelength / 4
+    assert "rough" not in summary(tmp_path, "scan/map")["reason"]

@@ -109,8 +109,7 @@ def _write_study(scan: Scan, request: Request, stock: Stock, layout: Layout, cor
         say("choosing the band and the model")
         found = survey(DataFile(source, UNITS.model_dump(), label=scan.files[0]), request, stock)
         text = study_text(request, stock, found, Path(scan.files[0]).resolve().name, paths, cores)
-    if found.wall:
-        write_start(paths.start, found.wall, request)
+    write_start(paths.start, found, request)
     write_bytes(study, signed(text, asked).encode())
     say(f"wrote {study}")
 

@@ -1,4 +1,4 @@
-"""The places whose local wavenumber stands out: how much they delay the wave, and the wall that would do so."""
+"""The places whose local wavenumber stands out: how much they delay the wave, and what would do so."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,6 +18,8 @@ _LEAST_LAG = 0.15
 _STRONGEST = 3
 # As a share of the wall. The local wavenumber tells no thinner ones apart.
 _THINNEST = 0.25
+# As a share of the plate's speeds. The density alone reaches it within its bounds.
+_SLOWEST = 0.42
 
 
 @dataclass(frozen=True)
@@ -53,5 +55,15 @@ class SlowPlaces:
         shares = np.geomspace(1, _THINNEST, 12)
         # A wall of the share τ at the frequency f is the whole wall at τf, shrunk by τ.
         wavenumbers = np.array([plate.wavenumber("A0", share * self.frequency) / share for share in shares])
+        return self._share_of(shares, wavenumbers)
+
+    def speed(self, plate: Dispersion) -> Image:
+        """The share of the material's speeds with which A0 has this excess."""
+        shares = np.geomspace(1, _SLOWEST, 12)
+        # With the share s of the speeds, the wavenumber at the frequency f is the plate's own at f/s.
+        wavenumbers = np.array([plate.wavenumber("A0", self.frequency / share) for share in shares])
+        return self._share_of(shares, wavenumbers)
+
+    def _share_of(self, shares: Floats, wavenumbers: Floats) -> Image:
         excesses = wavenumbers / wavenumbers[0] - 1
         return replace(self.excess, values=np.interp(self.excess.values, excesses, shares))

@@ -56,7 +56,7 @@ class StudyPaths:
     results: Path
     data: Path
     start: Path
-    """Of the wall at a first look."""
+    """Of α at a first look."""
 
 
 def _tuning_for(wall: Image | None) -> _Tuning:
@@ -114,13 +114,24 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, paths:
     )
 
 
-def write_start(path: Path, wall: Image, request: Request) -> None:
-    """As a method's `start` reads it. A sound rim stands for all that lies outside the scan."""
-    x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (wall.x, wall.y))
+def write_start(path: Path, found: Survey, request: Request) -> None:
+    """α at a first look, if a damage shows there, as a method's `start` reads it."""
+    if not (image := found.wall or found.speed):
+        return
+    # A sound rim stands for all that lies outside the scan.
+    x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (image.x, image.y))
+    shares = np.pad(image.values, 1, constant_values=1).ravel()
     points = np.stack(np.meshgrid(x, y, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
     alpha = np.ones((len(set(request.find)), len(points)))
-    # The thickness is α's last row.
-    alpha[-1] = np.pad(wall.values, 1, constant_values=1).ravel()
+    # α's rows begin with the stiffness and the density, and end with the thickness.
+    if found.wall:
+        alpha[-1] = shares
+    elif "density" in request.find:
+        # The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a
+        # heavy place to a soft one more readily than back.
+        alpha[1 if "stiffness" in request.find else 0] = shares**-2
+    else:
+        alpha[0] = shares**2
     hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})
 
 

@@ -60,6 +60,8 @@ class Survey:
     """The most cycles by which a damage delays the wave, at a first look."""
     wall: Image | None
     """The share that is left at a first look, if it is sought and a loss shows."""
+    speed: Image | None
+    """Otherwise the share of a metal's speeds at a first look, if a damage shows."""
 
 
 def _length(value: float) -> str:
@@ -217,6 +219,9 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
 
     starts, ends, quiet = zip(*windows, strict=True)
     slowest = max(slow_places, key=lambda places: places.lag)
+    seeks_wall = "thickness" in request.find
+    # A laminate's local wavenumber changes with the wave's direction, so it is no measure of a damage.
+    seeks_speed = material.all_isotropic and ("stiffness" in request.find or "density" in request.find)
     return Survey(
         area=Box(lower=lower.tolist(), upper=upper.tolist()),
         top=float(points[:, 2].mean()),
@@ -230,5 +235,6 @@ def survey(file: DataFile, request: Request, stock: Stock) -> Survey:
         quiet_start=all(quiet),
         speed_factor=float(np.mean(factors)),
         lag=slowest.lag,
-        wall=slowest.wall(plate) if slowest.lag and "thickness" in request.find else None,
+        wall=slowest.wall(plate) if slowest.lag and seeks_wall else None,
+        speed=slowest.speed(plate) if slowest.lag and seeks_speed and not seeks_wall else None,
     )
