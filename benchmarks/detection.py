@@ -144,7 +144,7 @@ def summarise(outcomes: list[Outcome]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--count", type=int, default=20, help="of damaged scans, and of intact ones")
     parser.add_argument(
         "--sizes", action="store_true", help="instead, `count` losses of 30 %% of the wall at each size"
