@@ -25,6 +25,11 @@ include: "workflow/rules/inversion.smk"
 include: "workflow/rules/presentation.smk"
 
 
+if session.plan.joined:
+
+    include: "workflow/rules/screening.smk"
+
+
 if resources.keeps_serial_steps:
 
     localrules:
@@ -34,15 +39,19 @@ if resources.keeps_serial_steps:
         figures,
         report,
 
+    if session.plan.joined:
+
+        localrules:
+            join,
+
 
 rule all:
     default_target: True
     input:
         report=layout.report,
         figures=list(files.figures()),
-        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5"),
-        exports=files.of_runs("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5"),
-        data=[files.data_of(key) for key in session.plan.experiments],
+        results=files.results(),
+        exports=files.exports(),
 
 
 onstart:

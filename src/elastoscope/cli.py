@@ -24,11 +24,13 @@ _STEPS: dict[str, tuple[str, dict[str, type]]] = {
     "transducers": ("transducers", {"experiment": str}),
     "prefit": ("prefit", {"experiment": str}),
     "data": ("data", {"experiment": str}),
+    "window": ("window", {"experiment": str}),
     "start": ("start", {"run": str}),
     "gradient": ("gradient", {"run": str, "iteration": int, "shots": str, "minutes": float}),
     "update": ("runs", {"run": str, "iteration": int}),
     "handover": ("result", {"run": str}),
     "result": ("result", {"run": str}),
+    "join": ("join", {"run": str}),
     "sensitivity": ("sensitivity", {"experiment": str}),
     "replay": ("replay", {"run": str}),
     "export": ("export", {"run": str}),
@@ -105,6 +107,9 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--diameter", metavar="LENGTH", help="the outer one of a pipe, with x along it and y round it")
     parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")
     parser.add_argument("--crop", nargs=4, metavar=("X0", "Y0", "X1", "Y1"), help="the corners of the area to map")
+    depth = parser.add_mutually_exclusive_group()
+    depth.add_argument("--quick", action="store_true", help="the screening alone (default: then invert what it shows)")
+    depth.add_argument("--whole", action="store_true", help="invert the whole scan, which takes minutes")
     parser.add_argument("--cores", type=int, help="how many to use (default: all here, and one rank on a cluster)")
     parser.add_argument("--profile", help="Snakemake's profile, such as slurm")
     _add_scan_options(parser)

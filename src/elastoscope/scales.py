@@ -1,6 +1,7 @@
 """SI prefixes that make numbers readable."""
 
 import math
+from collections.abc import Iterable
 
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 
@@ -11,8 +12,18 @@ def prefixed(typical: float, unit: str) -> tuple[float, str]:
     return 10.0**-power, _PREFIXES[power] + unit
 
 
+def rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
 def quantity_text(value: float, unit: str) -> str:
     # Rounded first, so that 999.9 mm becomes 1 m.
-    rounded = float(f"{value:.3g}")
-    factor, name = prefixed(abs(rounded), unit)
-    return f"{rounded * factor:.3g} {name}"
+    value = rounded(value)
+    factor, name = prefixed(abs(value), unit)
+    return f"{value * factor:.3g} {name}"
+
+
+def place_text(position: Iterable[float], metres: float) -> str:
+    """x and y, which are in units of so many metres."""
+    x, y, *_ = (quantity_text(round(value, 12) * metres, "m") for value in position)
+    return f"({x}, {y})"

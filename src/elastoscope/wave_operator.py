@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.elements.algebra import total
+from elastoscope.mechanics.communicator import total
 from elastoscope.mechanics.simulator import Linearisation, Simulator
 from elastoscope.mechanics.taping.functional import value_and_gradient
 from elastoscope.misfit.misfit import Misfit
@@ -35,7 +35,7 @@ class WaveOperator:
         self.parameters = parameters
         self.simulator = simulator
         self.misfit = misfit
-        self.shots = shots or range(simulator.body.physics.shots)
+        self.shots = shots or range(simulator.physics.shots)
         self._x: Floats | None = None
         self._kept: dict[int, Linearisation] = {}
 
@@ -48,7 +48,7 @@ class WaveOperator:
     def linearisation(self, shot: int) -> Linearisation:
         """Repeated derivatives at one point share its forward runs, as far as the tape's budget allows."""
         if shot not in self._kept:
-            budget = self.simulator.body.physics.solver.tape_memory_mb
+            budget = self.simulator.physics.solver.tape_memory_mb
             if (len(self._kept) + 1) * max((kept.megabytes for kept in self._kept.values()), default=0) > budget:
                 self._kept.popitem()
             self._kept[shot] = self.simulator.linearise(shot)

@@ -20,7 +20,7 @@ rule start:
     """Write the first iterate, the inner product, the prior and δ."""
     input:
         settings=layout.settings("{run}"),
-        mesh=layout.mesh,
+        mesh=lambda wildcards: files.mesh_of(wildcards.run),
         data=lambda wildcards: files.data_of(wildcards.run),
         weights=lambda wildcards: files.for_start(wildcards.run),
     output:
@@ -39,7 +39,7 @@ rule gradient:
     """Run the wave forwards and pyadjoint backwards, for one iteration or a batch."""
     input:
         problem=layout.stage("{run}", "problem.h5"),
-        mesh=layout.mesh,
+        mesh=lambda wildcards: files.mesh_of(wildcards.run),
         data=lambda wildcards: files.data_of(wildcards.run),
     output:
         layout.probe("{run}", "{iteration}", "{shots}"),

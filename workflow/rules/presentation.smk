@@ -21,7 +21,7 @@ rule sensitivity:
 rule replay:
     """Simulate the wave in the reconstructed structure."""
     input:
-        mesh=layout.mesh,
+        mesh=lambda wildcards: files.mesh_of(wildcards.run),
         data=lambda wildcards: files.data_of(wildcards.run),
         result=lambda wildcards: files.result_of(wildcards.run),
     output:
@@ -62,7 +62,7 @@ rule figures:
     input:
         settings=layout.settings("figures"),
         mesh=layout.mesh,
-        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5"),
+        results=files.results(),
     output:
         figures=[
             report(
@@ -88,9 +88,8 @@ rule report:
     """Write report.html and the table of damages."""
     input:
         settings=layout.settings("figures"),
-        mesh=layout.mesh,
-        results=files.of_runs("result.h5", "history.csv", "summary.json", "assessment.h5", "wave.h5"),
-        sensitivities=[layout.stage(key, "sensitivity.h5") for key in session.plan.experiments],
+        results=files.results(),
+        drawn=files.for_report(),
     output:
         page=layout.report,
         damages=report(layout.damages, caption="../report/damages.rst", category="Runs", labels={"table": "damages"}),

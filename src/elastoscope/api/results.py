@@ -7,12 +7,13 @@ from typing import Literal
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.plots.damage_table import kind_of
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import ListedDamage
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.plan_file import PlannedRun, Schedule
+from elastoscope.storage.plan_file import JoinedRun, PlannedRun, Schedule
 from elastoscope.workflow.status import has_summary
 
 
@@ -27,6 +28,8 @@ class Damage:
     significance: float
     remaining_thickness: float | None
     """None unless the thickness was sought."""
+    kind: str = "unknown"
+    found_by: Literal["screening", "inversion"] = "inversion"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,10 @@ class Result:
     maps: dict[str, Floats]
     """α at those points, for each field or, among several sought energies, for each energy."""
     report: Path
+    judged_share: float | None = None
+    """Of the area, in which the stated defect would have been seen. None for a result of an earlier release."""
+    source: tuple[float, float] | None = None
+    """In metres, if it lies among a scan's points."""
 
 
 def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
@@ -49,10 +56,19 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
     width, height = (found.extent * metres).tolist()
     left = float(found.remaining * sheet.size[2] * metres) if sheet and study.seeks_thickness else None
     field = study.physics.rows[found.row].field
-    return Damage((x, y, z), (width, height), field, float(found.peak), float(found.significance), left)
+    return Damage(
+        (x, y, z),
+        (width, height),
+        field,
+        float(found.peak),
+        float(found.significance),
+        left,
+        kind_of(field, study.physics),
+        found.found_by,
+    )
 
 
-def _is_current(layout: Layout, planned: PlannedRun) -> bool:
+def _is_current(layout: Layout, planned: PlannedRun | JoinedRun) -> bool:
     """By the files' contents, since a copy of the folder has other times."""
     if not has_summary(layout, planned):
         return False
@@ -65,7 +81,7 @@ def _is_current(layout: Layout, planned: PlannedRun) -> bool:
 def _chosen(layout: Layout, experiment: str | None, method: str | None) -> StoredRun:
     if not layout.plan.is_file():
         raise UserError(f"{layout.root}: no run has started there")
-    runs = Schedule.read(layout.plan).final_runs
+    runs = Schedule.read(layout.plan).reported_runs
     named = [run for run in runs if experiment in (None, run.experiment) and method in (None, run.method)]
     if len(named) != 1:
         known = ", ".join(f"{run.experiment}/{run.method}" for run in runs)
@@ -89,9 +105,11 @@ def open_result(folder: str | os.PathLike[str], experiment: str | None = None, m
             verdict=run.summary.verdict or "inconclusive",
             reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",
             damages=[_damage(study, found) for found in study.damages(run)],
-            points=study.grid.points * study.physics.units.length,
+            points=run.arrays["points"] * study.physics.units.length,
             maps=dict(zip(study.map_names, run.arrays["alpha"], strict=True)),
             report=study.layout.report,
+            judged_share=run.summary.judged_share,
+            source=run.summary.source,
         )
     except UserError as error:
         raise ValueError(str(error)) from None

@@ -45,6 +45,8 @@ def map_scan(
     origin: tuple[Amount, Amount] | None = None,
     diameter: Amount | None = None,
     cores: int | None = None,
+    quick: bool = False,
+    whole: bool = False,
 ) -> Result:
     """`elastoscope map` with the options of these names. NaN marks a missing sample.
 
@@ -61,6 +63,7 @@ def map_scan(
     single = {"axes": axes, "sample-rate": sample_rate, "thickness": thickness, "diameter": diameter, "cores": cores}
     single |= {"material": os.fspath(material), "output": os.fspath(output)}
     words += [f"--{name}={value}" for name, value in single.items() if value is not None]
+    words += [f"--{name}" for name, chosen in {"quick": quick, "whole": whole}.items() if chosen]
     several = {
         "spacing": spacing,
         "find": [find] if isinstance(find, str) else find,

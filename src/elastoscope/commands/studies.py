@@ -61,5 +61,5 @@ def init_command(study: Path, example: str, list_examples: bool) -> None:
 
 def check_command(study: Path) -> None:
     checked, found = checked_study(study)
-    Plan(checked)
+    Plan(checked, screening=found.screened)
     print(f"{study} is valid.\n{describe(checked, found)}")

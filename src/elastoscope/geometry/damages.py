@@ -8,7 +8,7 @@ from elastoscope.geometry.grid import SNAP, Grid, plane_layers
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.study.experiments import Damage
 from elastoscope.study.physics import Physics, Row
-from elastoscope.study.structure import Shape
+from elastoscope.study.structure import Disc, Shape
 
 
 def covers(shape: Shape, points: Floats) -> NDArray[np.bool_]:
@@ -20,6 +20,13 @@ def covers(shape: Shape, points: Floats) -> NDArray[np.bool_]:
         near = points[:, : len(box.lower)]
         return np.asarray(((near >= np.array(box.lower) - slack) & (near <= np.array(box.upper) + slack)).all(axis=1))
     return np.ones(len(points), dtype=bool)
+
+
+def outside_sources(discs: list[Disc], points: Floats) -> np.ndarray:
+    outside = np.ones(len(points), dtype=bool)
+    for disc in discs:
+        outside &= np.linalg.norm(points[:, :2] - disc.centre, axis=1) > disc.radius
+    return outside
 
 
 def true_alpha(damages: list[Damage], grid: Grid, rows: list[Row], key: str = "damages") -> Floats:

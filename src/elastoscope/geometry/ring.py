@@ -8,6 +8,7 @@ from scipy import special
 
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.study.physics import Physics
+from elastoscope.study.structure import Disc
 
 # Forces on two faces: in step they bend the plate (A0), and opposed they pinch it (S0).
 _PARITIES = {1: np.array([[1.0]]), 2: np.array([[1.0, 1.0], [1.0, -1.0]])}
@@ -54,11 +55,21 @@ def build_ring(physics: Physics, mesh: Mesh) -> Ring | None:
     if not (incoming := physics.unknown.incoming):
         return None
     places = _outline(np.array(incoming.ring.lower), np.array(incoming.ring.upper), incoming.spacing)
+    # The ring itself stands for a source that lies outside it.
+    inner = [_round(disc, incoming.spacing) for disc in incoming.inside if incoming.ring.holds(np.array(disc.centre))]
+    places = np.vstack([places, *(np.clip(own, *incoming.ring.corners) for own in inner)])
     positions = np.array([[mesh.on_surface(name, place) for name in incoming.surfaces] for place in places.tolist()])
     period = _PADDING * physics.time.step * physics.time.steps
     lowest, highest = incoming.band
     harmonics = np.arange(max(1, math.floor(lowest * period)), math.ceil(highest * period) + 1)
     return Ring(positions, harmonics / period, incoming.onset, physics.shots)
+
+
+def _round(disc: Disc, spacing: float) -> Floats:
+    """Points at half the radius, which can send out any wave, and the centre for the circle's own resonances."""
+    count = math.ceil(math.pi * disc.radius / spacing)
+    offsets = np.append(disc.radius / 2 * np.exp(2j * np.pi * np.arange(count) / count), 0)
+    return np.column_stack([offsets.real, offsets.imag]) + disc.centre
 
 
 def _outline(lower: Floats, upper: Floats, spacing: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Choose the model for a surveyed scan. The reasons are in study.yaml.j2, beside each figure."""
+"""Choose the model for a screened scan. The reasons are in study.yaml.j2, beside each figure."""
 
 import math
 from dataclasses import dataclass
@@ -6,19 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mapping.materials import Stock, slowest_wave
+from elastoscope.mapping.materials import Stock
 from elastoscope.mapping.request import UNITS
-from elastoscope.mapping.survey import Survey
+from elastoscope.measurements.gate import Gate
+from elastoscope.mechanics.plate.directions import slowest_wave
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.scales import rounded
+from elastoscope.screening.windows import SOUGHT_MARGIN, gate_in, lead_of
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.material import Material
 from elastoscope.study.methods import Stage
 from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown
 from elastoscope.study.structure import Box, Degree, Plate, Structure
 
 # In wavelengths of A0 at the band's centre, outwards from the scan's rim.
-_SOUGHT_MARGIN, _RING_MARGIN, _ABSORBING_WIDTH = 0.5, 0.7, 1.0
+_RING_MARGIN, _ABSORBING_WIDTH = 0.7, 1.0
 # For each wavelength of A0 at the band's top.
 _CELLS, _MAP_POINTS = 1.3, 3.5
 _PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
@@ -30,8 +34,6 @@ _METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
 _SKIRT = 1.6
 _FORCES_PER_WAVELENGTH = 2.3
 _STEPS_PER_PERIOD = 3.4
-# No damage shortens a wave by more than this, except within itself.
-_NOISE_BEYOND = 1.6
 # In cycles. Beyond it, least squares may pull the wave to the wrong crest.
 _SAFE_LAG = 0.5
 STIFFNESS_BOUNDS, DENSITY_BOUNDS, THICKNESS_BOUNDS = (0.05, 1.15), (0.85, 6.0), (0.2, 1.1)
@@ -40,7 +42,7 @@ BACKGROUND = 0.06
 
 @dataclass(frozen=True)
 class Design:
-    """In the study's units. Its physics has the material as the survey found it."""
+    """In the study's units. Its physics has the material as the screening found it."""
 
     physics: Physics
     wavelength: float
@@ -48,12 +50,10 @@ class Design:
     sought: Box
     start: float
     """The time on the file's clock at which the model starts."""
-    noise_beyond: float
+    gate: Gate
+    lag: float
+    """The most cycles by which an indication delays the wave."""
     stages: list[Stage]
-
-
-def _rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _widened(area: Box, margin: float) -> Box:
@@ -74,7 +74,7 @@ def _thickness_degree(material: Material, plate: Dispersion, frequency: float) -
     return degree
 
 
-def _structure(found: Survey, thickness: float, wavelength: float, shortest: float, degree: int) -> Structure:
+def _structure(found: Screening, thickness: float, wavelength: float, shortest: float, degree: int) -> Structure:
     outline = _widened(found.area, (_RING_MARGIN + _ABSORBING_WIDTH) * wavelength)
     size: Floats = np.subtract(outline.upper, outline.lower)
     x, y = np.ceil(size / shortest * _CELLS).astype(int).tolist()
@@ -85,31 +85,32 @@ def _structure(found: Survey, thickness: float, wavelength: float, shortest: flo
     return Structure(plate=plate, degree=Degree(plane=_PLANE_DEGREE, thickness=degree))
 
 
-def design(found: Survey, stock: Stock, thickness: float, thickness_alone: bool) -> Design:
-    material = stock.material(UNITS, found.speed_factor)
-    low, high = found.band
+def design(found: Screening, stock: Stock, thickness: float, thickness_alone: bool) -> Design:
+    material = stock.material(UNITS, found.plate.speed_factor)
+    low, high = found.band.tolist()
     centre = math.sqrt(low * high)
     half_width = (high - low) / 2
     plate = slowest_wave(material, thickness, centre)
     wavelength = plate.wavelength("A0", centre)
     shortest = plate.wavelength("A0", high)
 
-    top = _rounded(_SKIRT * half_width + math.hypot(_SKIRT * half_width, centre))
+    top = rounded(_SKIRT * half_width + math.hypot(_SKIRT * half_width, centre))
     incoming = Incoming(
         ring=_widened(found.area, _RING_MARGIN * wavelength),
-        spacing=_rounded(plate.wavelength("A0", top) / _FORCES_PER_WAVELENGTH),
-        band=(_rounded(centre**2 / top), top),
+        spacing=rounded(plate.wavelength("A0", top) / _FORCES_PER_WAVELENGTH),
+        band=(rounded(centre**2 / top), top),
+        inside=found.source_discs,
     )
-    # Before the window opens, the ring must have made the wave that is in the scan by then.
-    way = _RING_MARGIN * wavelength + (0 if found.quiet_start else math.dist(found.area.lower, found.area.upper))
-    step = _rounded(1 / (_STEPS_PER_PERIOD * top))
-    lead = step * math.ceil((incoming.onset + way / plate.group_speed("A0", low)) / step)
-    start = found.window[0] - lead
-    spacing = _rounded(shortest / (_WALL_POINTS if thickness_alone else _MAP_POINTS))
+    gate = gate_in(found, found.area)
+    lag = max((indication.lag for indication in found.indications), default=0.0)
+    step = rounded(1 / (_STEPS_PER_PERIOD * top))
+    lead = step * math.ceil(lead_of(gate, found.area, incoming, found.group_speed) / step)
+    start = gate.first - lead
+    spacing = rounded(shortest / (_WALL_POINTS if thickness_alone else _MAP_POINTS))
     physics = Physics(
         structure=_structure(found, thickness, wavelength, shortest, _thickness_degree(material, plate, high)),
         material=material,
-        time=Time(step=step, steps=math.floor((found.window[1] - start) / step - 1e-6), scheme="spectral"),
+        time=Time(step=step, steps=math.floor((gate.last - start) / step - 1e-6), scheme="spectral"),
         unknown=Unknown(over="thickness", spacing=spacing, incoming=incoming),
         solver=Solver(small_strain=True),
     )
@@ -118,8 +119,9 @@ def design(found: Survey, stock: Stock, thickness: float, thickness_alone: bool)
         physics.model_copy(update={"time": physics.time.model_copy(update={"substeps": substeps})}),
         wavelength,
         shortest,
-        _widened(found.area, _SOUGHT_MARGIN * wavelength),
+        _widened(found.area, SOUGHT_MARGIN * wavelength),
         start,
-        _rounded(max(shortest / _NOISE_BEYOND, 2 * found.pitch)),
-        [Stage(band=(_rounded(low), _rounded(centre)))] if found.lag > _SAFE_LAG else [],
+        gate,
+        lag,
+        [Stage(band=(rounded(low), rounded(centre)))] if lag > _SAFE_LAG else [],
     )

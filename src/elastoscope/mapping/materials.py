@@ -9,8 +9,6 @@ from pydantic import ValidationError
 
 from elastoscope.errors import UserError
 from elastoscope.mechanics.material.moduli import tensor_at_rest
-from elastoscope.mechanics.plate.directions import rough_section, slowest_angle
-from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
 from elastoscope.study.load import explain, suggestion
 from elastoscope.study.material import Damping, Material
 from elastoscope.study.units import Units
@@ -131,10 +129,3 @@ def _read(path: Path) -> Stock:
         raise UserError(f"{path}: material: impossible material: it does not resist every deformation")
     longitudinal, shear = (math.sqrt(tensor[i, i] / material.density) * units.of("speed") for i in (0, 3))
     return Metal(material.density * units.of("density"), longitudinal, shear, material.damping.mass * units.of("rate"))
-
-
-def slowest_wave(material: Material, thickness: float, frequency: float) -> Dispersion:
-    """The plate in the direction in which A0 is slowest at this frequency. The mesh must resolve that."""
-    if material.all_isotropic:
-        return true_dispersion(material, thickness)
-    return true_dispersion(material, thickness, slowest_angle(rough_section(material, thickness), frequency))

@@ -1,9 +1,7 @@
-"""Write the study for a scan, and tell one that was written here from one that the user has edited."""
+"""Write the study for a screened scan."""
 
-import hashlib
 import json
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from importlib import resources
@@ -12,20 +10,18 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from elastoscope.errors import UserError
 from elastoscope.mapping import design as choices
 from elastoscope.mapping.materials import Laminate, Stock
 from elastoscope.mapping.request import UNITS, Request
-from elastoscope.mapping.survey import Survey
-from elastoscope.measurements.first_look import Image
 from elastoscope.mechanics.estimates.sizing import fields_kept
+from elastoscope.screening.sound_plate import usual_constants, with_damping
+from elastoscope.screening.windows import choose_windows
 from elastoscope.storage import hdf5
+from elastoscope.storage.screening_file import Screening
+from elastoscope.study.physics import ROW_ORDER, FieldKind
+from elastoscope.study.screening import Screen
 from elastoscope.workflow.checks import machine_megabytes
 
-_HEADER = "# Written by `elastoscope map` for the request {request}; checksum {checksum}\n"
-_HEADER_PATTERN = re.compile(r"(?m)^# Written by `elastoscope map` for the request (\w+); checksum (\w+)\r?\n")
-# Typical of carbon and epoxy.
-_LOSS_FACTOR = 0.02
 _FEWEST_CELLS_FOR_A_RANK = 120
 _BYTES_PER_COLUMN = 64
 
@@ -49,6 +45,8 @@ _FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defec
 _STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
 # The model's error grows with a loss, and would make its floor rough.
 _VARIATION_WITH_A_LOSS = 3.0
+# A start stays within these, which the screening can tell apart and the bounds allow.
+_LEAST_START, _HEAVIEST_START = {"thickness": 0.25, "stiffness": 0.18, "density": 1.0}, 5.6
 
 
 @dataclass(frozen=True)
@@ -56,13 +54,13 @@ class StudyPaths:
     results: Path
     data: Path
     start: Path
-    """Of α at a first look."""
+    """Of α as the screening has it."""
 
 
-def _tuning_for(wall: Image | None) -> _Tuning:
-    if not wall:
+def _tuning_for(found: Screening) -> _Tuning:
+    if (wall := float(found.laws.alpha("thickness", found.maps.slowing.max()))) > 0.999:
         return replace(_FOR_THE_WALL, gentle_step=_GENTLE_STEPS[0])
-    step = np.clip(-_STEP_OF_A_DISH * math.log(wall.values.min()), *_GENTLE_STEPS)
+    step = np.clip(-_STEP_OF_A_DISH * math.log(max(wall, _LEAST_START["thickness"])), *_GENTLE_STEPS)
     return replace(_FOR_THE_WALL, total_variation=_VARIATION_WITH_A_LOSS, gentle_step=float(step))
 
 
@@ -70,9 +68,9 @@ def _exact(value: float | Iterable[float]) -> str:
     return f"[{', '.join(map(_exact, value))}]" if isinstance(value, Iterable) else f"{value + 0:.10g}"
 
 
-def study_text(request: Request, stock: Stock, found: Survey, title: str, paths: StudyPaths, cores: int) -> str:
-    if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
-        raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
+def study_text(
+    request: Request, stock: Stock, found: Screening, quantity: str, title: str, paths: StudyPaths, cores: int
+) -> str:
     thickness_alone = set(request.find) == {"thickness"}
     design = choices.design(found, stock, request.thickness / UNITS.length, thickness_alone)
     physics = design.physics
@@ -82,6 +80,16 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, paths:
     degree = physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
     wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(request.find)
+    most_windows = Screen().most_windows
+    windows = choose_windows(found, most_windows) if request.invert == "windows" else []
+    if request.invert == "windows":
+        # Windows run side by side, and only a large one gains from a second rank.
+        margins = plate.size[:2] - np.ptp(found.area.corners, axis=0)
+        areas = [np.prod(np.ptp(window.corners, axis=0) + margins) for window in windows]
+        cells = int(cells * max(areas, default=0) / np.prod(plate.size[:2]))
+        cores //= max(len(windows), 1)
+    band = (float(found.band[0]), float(found.band[1]))
+    given = stock.material(UNITS)
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
         "text": lambda value: json.dumps(str(value), ensure_ascii=False),
@@ -94,19 +102,24 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, paths:
         paths=paths,
         request=request,
         stock=stock,
-        given=stock.material(UNITS),
+        given=given,
+        quantity=quantity,
+        constants=usual_constants(given),
+        windows=windows,
+        most_windows=most_windows,
+        started=_started_field(found, request, stock),
         laminate=isinstance(stock, Laminate),
-        guessed_damping=_LOSS_FACTOR * 2 * math.pi * math.sqrt(found.band[0] * found.band[1]),
+        guessed_damping=with_damping(given, band).damping.mass,
         found=found,
         design=design,
         physics=physics,
         plate=plate,
         incoming=physics.unknown.incoming,
-        absorbing_rate=3 * math.pi * math.sqrt(found.band[0] * found.band[1]),
+        absorbing_rate=3 * math.pi * math.sqrt(band[0] * band[1]),
         stiffness_bounds=choices.STIFFNESS_BOUNDS,
         density_bounds=choices.DENSITY_BOUNDS,
         background=choices.BACKGROUND,
-        tuning=_tuning_for(found.wall) if thickness_alone else _USUAL,
+        tuning=_tuning_for(found) if thickness_alone else _USUAL,
         thickness_bounds=choices.THICKNESS_BOUNDS,
         diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
@@ -114,48 +127,24 @@ def study_text(request: Request, stock: Stock, found: Survey, title: str, paths:
     )
 
 
-def write_start(path: Path, found: Survey, request: Request) -> None:
-    """α at a first look, if a damage shows there, as a method's `start` reads it."""
-    if not (image := found.wall or found.speed):
+def _started_field(found: Screening, request: Request, stock: Stock) -> FieldKind | None:
+    """The field that starts from the screening's map, if an indication delays the wave by much.
+
+    The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
+    place to a soft one more readily than back. A laminate's plies part without changing either.
+    """
+    order: list[FieldKind] = ["thickness"] if isinstance(stock, Laminate) else ["thickness", "density", "stiffness"]
+    return next((field for field in order if field in request.find), None) if found.maps.slowing.max() > 1 else None
+
+
+def write_start(path: Path, found: Screening, request: Request, stock: Stock) -> None:
+    """α as a method's `start` reads it."""
+    if not (started := _started_field(found, request, stock)):
         return
     # A sound rim stands for all that lies outside the scan.
-    x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (image.x, image.y))
-    shares = np.pad(image.values, 1, constant_values=1).ravel()
+    x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (found.x, found.y))
+    slowing = np.pad(found.maps.slowing, 1, constant_values=1).ravel()
+    values = np.where(slowing > 1, found.laws.alpha(started, slowing).clip(_LEAST_START[started], _HEAVIEST_START), 1)
     points = np.stack(np.meshgrid(x, y, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
-    alpha = np.ones((len(set(request.find)), len(points)))
-    # α's rows begin with the stiffness and the density, and end with the thickness.
-    if found.wall:
-        alpha[-1] = shares
-    elif "density" in request.find:
-        # The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a
-        # heavy place to a soft one more readily than back.
-        alpha[1 if "stiffness" in request.find else 0] = shares**-2
-    else:
-        alpha[0] = shares**2
+    alpha = [values if field == started else np.ones(len(points)) for field in ROW_ORDER if field in request.find]
     hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})
-
-
-def _checksum(body: str) -> str:
-    return hashlib.sha256(body.encode()).hexdigest()[:12]
-
-
-def signed(body: str, request: str) -> str:
-    return _HEADER.format(request=request, checksum=_checksum(body)) + body
-
-
-@dataclass(frozen=True)
-class Standing:
-    """What a folder's study.yaml is."""
-
-    request: str | None = None
-    """The fingerprint of the request that it was written for, if it says."""
-    edited: bool = False
-
-    @classmethod
-    def of(cls, path: Path) -> "Standing":
-        if not path.exists():
-            return cls()
-        text = path.read_bytes().decode(errors="replace")
-        if not (header := _HEADER_PATTERN.search(text)):
-            return cls(None, edited=True)
-        return cls(header[1], edited=header.start() > 0 or _checksum(text[header.end() :]) != header[2])

@@ -1,14 +1,12 @@
 """What is wrong with an area scan: its faulty points, and the noise that no wave explains."""
 
-import warnings
-
 import numpy as np
-import scipy
 from scipy import fft
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.raster import Raster, filled
+from elastoscope.measurements.tapers import tukey_image
 
 _NEIGHBOURS = [(i, j) for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
 # A point is faulty if it follows its neighbours less than this share as well as is usual in the scan…
@@ -17,38 +15,66 @@ _LEAST_COHERENCE = 0.6
 _WILD = 2.5
 _TAPER = 0.3
 _LEAST_SHARE_OF_WAVENUMBERS = 0.02
+_CHUNK_VALUES = 4_000_000
 
 
 def faulty_points(traces: Floats, raster: Raster) -> np.ndarray:
     """Dead and wild points, from the traces (time, point) within the band. Missing samples are 0."""
-    spectra = raster.image(fft.rfft((traces / (np.abs(traces).max() or 1)).astype(np.float32), axis=0), 0)
-    strength = np.sqrt((np.abs(spectra) ** 2).sum(axis=0))
-    alive = strength > 0
-    unit = np.pad(spectra / np.where(alive, strength, 1), [(0, 0), (1, 1), (1, 1)])
-    padded = np.pad(np.where(alive, strength, np.nan), 1, constant_values=np.nan)
-    windows = [(slice(i, i + raster.shape[0]), slice(j, j + raster.shape[1])) for i, j in _NEIGHBOURS]
+    return np.asarray(faulty_image(raster.image(traces, 0))[raster.index])
 
-    # The second best neighbour, so that a pair of bad points does not vouch for each other.
-    own = unit[:, 1:-1, 1:-1].conj()
-    coherence = np.sort([np.abs(np.einsum("fxy,fxy->xy", own, unit[:, x, y])) for x, y in windows], axis=0)[-2]
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        ratio = strength / np.nanmedian([padded[window] for window in windows], axis=0)
+
+def faulty_image(traces: np.ndarray) -> np.ndarray:
+    """The same as (x, y), from traces (time, x, y)."""
+    scale = max(traces.max(), -traces.min()) or 1
+    lines = max(8, _CHUNK_VALUES // traces[:, 0].size)
+    parts = []
+    for first in range(0, traces.shape[1], lines):
+        before = min(first, 1)
+        own = _against_neighbours((traces[:, first - before : first + lines + 1] / scale).astype(np.float32))
+        parts.append(own[:, before : before + lines])
+    coherence, ratio = np.concatenate(parts, axis=1)
+    alive = ratio > 0
     usual = np.median(coherence[alive]) if alive.any() else 1.0
-    sound = alive & (coherence >= _LEAST_COHERENCE * usual) & (ratio < _WILD) & (ratio > 1 / _WILD)
-    return np.asarray(~sound[raster.index])
+    return np.asarray(~((coherence >= _LEAST_COHERENCE * usual) & (ratio < _WILD) & (ratio > 1 / _WILD)))
+
+
+def _against_neighbours(traces: np.ndarray) -> np.ndarray:
+    """Each point's coherence with its neighbours, and its strength over their median."""
+    spectra = np.pad(np.moveaxis(fft.rfft(traces, axis=0), 0, -1), [(1, 1), (1, 1), (0, 0)])
+    strength = np.sqrt(np.vecdot(spectra, spectra).real)
+    own = np.s_[1:-1, 1:-1]
+    windows = [np.s_[i : i + traces.shape[1], j : j + traces.shape[2]] for i, j in _NEIGHBOURS]
+    products = [np.abs(np.vecdot(spectra[own], spectra[window])) for window in windows]
+    around = np.array([strength[window] for window in windows])
+    # The second best neighbour, so that a pair of bad points does not vouch for each other.
+    coherence = np.sort(products / np.maximum(around * strength[own], 1e-30), axis=0)[-2]
+    # The dead neighbours sort to the front, and the median is that of the rest.
+    dead = (around == 0).sum(axis=0)
+    middle = np.minimum([(dead + len(around) - 1) // 2, (dead + len(around)) // 2], len(around) - 1)
+    median = np.take_along_axis(np.sort(around, axis=0), middle, axis=0).mean(axis=0)
+    return np.array([coherence, strength[own] / np.where(median > 0, median, np.inf)])
 
 
 def incoherent_square(traces: Floats, known: np.ndarray, raster: Raster, wavelength: float, label: object) -> float:
-    """The sum of squares of the noise in the known points' traces (time, point).
+    """The sum of squares of the noise in the known points' traces (time, point)."""
+    noise, _ = incoherent_power(raster.image(traces, 0), raster.image(known, False), raster, wavelength, label)
+    return float(noise.sum() * known.sum())
+
+
+def incoherent_power(
+    frames: np.ndarray, known: np.ndarray, raster: Raster, wavelength: float, label: object, weights: Floats | float = 1
+) -> tuple[Floats, Floats]:
+    """The noise's mean square at a known point, and the whole signal's, for each of the frames (time, x, y).
 
     Jitter, uneven gain and electronic noise are independent from point to point, so they fill all wavenumbers alike.
-    Those beyond 2π/wavelength hold nothing else.
+    Those beyond 2π/wavelength hold nothing else. Smooth `weights` can leave out a part of the scan.
     """
-    x, y = (fft.fftfreq(count, pitch) for count, pitch in zip(raster.shape, raster.pitch, strict=True))
-    beyond = np.hypot(x[:, None], y) * wavelength > 1
+    beyond = raster.spatial_frequencies * wavelength > 1
     if beyond.mean() < _LEAST_SHARE_OF_WAVENUMBERS:
         raise UserError(f"{label}: its pitch resolves nothing shorter than noise.beyond_wavelength; give noise.norm")
     # Without a taper the waves would leak from the scan's rim into all wavenumbers.
-    window = np.outer(*(scipy.signal.windows.tukey(count + 2, _TAPER)[1:-1] for count in raster.shape))
-    power = sum(np.mean(np.abs(fft.fft2(window * image)[beyond]) ** 2) for image in raster.filled(traces, known))
-    return float(power / np.sum(window**2 * raster.image(known, False)) * known.sum())
+    window = (tukey_image(raster.shape, _TAPER) * weights).astype(frames.dtype)
+    tapered = window * filled(frames, known)
+    noise = np.array([np.mean(np.abs(fft.fft2(image)[beyond]) ** 2) for image in tapered], dtype=float)
+    count = np.sum(window**2 * known)
+    return noise / count, np.sum(tapered**2 * known, axis=(1, 2), dtype=float) / count

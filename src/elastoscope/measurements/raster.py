@@ -49,6 +49,12 @@ class Raster:
     def size(self) -> Floats:
         return np.asarray(self.pitch * (np.array(self.shape) - 1))
 
+    @property
+    def spatial_frequencies(self) -> Floats:
+        """(x, y): 1/wavelength for each term of an image's Fourier transform."""
+        x, y = (np.fft.fftfreq(count, pitch) for count, pitch in zip(self.shape, self.pitch, strict=True))
+        return np.asarray(np.hypot(x[:, None], y))
+
     def image(self, values: np.ndarray, empty: float = np.nan) -> np.ndarray:
         """From (…, point) to (…, x, y)."""
         image = np.full((*values.shape[:-1], *self.shape), empty, dtype=values.dtype)
@@ -56,14 +62,18 @@ class Raster:
         return image
 
     def filled(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """As `image`, with the mean of the known neighbours in each gap, or else 0."""
-        image = self.image(np.where(known, values, 0), 0)
-        present = self.image(known, False)
-        counts = ndimage.convolve(present.astype(float), np.ones((3, 3)), mode="constant")
-        x, y = np.nonzero(~present & (counts > 0))
-        padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 1)] * 2)
-        image[..., x, y] = sum(padded[..., x + i, y + j] for i, j in np.ndindex(3, 3)) / counts[x, y]
-        return image
+        """As `image`, with the gaps filled."""
+        return filled(self.image(values, 0), self.image(known, False))
+
+
+def filled(images: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(…, x, y), with the mean of the known neighbours in each gap, or else 0."""
+    images = np.where(known, images, 0)
+    counts = ndimage.convolve(known.astype(float), np.ones((3, 3)), mode="constant")
+    x, y = np.nonzero(~known & (counts > 0))
+    padded = np.pad(images, [(0, 0)] * (images.ndim - 2) + [(1, 1)] * 2)
+    images[..., x, y] = sum(padded[..., x + i, y + j] for i, j in np.ndindex(3, 3)) / counts[x, y]
+    return images
 
 
 def _lines(values: Floats, nearest: float) -> tuple[Indices, float]:

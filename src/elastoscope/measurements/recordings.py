@@ -14,6 +14,9 @@ from elastoscope.storage.lab.scan_lines import read_scan_lines
 from elastoscope.storage.lab.text_tables import read_traces
 from elastoscope.study.scan import Scan
 
+# Raise it when a file that was read before is now read differently. `map` then imports its scans again.
+READER_VERSION = 1
+
 
 def _reference(text: str, beside: Path) -> tuple[Path, str | None]:
     """FILE, FILE:NAME or NAME, where a FILE may also lie beside the data."""

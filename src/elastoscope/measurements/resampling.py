@@ -24,7 +24,7 @@ def covered(times: Floats, targets: Floats) -> np.ndarray:
     return (targets >= times[0] - slack) & (targets <= times[-1] + slack)
 
 
-def _is_even(times: Floats) -> bool:
+def is_even(times: Floats) -> bool:
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     return bool(np.abs(times - even).max() <= _ROUNDED * step)
 
@@ -33,7 +33,7 @@ def lost_samples(times: Floats) -> np.ndarray:
     """For each of the clock's steps, how many samples are missing from it."""
     steps = np.diff(times)
     ratios = steps / ndimage.median_filter(steps, 9, mode="mirror")
-    return np.where((ratios > _GAP) & (not _is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
+    return np.where((ratios > _GAP) & (not is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
 
 
 def resampling_matrix(times: Floats, targets: Floats) -> Any:
@@ -48,7 +48,7 @@ def _resampling(times: Floats, targets: Floats) -> Any:
     count = len(times)
     even = np.linspace(times[0], times[-1], count)
     to_even = sparse.eye_array(count, format="csr")
-    if not _is_even(times):
+    if not is_even(times):
         to_even = _interpolation(np.interp(even, times, np.arange(count)), count)
 
     inside = covered(times, targets)

@@ -1,5 +1,6 @@
 """Convert a lab's files to our own form, a block at a time."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +10,27 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Indices, position_order
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.measurements.interpretation import Interpretation, Missing, refuse
-from elastoscope.measurements.recordings import files_of
+from elastoscope.measurements.recordings import READER_VERSION, files_of
 from elastoscope.storage.data_file import creating_data
 from elastoscope.study.scan import Scan
 from elastoscope.study.units import Units
 
 
 def import_scan(
-    scan: Scan, units: Units, output: Path, missing: Missing = refuse, fingerprint: str | None = None
+    scan: Scan,
+    units: Units,
+    output: Path,
+    missing: Missing = refuse,
+    fingerprint: str | None = None,
+    check_size: Callable[[int, int, str], None] | None = None,
 ) -> int:
-    """Returns the number of dropouts."""
+    """Returns the number of dropouts. `check_size` gets the numbers of points and of samples before any is copied."""
     if output.resolve() in [file.resolve() for file in files_of(scan)]:
         raise UserError(f"{output}: that is one of the files to read")
     shots = (Interpretation(Path(file), scan, units, output.parent, missing) for file in scan.files)
     first = next(shots)
+    if check_size:
+        check_size(len(first.points), len(first.times), scan.files[0])
     dropouts = 0
     points = first.points if first.transducers is None else first.transducers
     order = position_order(points)
@@ -32,7 +40,7 @@ def import_scan(
         "units": units.model_dump(),
         "import": scan.model_dump(mode="json", exclude_defaults=True),
     }
-    settings |= {"fingerprint": fingerprint} if fingerprint else {}
+    settings |= {"fingerprint": fingerprint, "reader": READER_VERSION} if fingerprint else {}
     with creating_data(
         output, settings, first.quantity, points[order], first.times, first.directions, len(scan.files)
     ) as values:

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy import fft, linalg, optimize
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.tapers import tukey, tukey_image
 
 # Plane waves that differ too little across the scan to be told apart are damped by this share of their norm.
 _RIDGE = 1e-4
@@ -19,14 +19,14 @@ def snapshots(images: np.ndarray, step: float, frequencies: Floats) -> np.ndarra
     """From (time, x, y) to the complex (frequency, x, y). The record's ends are tapered, since waves run on there."""
     count = len(images)
     turns = np.exp(-2j * np.pi * np.outer(frequencies, step * np.arange(count)))
-    turns *= scipy.signal.windows.tukey(count, 2 * _END_TAPER)
+    turns *= tukey(count, 2 * _END_TAPER)
     flat = images.reshape(count, -1)
     return np.asarray(turns.real @ flat + 1j * (turns.imag @ flat)).reshape(-1, *images.shape[1:])
 
 
 def radial_power(fields: np.ndarray, raster: Raster) -> tuple[Floats, Floats]:
     """The wavenumbers, and the power (frequency, wavenumber) averaged over all directions."""
-    window = np.outer(*(scipy.signal.windows.hann(count + 2)[1:-1] for count in raster.shape))
+    window = tukey_image(raster.shape, 1)
     width = math.pi / raster.size.max()
     shape = [fft.next_fast_len(math.ceil(2 * math.pi / (width * pitch))) for pitch in raster.pitch]
     x, y = (2 * np.pi * fft.fftfreq(count, pitch) for count, pitch in zip(shape, raster.pitch, strict=True))
@@ -55,7 +55,7 @@ class PlaneWaves:
         """The share of the field's energy that the fit explains, and each mode's amplitudes by direction."""
         pairs = list(zip(wavenumbers, self._angles, strict=True))
         x, y = (
-            np.exp(1j * np.outer(axis, np.concatenate([k * part(angles) for k, angles in pairs])))
+            _along(axis, np.concatenate([k * part(angles) for k, angles in pairs]))
             for axis, part in zip(self._axes, (np.cos, np.sin), strict=True)
         )
         # On a grid the sums over x and over y part, and about its centre they are real.
@@ -67,6 +67,13 @@ class PlaneWaves:
 
     def explained(self, wavenumbers: Floats) -> float:
         return self.amplitudes(wavenumbers)[0]
+
+
+def _along(axis: Floats, wavenumbers: Floats) -> np.ndarray:
+    """exp(i k x) as (x, k). On an even axis a running product is far cheaper than so many exponentials."""
+    factors = np.tile(np.exp(1j * (axis[1] - axis[0]) * wavenumbers), (len(axis), 1))
+    factors[0] = np.exp(1j * axis[0] * wavenumbers)
+    return np.cumprod(factors, axis=0)
 
 
 def _real_products(columns: np.ndarray) -> Floats:

@@ -13,7 +13,7 @@ from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.elements.loads import disc_rim
-from elastoscope.mechanics.elements.sensors import Sensors
+from elastoscope.mechanics.sensors import Sensors
 
 if TYPE_CHECKING:
     from elastoscope.mechanics.simulator import Linearisation, Simulator, Traces
@@ -31,12 +31,13 @@ class DiscSimulator:
             *(disc_rim(body, network.surface, own, network.radius, _RIM_POINTS) for own in centres), strict=True
         )
         self.body = body
+        self.physics = body.physics
         self._engine = on_points(np.vstack(rims))
         mine = self._engine.sensors.mine
         weights = np.eye(len(centres))[:, :, None, None] * np.array(outward) * 2 / (network.radius * _RIM_POINTS)
         self._weights = weights.reshape(len(centres), -1, 3)[:, mine]
         """(disc, this rank's rim point, component)"""
-        self.sensors = Sensors(body, len(centres), np.arange(len(centres) if body.domain.comm.rank == 0 else 0), 1)
+        self.sensors = Sensors(len(centres), np.arange(len(centres) if body.domain.comm.rank == 0 else 0), 1)
 
     def strains(self, on_rims: "Traces") -> Floats:
         whole = self.body.domain.comm.allreduce(np.tensordot(on_rims[...], self._weights, ([1, 2], [1, 2])))

@@ -6,9 +6,7 @@ from typing import Any, Protocol
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
-from elastoscope.mechanics.discs import DiscSimulator
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sensors import Sensors
+from elastoscope.mechanics.sensors import Sensors
 from elastoscope.study.physics import Physics
 
 # An array (step, point, component) of this rank's points, in memory or on disk.
@@ -32,7 +30,7 @@ class Linearisation(Protocol):
 class Simulator(Protocol):
     """The structure, its sources and its sensors. Coefficients are whole on every rank."""
 
-    body: Body
+    physics: Physics
     sensors: Sensors
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
@@ -49,18 +47,10 @@ class Simulator(Protocol):
 
 def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
     """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
-    if physics.observe.quantity != "voltage":
-        return _engine(Body(physics, mesh), points, integral, scratch)
-    in_motion = physics.observe.model_copy(update={"quantity": "displacement", "direction": None})
-    body = Body(physics.model_copy(update={"observe": in_motion}), mesh)
-    return DiscSimulator(body, points, lambda rims: _engine(body, rims, False, scratch))
-
-
-def _engine(body: Body, points: Floats, integral: bool, scratch: Path) -> Simulator:
-    if body.physics.time.scheme == "spectral":
+    if physics.time.scheme == "spectral" and not (physics.sources or integral):
         from elastoscope.mechanics.spectral.simulator import SpectralSimulator
 
-        return SpectralSimulator(body, points, integral, scratch)
-    from elastoscope.mechanics.assembled.simulator import AssembledSimulator
+        return SpectralSimulator(physics, mesh, points, scratch, None)
+    from elastoscope.mechanics.with_firedrake import simulator_on_elements
 
-    return AssembledSimulator(body, points, integral, scratch)
+    return simulator_on_elements(physics, mesh, points, integral, scratch)

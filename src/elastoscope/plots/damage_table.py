@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.plots.stored import StoredRun, StoredStudy
+from elastoscope.study.physics import FieldKind, Physics
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,17 @@ class DamageRow:
     position_uncertainty: float
     alpha_uncertainty: float
     thickness_uncertainty: float | None
+    kind: str
+    found_by: str
+
+
+def kind_of(field: FieldKind, physics: Physics) -> str:
+    """Unless the thickness is sought too, a pit can pass for a mass or for a soft place."""
+    if field == "delamination":
+        return "delamination"
+    if "thickness" not in physics.unknown.fields:
+        return "unknown"
+    return {"thickness": "thinning", "density": "mass", "stiffness": "softening"}[field]
 
 
 def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
@@ -56,6 +68,8 @@ def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
                 position_uncertainty=uncertainty,
                 alpha_uncertainty=round(float(found.value_uncertainty), 6),
                 thickness_uncertainty=as_wall(found.remaining_uncertainty),
+                kind=kind_of(row.field, study.physics),
+                found_by=found.found_by,
             )
         )
     return rows

@@ -96,16 +96,35 @@ def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
     rows = sorted(zip(study.map_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())
     layers = [layer(f"α, {name}", values, 1, reach) for name, values in rows]
     if study.seeks_thickness:
-        layers.insert(0, layer(f"remaining wall ({study.length_name})", study.wall * alpha[-1], study.wall))
+        layers.insert(
+            0,
+            layer(
+                f"remaining wall ({study.length_name})",
+                study.wall * alpha[study.physics.row_of("thickness")],
+                study.wall,
+            ),
+        )
     outlines: list[list[list[float]]] = []
     if seen := run.assessment:
         smallest = np.where(seen.judged, np.minimum(100 * seen.smallest, 100), np.nan)
         layers.append(layer("least change that would be listed (%)", smallest, 0))
         judged = contour_generator(x, y, view.image(seen.judged.astype(float), 0).filled(0))
         outlines = [list(map(_listed, np.transpose(np.asarray(line)))) for line in judged.lines(0.5)]
-    layers += [Layer(label, _listed(own.x), _listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
-    damages = [Mark(*found.position[:2] * scale, *study.circled(found)) for found in study.damages(run)]
-    return MapView(study.length_name, layers, damages, outlines)
+    return MapView(study.length_name, layers + _layers(looks), _marks(study, run), outlines)
+
+
+def screening_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
+    """Without a mesh. The first of the looks is the raw scan, so it opens with the second."""
+    raw, *layers = _layers(looks)
+    return MapView(study.length_name, [*layers, raw], _marks(study, run), [])
+
+
+def _layers(looks: Looks) -> list[Layer]:
+    return [Layer(label, _listed(own.x), _listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
+
+
+def _marks(study: StoredStudy, run: StoredRun) -> list[Mark]:
+    return [Mark(*found.position[:2] * study.to_length, *study.circled(found)) for found in study.damages(run)]
 
 
 def wave_view(study: StoredStudy, found: Comparison) -> WaveView:

@@ -3,6 +3,7 @@
 from typing import Any, cast
 
 import numpy as np
+import scipy
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -10,7 +11,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
-from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 from scipy.spatial import QhullError
 
 from elastoscope.geometry.mesh import Floats
@@ -57,10 +57,12 @@ class TopView:
         strongest[self._column.ravel()[order]] = values[order]
         axes = [np.unique(self._places[:, axis]) for axis in (0, 1)]
         if min(map(len, axes)) > 1 and len(axes[0]) * len(axes[1]) == len(strongest):
-            image = RegularGridInterpolator(axes, strongest.reshape(len(axes[0]), -1), bounds_error=False)(self._pixels)
+            image = scipy.interpolate.RegularGridInterpolator(
+                axes, strongest.reshape(len(axes[0]), -1), bounds_error=False
+            )(self._pixels)
         else:
             try:
-                image = LinearNDInterpolator(self._places, strongest)(self._pixels)
+                image = scipy.interpolate.LinearNDInterpolator(self._places, strongest)(self._pixels)
             except QhullError:
                 image = strongest[tree_of(self._places).query(self._pixels)[1]]
         return np.ma.masked_array(image, self._outside | np.isnan(image))

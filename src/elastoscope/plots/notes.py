@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from elastoscope.plots.stored import StoredStudy
+from elastoscope.plots.stored import StoredRun, StoredStudy
+from elastoscope.scales import quantity_text
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.calibrated import Calibration
 
 
@@ -33,6 +35,24 @@ def data_notes(study: StoredStudy, name: str) -> list[str]:
         notes.append(f"Calibration on the baseline fitted {', '.join(fitted)}, {left}.")
     limit = "reached the limit of its range; check its starting value."
     return notes + [f"Warning: {key} {limit}" for key in calibration.at_limit]
+
+
+def screening_notes(study: StoredStudy, screening: Screening, run: StoredRun) -> list[str]:
+    units = study.physics.units
+    assert run.assessment
+    band = " to ".join(quantity_text(frequency / units.time, "Hz") for frequency in screening.band)
+    wavelength, diameter = (
+        quantity_text(length * units.length, "m") for length in (screening.wavelength, run.assessment.defect_diameter)
+    )
+    change = screening.plate.speed_factor - 1
+    notes = [
+        f"The band is {band}, in the middle of which A0 is {wavelength} long.",
+        f"The waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate.",
+        f"The stated defect is {diameter} wide, and would have been seen in {run.summary.judged_share:.0%} of the area.",
+    ]
+    if study.is_quick and not screening.valid.all():
+        notes.append(f"{np.sum(~screening.valid):,} points were dead, wild or missing, and were left out.")
+    return notes
 
 
 def _moves(calibration: Calibration) -> str:

@@ -1,18 +1,12 @@
-"""report.html, which needs no other file, and damages.csv."""
+"""The report on runs that invert a whole structure."""
 
-import platform
-from dataclasses import asdict, dataclass, fields
-from importlib import metadata, resources
+from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
 import numpy as np
-import yaml
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from plotly.offline import get_plotlyjs
 
-from elastoscope import __version__
 from elastoscope.plots.curves import residuals_figure, traces_figure
 from elastoscope.plots.damage_maps import reconstruction_figure, sensitivity_figure
 from elastoscope.plots.damage_table import DamageRow, damage_rows
@@ -22,7 +16,9 @@ from elastoscope.plots.film import Film, embedded, film
 from elastoscope.plots.first_look import Looks, first_look_figure, first_looks
 from elastoscope.plots.interactive import MapView, WaveView, map_view, wave_view
 from elastoscope.plots.maps import TopView, alpha_colours
-from elastoscope.plots.notes import data_notes, dispersion_notes, network_notes
+from elastoscope.plots.notes import data_notes, dispersion_notes, network_notes, screening_notes
+from elastoscope.plots.page import write_page
+from elastoscope.plots.screening import screening_figure, screening_panels
 from elastoscope.plots.spectrum import spectrum_figure
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import literal
@@ -30,15 +26,12 @@ from elastoscope.plots.wall import wall_figure
 from elastoscope.scales import prefixed, quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment
-from elastoscope.storage.atomic import read_json, write_bytes
 from elastoscope.storage.comparison import Comparison, PlottedTraces
 from elastoscope.storage.dispersion_file import read_spectrum
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.summary_file import StageSummary
-from elastoscope.storage.tables import write_csv
 from elastoscope.study.calibrated import Transducer
 
-_PACKAGES = ("firedrake", "pyadjoint-ad", "petsc4py", "snakemake", "numpy", "scipy", "h5py")
 _FILM_PIXELS = 120
 
 
@@ -154,39 +147,13 @@ def _experiment_part(study: StoredStudy, name: str) -> _ExperimentPart:
     )
 
 
-def _versions() -> dict[str, str]:
-    installed = {
-        item.name.casefold().replace("_", "-"): item.version
-        for item in reversed(list(metadata.distributions()))
-        if item.name
-    }
-    return {"elastoscope": __version__, "Python": platform.python_version()} | {
-        name: installed[name] for name in _PACKAGES if name in installed
-    }
-
-
-def _own_file(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
 def write_report(study: StoredStudy) -> None:
     experiments = [_experiment_part(study, name) for name in study.runs]
-    damages = [vars(row) for experiment in experiments for row in experiment.damages]
-    write_csv(study.layout.damages, [field.name for field in fields(DamageRow)], damages)
-    settings = read_json(study.layout.root / "study.json")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["plain"] = asdict
-    environment.filters["as_time"] = lambda value: quantity_text(value * study.physics.units.time, "s")
-    page = environment.from_string(_own_file("report.html.j2")).render(
-        title=study.options.title or study.layout.root.resolve().name,
-        threshold=study.options.threshold,
-        unit=study.length_name,
-        seeks_thickness=study.seeks_thickness,
-        several_energies=len(study.physics.sought) > 1,
-        experiments=experiments,
-        table=table_text(study),
-        settings=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
-        versions=_versions(),
-        scripts=[get_plotlyjs(), _own_file("report.js")],
-    )
-    write_bytes(study.layout.report, page.encode())
+    maps, notes = None, []
+    if screening := study.screening:
+        run = study.all_runs[0]
+        maps = embedded(screening_figure(study, screening, run, screening_panels(study, screening, run)))
+        notes = screening_notes(study, screening, run)
+    damages = [row for experiment in experiments for row in experiment.damages]
+    parts = {"experiments": experiments, "table": table_text(study), "screening_maps": maps, "screening_notes": notes}
+    write_page(study, "report.html.j2", damages, **parts)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.interpolate import CubicSpline
 
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import new_figure
@@ -74,7 +74,7 @@ def _draw_directions(axes: Axes, study: StoredStudy, directions: Directions) -> 
     angles = directions.angles
     turn = np.linspace(0, 2 * np.pi, 181)
     for at_angles, style, colour in ((directions.given, "--", _GIVEN), (directions.fitted, "-", _FITTED)):
-        speeds = CubicSpline(angles, at_angles * units.of("speed"), bc_type="periodic")(turn)
+        speeds = scipy.interpolate.CubicSpline(angles, at_angles * units.of("speed"), bc_type="periodic")(turn)
         axes.plot(turn, speeds, style, color=colour, linewidth=1.2)
     frequency = quantity_text(float(directions.frequency) / units.time, "Hz")
     axes.set(title=f"A0's phase speed at {frequency} (m/s)", ylim=(0, 1.15 * speeds.max()))

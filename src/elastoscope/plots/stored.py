@@ -10,18 +10,21 @@ import numpy as np
 
 from elastoscope.geometry.build import carrier_mesh
 from elastoscope.geometry.findings import find_damages
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.grid import Grid
+from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.scales import prefixed
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment, read_assessment
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
-from elastoscope.storage.mesh_file import read_discretisation
-from elastoscope.storage.plan_file import FigureSettings, Settings
+from elastoscope.storage.mesh_file import Discretisation, read_discretisation
+from elastoscope.storage.plan_file import FigureSettings, Schedule, Settings
+from elastoscope.storage.screening_file import Screening, read_screening
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.physics import Physics
+from elastoscope.study.structure import Box
 
 
 @dataclass
@@ -62,10 +65,7 @@ class StoredStudy:
         self.layout = layout = Layout(results)
         self.options = FigureSettings.model_validate(read_json(layout.settings("figures")))
         self.physics = Physics.model_validate(Settings.read(layout.settings("mesh")).physics)
-        discretisation = read_discretisation(layout.mesh)
-        self.mesh = discretisation.mesh
-        self.grid = discretisation.grid
-        self.carrier = carrier_mesh(self.physics, self.mesh)
+        self.joined = Schedule.read(layout.plan).joined
         self.row_names = [row.name for row in self.physics.rows]
         if len(self.physics.sought) == 1 and self.row_names[1:]:
             self.row_names[0] = self.physics.rows[0].field
@@ -74,8 +74,48 @@ class StoredStudy:
             for name, methods in self.options.runs.items()
         }
         metres = self.physics.units.length
-        factor, self.length_name = prefixed(float(np.ptp(self.mesh.vertices, axis=0).max()) * metres / 3, "m")
+        sheet = self.physics.structure.sheet
+        size = max(sheet.size) if sheet else float(np.ptp(self.mesh.vertices, axis=0).max())
+        factor, self.length_name = prefixed(size * metres / 3, "m")
         self.to_length = factor * metres
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether it is a screening alone, which has no mesh."""
+        return bool(self.joined and self.joined.quick)
+
+    @cached_property
+    def _discretisation(self) -> Discretisation:
+        return read_discretisation(self.layout.mesh)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._discretisation.mesh
+
+    @property
+    def grid(self) -> Grid:
+        return self._discretisation.grid
+
+    @cached_property
+    def carrier(self) -> Mesh:
+        return carrier_mesh(self.physics, self.mesh)
+
+    @cached_property
+    def screening(self) -> Screening | None:
+        fingerprint = Settings.read(self.layout.settings(key_of(next(iter(self.runs))))).screening
+        return read_screening(self.layout.screening, fingerprint) if fingerprint else None
+
+    @cached_property
+    def _windows(self) -> list[Settings]:
+        return [Settings.read(self.layout.settings(key)) for key in (self.joined.windows if self.joined else ())]
+
+    @property
+    def window_boxes(self) -> list[Box]:
+        return [own.window.box for own in self._windows if own.window]
+
+    @property
+    def window_runs(self) -> list[StoredRun]:
+        return [StoredRun(own.names[0], own.names[1], self.layout.run(*own.names)) for own in self._windows]
 
     @property
     def seeks_thickness(self) -> bool:
@@ -104,7 +144,9 @@ class StoredStudy:
 
     def circled(self, damage: ListedDamage) -> Floats:
         """The size of the ellipse that marks it, in the unit of the figures."""
-        return (1.3 * damage.extent + 3 * self.grid.spacing) * self.to_length
+        return (
+            1.3 * damage.extent + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
+        ) * self.to_length
 
     def truth(self, experiment: str) -> Floats | None:
         return self.runs[experiment][0].arrays.get("true_alpha")

@@ -11,11 +11,10 @@ from elastoscope.plots.style import COLOURS, new_figure
 
 
 def wall_figure(study: StoredStudy, run: StoredRun) -> Figure:
-    """The thickness is α's last row."""
     nominal = study.wall
     unit = study.length_name
     view = TopView(study, study.grid.points)
-    left = nominal * run.arrays["alpha"][-1]
+    left = nominal * run.arrays["alpha"][study.physics.row_of("thickness")]
     image = view.image(left, nominal)
     thinnest = study.grid.points[left.argmin(), :2] * study.to_length
     listed = min((damage.remaining * nominal for damage in study.damages(run)), default=left.min())

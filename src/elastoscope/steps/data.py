@@ -57,7 +57,7 @@ def data_step(results: Path, experiment: str) -> None:
 
     first = data[0].file
     with creating_data(
-        inputs.layout.data(name),
+        inputs.data_path,
         inputs.settings.stored,
         first.quantity,
         first.points,
@@ -81,7 +81,7 @@ def _write_network_data(inputs: Inputs) -> None:
     """The transducers' step has done the work."""
     records = DataFile(inputs.stage("data.prepared.h5"), inputs.settings.units)
     found = hdf5.load(inputs.stage("transducers.h5"))
-    path = inputs.layout.data(inputs.name)
+    path = inputs.data_path
     settings = inputs.settings.stored
     with creating_data(
         path, settings, "voltage", records.points, records.times, records.directions, records.sources

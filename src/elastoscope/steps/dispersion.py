@@ -1,7 +1,6 @@
 """Calibrate the material on the scan's own dispersion, through the study's discrete model."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,14 @@ from elastoscope.measurements.wavenumbers import radial_power, snapshots
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
 from elastoscope.mechanics.plate import directions, laminate
 from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, Dispersion, Mode, true_dispersion
-from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, Comparison, fit_constants, measure_modes
-from elastoscope.mechanics.plate.mismatch import explain_mismatch
+from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, fit_constants
+from elastoscope.mechanics.plate.measured import measure_laminate, measure_metal
 from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.dispersion_file import Curve, Directions, Spectrum, write_dispersion
-from elastoscope.study.calibrated import Calibration, calibrated, constant_at, with_constants
+from elastoscope.storage.screening_file import RadialPower
+from elastoscope.study.calibrated import Calibration, MeasuredPlate, calibrated, constant_at, with_constants
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
 
@@ -37,17 +36,6 @@ def _images(data: DataFile, shot: int, raster: Raster, observed: np.ndarray) -> 
     return raster.filled(np.nan_to_num(traces), np.isfinite(traces).any(axis=0))
 
 
-@dataclass(frozen=True)
-class _Scan:
-    raster: Raster
-    frequencies: Floats
-    fields: np.ndarray
-    """(shot, frequency, x, y)"""
-    drawn: Floats
-    """The frequencies of the report's spectrum."""
-    label: str
-
-
 Curves = dict[str, Curve]
 
 
@@ -59,18 +47,9 @@ def _curve(
     return Curve(wavenumbers, frequencies, fitted_frequencies, measured)
 
 
-def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
+def _fit_metal(measured: MeasuredPlate, physics: Physics, keys: list[str], drawn: Floats) -> tuple[Calibration, Curves]:
     assert physics.structure.sheet
     plate = true_dispersion(physics.material, physics.structure.sheet.size[2])
-    measured = []
-    for whole in scan.fields:
-        fields, part, ridge = sound_part(whole, scan.frequencies, scan.raster)
-        comparison = Comparison(plate, ridge)
-        if not comparison.near():
-            raise UserError(f"{scan.label}: {explain_mismatch(comparison, plate, scan.raster, None, physics.units)}")
-        measured += measure_modes(fields, scan.frequencies, part, plate, comparison.speeds().factor)
-    if not measured:
-        raise UserError(f"{scan.label}: its wavenumbers are too blurred to calibrate on; scan a larger area")
     given = np.array([constant_at(physics.material, key) for key in keys])
 
     def constants(factors: Floats) -> dict[str, float]:
@@ -79,15 +58,15 @@ def _fit_metal(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibrat
     def model(factors: Floats) -> DiscreteDispersion:
         return discrete_dispersion(calibrated(physics, Calibration(material=constants(factors))))
 
-    factors, error = fit_constants(measured, model, len(given))
+    factors, error = fit_constants(measured.wavenumbers, model, len(given))
     fitted = model(factors)
-    strongest = max(entry.weight for entry in measured)
-    telling = [entry for entry in measured if entry.weight > _LEAST_DRAWN_WEIGHT * strongest]
+    strongest = max(entry.weight for entry in measured.wavenumbers)
+    telling = [entry for entry in measured.wavenumbers if entry.weight > _LEAST_DRAWN_WEIGHT * strongest]
     curves: Curves = {}
     for mode in MODES:
         points = np.reshape([(entry.frequency, entry.wavenumber) for entry in telling if entry.mode == mode], (-1, 2))
-        curves[mode] = _curve(mode, scan.drawn, plate, fitted, points)
-    speed_change = comparison.speeds().factor - 1
+        curves[mode] = _curve(mode, drawn, plate, fitted, points)
+    speed_change = measured.speed_factor - 1
     return Calibration(material=constants(factors), relative_misfit=error, speed_change=speed_change), curves
 
 
@@ -97,17 +76,14 @@ def _section_of(physics: Physics) -> laminate.SectionOf:
     return lambda material: Section(material, sheet.size[2], sheet.cells[2], physics.structure.degree.thickness)
 
 
-def _fit_laminate(scan: _Scan, physics: Physics, keys: list[str]) -> tuple[Calibration, Curves]:
+def _fit_laminate(found: MeasuredPlate, physics: Physics, keys: list[str], drawn: Floats) -> tuple[Calibration, Curves]:
     section_of = _section_of(physics)
-    found = laminate.fit_laminate(scan.fields, scan.frequencies, scan.raster, physics.material, section_of, keys)
-    if mismatch := laminate.explain_mismatch(found):
-        raise UserError(f"{scan.label}: {mismatch}")
     given = section_of(physics.material)
     fitted = section_of(with_constants(physics.material, found.constants))
     curves: Curves = {}
     for degrees in _DRAWN_DIRECTIONS:
         before, after = (Dispersion(section, math.radians(degrees)) for section in (given, fitted))
-        curves[f"A0 at {degrees}°"] = _curve("A0", scan.drawn, before, after, None)
+        curves[f"A0 at {degrees}°"] = _curve("A0", drawn, before, after, None)
     misfit = math.sqrt(1 - found.explained)
     return Calibration(material=found.constants, relative_misfit=misfit, speed_change=found.speed_factor - 1), curves
 
@@ -120,11 +96,10 @@ def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float)
     return Directions(directions.ANGLES, frequency, speeds(physics.material), speeds(fitted))
 
 
-def dispersion_step(results: Path, experiment: str) -> None:
-    inputs = Inputs.of(results, experiment)
+def _measure(inputs: Inputs, keys: list[str]) -> tuple[MeasuredPlate, RadialPower]:
+    """In the prepared scan, for a study without a screening."""
     physics = inputs.physics
-    wanted = inputs.experiment.calibrate
-    assert wanted and physics.observe.band
+    assert physics.observe.band and physics.structure.sheet
     role = "baseline" if inputs.experiment.baseline else "data"
     data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units)
     label = f"experiments.{inputs.name}.{role}"
@@ -141,12 +116,49 @@ def dispersion_step(results: Path, experiment: str) -> None:
         fields.append(snapshots(images, step, frequencies))
         wavenumbers, own = radial_power(snapshots(images, step, drawn), raster)
         power = power + own
+    scan = (np.array(fields), frequencies, raster, physics.material)
+    try:
+        if physics.material.all_isotropic:
+            measured = measure_metal(*scan, physics.structure.sheet.size[2], physics.units, None)
+        else:
+            measured = measure_laminate(*scan, _section_of(physics), keys)
+    except UserError as error:
+        raise UserError(f"{label}: {error}") from None
+    return measured, RadialPower(drawn, wavenumbers, power)
 
+
+def _for_the_model(measured: MeasuredPlate, physics: Physics, frequency: float) -> MeasuredPlate:
+    """The screening fits a laminate with its own polynomials through the thickness, and the model's may be stiffer."""
+    material = with_constants(physics.material, measured.constants)
+    model = _section_of(physics)(material)
+    screened = directions.rough_section(material, model.thickness)
+    table = directions.wavenumbers(screened, np.array([frequency]))[0]
+    pairs = zip(directions.ANGLES.tolist(), table.tolist(), strict=True)
+    slower = frequency / np.mean([Dispersion(model, angle).frequency("A0", wavenumber) for angle, wavenumber in pairs])
+    constants = {
+        key: value * (float(slower) ** 2 if "moduli" in key else 1) for key, value in measured.constants.items()
+    }
+    return measured.model_copy(update={"constants": constants})
+
+
+def dispersion_step(results: Path, experiment: str) -> None:
+    inputs = Inputs.of(results, experiment)
+    physics = inputs.physics
+    wanted = inputs.experiment.calibrate
+    assert wanted and physics.observe.band
+    low, high = physics.observe.band
+    middle = ((low or high / 3) + high) / 2
     isotropic = physics.material.all_isotropic
-    scan = _Scan(raster, frequencies, np.array(fields), drawn, label)
-    found, curves = (_fit_metal if isotropic else _fit_laminate)(scan, physics, wanted.material)
+    if screening := inputs.screening:
+        measured = screening.plate if isotropic else _for_the_model(screening.plate, physics, middle)
+        power = screening.spectrum
+    else:
+        measured, power = _measure(inputs, wanted.material)
+    # A window's curves are not drawn.
+    drawn = power.frequencies[:0] if inputs.settings.window else power.frequencies
+    found, curves = (_fit_metal if isotropic else _fit_laminate)(measured, physics, wanted.material, drawn)
     found.to = "dispersion"
     found.given = {key: constant_at(physics.material, key) for key in wanted.material}
-    by_direction = None if isotropic else _speeds_by_direction(physics, found, float(frequencies.mean()))
-    spectrum = Spectrum(drawn, wavenumbers, power, curves, by_direction)
+    by_direction = None if isotropic else _speeds_by_direction(physics, found, middle)
+    spectrum = Spectrum(power.frequencies, power.wavenumbers, power.power, curves, by_direction)
     write_dispersion(inputs.stage("dispersion.h5"), inputs.settings.stored, found, spectrum)

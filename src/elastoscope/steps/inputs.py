@@ -13,6 +13,7 @@ from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import Discretisation, read_discretisation
 from elastoscope.storage.plan_file import Schedule, Settings
+from elastoscope.storage.screening_file import Screening, read_screening
 from elastoscope.study.calibrated import Calibration, calibrated
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.methods import Method, Stage
@@ -62,9 +63,21 @@ class Inputs:
     def experiment(self) -> Experiment:
         return Experiment.model_validate(self.settings.experiment)
 
+    @property
+    def mesh_path(self) -> Path:
+        return self.experiment_stage("mesh.h5") if self.settings.window else self.layout.mesh
+
+    @property
+    def data_path(self) -> Path:
+        return self.experiment_stage("data.h5") if self.settings.window else self.layout.data(self.name)
+
+    @cached_property
+    def screening(self) -> Screening | None:
+        return read_screening(self.layout.screening, self.settings.screening) if self.settings.screening else None
+
     @cached_property
     def discretisation(self) -> Discretisation:
-        return read_discretisation(self.layout.mesh, self.settings.mesh_fingerprint)
+        return read_discretisation(self.mesh_path, self.settings.mesh_fingerprint)
 
     @cached_property
     def carrier(self) -> Mesh:
@@ -76,9 +89,8 @@ class Inputs:
 
     @cached_property
     def data(self) -> DataFile:
-        path = self.layout.data(self.name)
-        hdf5.open_file(path, fingerprint=self.settings.data_fingerprint).close()
-        return DataFile(path, self.settings.units)
+        hdf5.open_file(self.data_path, fingerprint=self.settings.data_fingerprint).close()
+        return DataFile(self.data_path, self.settings.units)
 
     @cached_property
     def calibrated_physics(self) -> Physics:

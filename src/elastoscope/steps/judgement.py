@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from elastoscope.geometry.damages import covers
+from elastoscope.geometry.damages import covers, outside_sources
 from elastoscope.geometry.layup import absorbing_depth
 from elastoscope.geometry.mesh import Floats
 from elastoscope.parameters.maps import mask_of
@@ -12,6 +12,7 @@ from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment
 from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.study.judging import Judging
+from elastoscope.study.material import Material
 from elastoscope.study.structure import Shape
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.probes import Probes
@@ -23,11 +24,11 @@ from elastoscope.verdict.wall import least_wall
 _INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
 
 
-def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
+def _stated_area(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
     points = inputs.discretisation.grid.points
     physics = inputs.physics
-    if judging.area:
-        return covers(Shape(box=judging.area), points)
+    if area := (inputs.settings.window.box if inputs.settings.window else judging.area):
+        return covers(Shape(box=area), points)
     judged = sought.copy()
     if layer := physics.structure.absorbing:
         judged &= absorbing_depth(inputs.discretisation.mesh, layer, points) <= 0
@@ -36,18 +37,21 @@ def _judged_points(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.n
     return judged
 
 
+def plate_doubts(speed_change: float, material: Material) -> list[str]:
+    if abs(speed_change) <= (_INNOCENT_IN_A_METAL if material.all_isotropic else _INNOCENT_IN_A_LAMINATE):
+        return []
+    return [
+        f"the waves are {abs(speed_change):.1%} {'faster' if speed_change > 0 else 'slower'} than in the given plate, "
+        "as they would be if its thickness differed all over; check the thickness, the material and the pitch"
+    ]
+
+
 def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
     attributes = inputs.data.attributes
     calibration = inputs.data.calibration
-    doubts = []
     # Speeds go about with the root of the stiffness or of the thickness, and against that of the density.
     sign = -1 if inputs.physics.rows[0].field == "density" else 1
-    change = calibration.speed_change + sign * background / 2
-    if abs(change) > (_INNOCENT_IN_A_METAL if inputs.physics.material.all_isotropic else _INNOCENT_IN_A_LAMINATE):
-        doubts.append(
-            f"the waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate, as they "
-            "would be if its thickness differed all over; check the thickness, the material and the pitch"
-        )
+    doubts = plate_doubts(calibration.speed_change + sign * background / 2, inputs.physics.material)
     if calibration.at_limit:
         doubts.append(f"the calibration of {calibration.at_limit[0]} reached its limit; check its starting value")
     for number, transducer in enumerate(calibration.transducers, 1):
@@ -65,22 +69,29 @@ def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]
     return doubts
 
 
-def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> StoredAssessment:
-    """`format_version` is that of the run's first iterate."""
+def judge(
+    inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int
+) -> tuple[StoredAssessment, float]:
+    """With the share of the area in which the stated defect would show. `format_version` is the first iterate's."""
     settings = VerdictSettings.read(inputs.layout.settings("verdict"))
     judging = settings.verdict
     method = inputs.method
     grid = inputs.discretisation.grid
     probes = Probes.load(inputs.experiment_stage("probes.h5"))
     sought = mask_of(method, grid)
-    judged = _judged_points(inputs, judging, sought)
+    in_area = _stated_area(inputs, judging, sought)
+    incoming = inputs.physics.unknown.incoming
+    outside = outside_sources(incoming.inside if incoming else [], grid.points)
+    judged = in_area & outside
+    # There the map only helps the forces to stand for the source.
+    alpha = np.where(outside, alpha, 1)
     evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
     found = assess(evidence, judging, settings.threshold, inputs.physics.units.length)
 
     def wall_left(patch: Patch) -> tuple[float, float]:
         if "thickness" not in inputs.physics.unknown.fields:
             return math.nan, math.nan
-        return least_wall(grid, alpha[-1], patch, probes.wavelength)
+        return least_wall(grid, alpha[inputs.physics.row_of("thickness")], patch, probes.wavelength)
 
     damages = [
         ListedDamage(
@@ -95,6 +106,8 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
         )
         for patch in found.damages
     ]
-    return StoredAssessment(
+    assessment = StoredAssessment(
         found.verdict, found.reason, damages, found.smallest, judged, found.diameter, judging.defect_contrast
     )
+    seen = judged & (found.smallest <= judging.defect_contrast)
+    return assessment, float(grid.volumes @ seen / (grid.volumes @ in_area or 1))

@@ -26,10 +26,11 @@ def _observed(physics: Physics, mesh: Mesh) -> Observed:
 
 
 def mesh_step(results: Path) -> None:
-    inputs = Inputs.of(results, "mesh")
+    write_mesh(Inputs.of(results, "mesh"))
+
+
+def write_mesh(inputs: Inputs) -> None:
     physics = inputs.physics
     mesh = build_mesh(physics)
     grid = build_grid(carrier_mesh(physics, mesh), physics.unknown)
-    write_discretisation(
-        inputs.layout.mesh, inputs.settings.stored, Discretisation(mesh, grid, _observed(physics, mesh))
-    )
+    write_discretisation(inputs.mesh_path, inputs.settings.stored, Discretisation(mesh, grid, _observed(physics, mesh)))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from elastoscope.errors import UserError
+from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import faulty_points, incoherent_square
 from elastoscope.measurements.noise import NoiseMeter, deltas_in_norm, white_noise_gain
@@ -84,7 +85,7 @@ class _Preparation:
         quiet = noise.quiet_until is not None or noise.quiet_above is not None
         meter = NoiseMeter(noise, self.file.times, physics.observe.band, label) if quiet else None
         staged = self._resampled(shot, meter)
-        faulty = self._survey_flaws(staged)
+        faulty = self._survey_flaws(staged, shot)
         known = 0.0
         observed = physics.observed_steps
         for step in range(len(staged)):
@@ -98,24 +99,35 @@ class _Preparation:
             steps_with_data = observed & (abs(self._resampling).sum(axis=1) > 0)
             self.noise_squares.append(meter.variance * physics.time.step * gain * known / steps_with_data.sum())
 
-    def _survey_flaws(self, staged: Any) -> np.ndarray:
-        """The faulty points. Also notes the noise, where it is to come from the wavenumbers."""
+    def _survey_flaws(self, staged: Any, shot: int) -> np.ndarray:
+        """The points to leave out. Also notes the noise, where it is to come from the wavenumbers."""
+        points = self.selection.points
+        incoming = self._physics.unknown.incoming
+        outside = outside_sources(incoming.inside if incoming else [], points)
+        screening = self._inputs.screening
         masking = (self._inputs.experiment.prepare or Prepare()).mask_faulty
         wavelength = self._noise.beyond_wavelength
-        faulty = np.zeros(len(self._order), dtype=bool)
         if not (masking or wavelength):
-            return faulty
-        raster = Raster.of(self.selection.points, self.file.label)
+            return ~outside
         norm = DataNorm(self._physics)
         components = np.moveaxis(norm.filtered(staged[...][:, self._order]), 2, 0)
-        if masking:
+        faulty = np.zeros(len(points), dtype=bool)
+        raster = None if screening else Raster.of(points, self.file.label)
+        if masking and screening:
+            faulty = ~screening.valid[shot][screening.nearest(points)]
+        elif masking and raster:
             faulty = faulty_points(components[(components**2).sum(axis=(1, 2)).argmax()], raster)
-            self.faulty += int(faulty.sum())
-        if wavelength:
-            known = ~faulty & components.any(axis=(0, 1))
+        self.faulty += int(faulty.sum())
+        known = outside & ~faulty & components.any(axis=(0, 1))
+        if wavelength and screening:
+            samples = len(components) * self._physics.observed_steps.sum() * known.sum()
+            signal = np.einsum("ctp,ctp->p", components, components) @ known
+            square = screening.noise.floor[shot] * samples + screening.noise.share[shot] * signal
+        elif wavelength and raster:
             square = sum(incoherent_square(traces, known, raster, wavelength, self.file.label) for traces in components)
+        if wavelength:
             self.noise_squares.append(norm.step * square * float(self._weights.mean()))
-        return faulty
+        return faulty | ~outside
 
     def deltas(self, dimension: int) -> Floats | None:
         if self.noise_squares:

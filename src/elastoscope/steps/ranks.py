@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import ParamSpec
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.runtime import NODES_VARIABLE, RANKS_VARIABLE
 
-WORLD = MPI.COMM_WORLD
 LEADER = WORLD.rank == 0
 _Arguments = ParamSpec("_Arguments")
 

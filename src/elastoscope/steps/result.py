@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -54,13 +55,17 @@ def _errors(inputs: Inputs, history: History, truth: Floats | None) -> list[floa
     return [distance / first if first else None for distance in distances]
 
 
-def _write_history(path: Path, history: History, errors: list[float | None]) -> None:
+def write_history(path: Path, lines: list[dict[str, Any]]) -> None:
+    write_csv(path, _COLUMNS, lines)
+
+
+def _history_lines(history: History, errors: list[float | None]) -> list[dict[str, Any]]:
     lines = []
     for row, error in zip(history.rows, errors, strict=True):
         notes = [row.note, f"kept {row.corrected} coefficients positive" if row.corrected else ""]
         added = {"error": error, "threshold": history.threshold(row), "note": "; ".join(filter(None, notes))}
         lines.append(vars(row) | added)
-    write_csv(path, _COLUMNS, lines)
+    return lines
 
 
 def _finite(value: float) -> float | None:
@@ -88,15 +93,17 @@ def result_step(results: Path, run: str) -> None:
     folder = inputs.layout.run(*inputs.settings.names)
     kept = rows[verdict.kept]
     last = rows[-1]
-    _write_history(folder / "history.csv", history, errors)
+    write_history(folder / "history.csv", _history_lines(history, errors))
     others = {field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others}
     fit = Fit(verdict.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))
     background = float(others["background"][0]) if "background" in others else 0.0
-    assessment = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
+    assessment, judged_share = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
     write_assessment(folder / "assessment.h5", inputs.settings.stored, assessment)
     summary = Summary(
         verdict=assessment.verdict,
         reason=assessment.reason,
+        judged_share=judged_share,
+        source=inputs.screening and inputs.screening.source(physics.units.length),
         algorithm=inputs.method.algorithm,
         iterations=verdict.last,
         evaluations=len(rows),
@@ -111,13 +118,21 @@ def result_step(results: Path, run: str) -> None:
         stages=[_stage_summary(History(inputs.layout, stage)) for stage in inputs.plan.stages_before(history.run)],
     )
     summary.write(folder / "summary.json")
-    arrays = others | {
-        "points": grid.points,
-        "alpha": snapshots[verdict.kept],
-        "energies": np.array([row.name for row in physics.rows], dtype=h5py.string_dtype()),
-        "fields": np.array([row.field for row in physics.rows], dtype=h5py.string_dtype()),
-        "true_alpha": truth,
-        "snapshots": {"iterations": shown, "alpha": np.array(list(snapshots.values()), dtype=np.float32)},
+    write_result(inputs, grid.points, snapshots[verdict.kept], snapshots, others | {"true_alpha": truth})
+
+
+def write_result(
+    inputs: Inputs, points: Floats, alpha: Floats, snapshots: dict[int, Floats], others: dict[str, Floats | None]
+) -> None:
+    rows = inputs.physics.rows
+    arrays = {
+        "points": points,
+        "alpha": alpha,
+        "energies": np.array([row.name for row in rows], dtype=h5py.string_dtype()),
+        "fields": np.array([row.field for row in rows], dtype=h5py.string_dtype()),
+        "snapshots": {"iterations": list(snapshots), "alpha": np.array(list(snapshots.values()), dtype=np.float32)},
     }
-    rules = {"stop": history.run.stop.stored, "judging": read_json(inputs.layout.settings("verdict"))}
-    hdf5.save(folder / "result.h5", inputs.settings.stored | rules, arrays)
+    run = inputs.plan.runs.get(inputs.key)
+    rules = {"stop": run and run.stop.stored, "judging": read_json(inputs.layout.settings("verdict"))}
+    path = inputs.layout.run(*inputs.settings.names) / "result.h5"
+    hdf5.save(path, inputs.settings.stored | rules, others | arrays)

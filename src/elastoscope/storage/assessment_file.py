@@ -1,6 +1,6 @@
 """assessment.h5: a run's verdict, its damages, and what would have been seen."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Literal
 
@@ -8,6 +8,9 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage import hdf5
+
+Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open"]
+"""What has become of an indication: the first three after an inversion, and the last two without one."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,12 @@ class ListedDamage:
     remaining: float = np.nan
     """The least share of the wall that is left, where the thickness is sought."""
     remaining_uncertainty: float = np.nan
+    screened: bool = False
+    """Whether it stands as the screening found it."""
+
+    @property
+    def found_by(self) -> Literal["screening", "inversion"]:
+        return "screening" if self.screened else "inversion"
 
 
 @dataclass(frozen=True)
@@ -33,19 +42,23 @@ class StoredAssessment:
     judged: np.ndarray
     defect_diameter: float
     defect_contrast: float
+    outcomes: list[Outcome] = field(default_factory=list)
+    """One for each of the screening's indications, in a run that joins it with its windows."""
 
 
 def write_assessment(path: Path, settings: hdf5.Settings, assessment: StoredAssessment) -> None:
-    table = {
-        field.name: [getattr(damage, field.name) for damage in assessment.damages] for field in fields(ListedDamage)
-    }
-    hdf5.save(path, settings, vars(assessment) | {"damages": table})
+    names = [column.name for column in fields(ListedDamage)]
+    table = {name: [getattr(damage, name) for damage in assessment.damages] for name in names}
+    hdf5.save(path, settings, vars(assessment) | {"damages": table, "outcomes": " ".join(assessment.outcomes)})
 
 
 def read_assessment(path: Path) -> StoredAssessment:
+    """What an earlier format lacks has its default."""
     arrays = hdf5.load(path, "verdict", "smallest")
-    columns = [arrays["damages"][field.name] for field in fields(ListedDamage)]
-    arrays["damages"] = [ListedDamage(*values) for values in zip(*columns, strict=True)]
+    table = arrays["damages"]
+    rows = zip(*table.values(), strict=True)
+    arrays["damages"] = [ListedDamage(**dict(zip(table, values, strict=True))) for values in rows]
     for name in ("verdict", "reason"):
         arrays[name] = arrays[name].decode()
+    arrays["outcomes"] = arrays.get("outcomes", b"").decode().split()
     return StoredAssessment(**arrays)

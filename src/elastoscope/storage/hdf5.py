@@ -12,7 +12,7 @@ from elastoscope import __version__
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Settings = Mapping[str, Any]
 
 
@@ -86,3 +86,12 @@ def save(path: Path, settings: Settings, arrays: Mapping[str, Any]) -> None:
 def load(path: Path, *required: str, fingerprint: str | None = None) -> dict[str, Any]:
     with open_file(path, *required, fingerprint=fingerprint) as file:
         return read_arrays(file)
+
+
+def is_current(path: Path, fingerprint: str) -> bool:
+    with (
+        contextlib.suppress(UserError, OSError, RuntimeError, KeyError, ValueError),
+        open_file(path, fingerprint=fingerprint),
+    ):
+        return True
+    return False

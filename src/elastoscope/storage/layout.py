@@ -44,6 +44,14 @@ class Layout:
         return self.private / "plan.json"
 
     @property
+    def hashes(self) -> Path:
+        return self.private / "hashes.json"
+
+    @property
+    def screening(self) -> Path:
+        return self.root / "screening.h5"
+
+    @property
     def jobs(self) -> Path:
         """What the jobs of one invocation hand each other."""
         return (self.stand_in or self.private) / "jobs"

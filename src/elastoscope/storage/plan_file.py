@@ -1,5 +1,6 @@
 """plan.json and the settings files: what the workflow has decided, for the jobs to read."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from elastoscope.storage.layout import key_of
 from elastoscope.study.cluster import Cluster
 from elastoscope.study.judging import Judging
 from elastoscope.study.schema import Figures
+from elastoscope.study.structure import Box
 
 Block = dict[str, JsonValue]
 """A block of the study as it is stored: without its defaults, so that a later release's key changes no fingerprint."""
@@ -21,6 +23,15 @@ class _Stored(BaseModel):
     @classmethod
     def read(cls, path: Path) -> Self:
         return cls.model_validate(read_json(path))
+
+
+class WindowPlace(_Stored):
+    """Where a window lies in the whole scan, and when."""
+
+    box: Box
+    delay: int
+    """The whole scan's step at which the window's clock starts."""
+    whole_steps: int
 
 
 class Settings(_Stored):
@@ -38,6 +49,9 @@ class Settings(_Stored):
     options: Block = {}
     """The arguments of the algorithm."""
     stage: Block | None = None
+    screening: str = ""
+    """The fingerprint of the screening, if the study has one."""
+    window: WindowPlace | None = None
 
     @property
     def stored(self) -> dict[str, Any]:
@@ -91,6 +105,22 @@ class PlannedRun(_Stored):
         return f"{self.method} (stage {self.stage})" if self.stage else self.method
 
 
+class JoinedRun(_Stored):
+    """The run of a screened scan, which has no iterates of its own."""
+
+    experiment: str
+    method: str
+    fingerprint: str
+    quick: bool
+    """Whether it is the screening's result alone, without a mesh."""
+    windows: list[str]
+    """The keys of their final runs."""
+
+    @property
+    def key(self) -> str:
+        return key_of(self.experiment, self.method)
+
+
 class PlannedExperiment(_Stored):
     name: str
     measured: bool
@@ -99,6 +129,7 @@ class PlannedExperiment(_Stored):
     """What the model is fitted to. Format version 1 said only whether it is."""
     imported: list[str]
     """The roles that come from a lab's files."""
+    is_window: bool = False
 
     @property
     def measured_roles(self) -> list[str]:
@@ -148,6 +179,12 @@ class Schedule(_Stored):
     prefitted: bool = False
     experiments: dict[str, PlannedExperiment]
     runs: dict[str, PlannedRun]
+    joined: JoinedRun | None = None
+
+    @property
+    def reported_runs(self) -> Sequence[PlannedRun | JoinedRun]:
+        """Those that the user asked for. A window's is only a part of one."""
+        return [self.joined] if self.joined else self.final_runs
 
     @property
     def final_runs(self) -> list[PlannedRun]:

@@ -18,6 +18,10 @@ class Summary(BaseModel):
     verdict: Literal["damage", "sound", "inconclusive"] | None = None
     """Format version 1 has none."""
     reason: str = ""
+    judged_share: float | None = None
+    """Format versions 1 and 2 have none."""
+    source: tuple[float, float] | None = None
+    """In metres, if it lies among a scan's points."""
     algorithm: str
     iterations: int
     evaluations: int

@@ -1,6 +1,6 @@
 """Put fitted constants and waveforms into a study's physics."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
@@ -26,6 +26,28 @@ class Transducer(BaseModel):
     @property
     def usable(self) -> bool:
         return self.state in ("sound", "reversed")
+
+
+class Measured(NamedTuple):
+    """A mode's wavenumber at a frequency, with the weight that it deserves in a fit."""
+
+    mode: Literal["A0", "S0", "SH0"]
+    frequency: float
+    wavenumber: float
+    weight: float
+
+
+class MeasuredPlate(BaseModel):
+    """What a scan's dispersion says of its plate."""
+
+    speed_factor: float
+    """The scan's speeds over the given material's."""
+    wavenumbers: list[Measured] = []
+    """A metal's."""
+    constants: dict[str, float] = {}
+    """A laminate's, by their dotted keys."""
+    explained: float = 1.0
+    """The share of the scan's energy that the laminate's waves explain."""
 
 
 class Calibration(BaseModel):

@@ -1,6 +1,6 @@
 """Everything that defines the forward operator."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,12 @@ from elastoscope.study.fields import Direction, at_most_one, exactly_one
 from elastoscope.study.material import Material
 from elastoscope.study.scan import Quantity
 from elastoscope.study.sources import Network, Source
-from elastoscope.study.structure import Box, Structure
+from elastoscope.study.structure import Box, Disc, Structure
 from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
 
 InnerProduct = Literal["euclidean", "l2", "h1"]
 FieldKind = Literal["stiffness", "density", "delamination", "thickness"]
+ROW_ORDER: tuple[FieldKind, ...] = get_args(FieldKind)
 
 
 class Row(NamedTuple):
@@ -50,9 +51,13 @@ class Incoming(Section):
     surfaces: Annotated[list[str], Field(min_length=1, max_length=2)] = ["top", "bottom"]
     shots: Count | None = None
     """The number of shots in a study without sources; 1 by default."""
+    inside: list[Disc] = []
+    """Each holds a source. Further forces stand for it, and the disc is neither observed nor judged."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if any(len(disc.centre) != 2 for disc in self.inside):
+            raise ValueError("inside: a centre has two coordinates")
         if len(self.ring.lower) != 2 or any(np.equal(self.ring.lower, self.ring.upper)):
             raise ValueError("ring must be a rectangle, with corners of two coordinates")
         if self.band[0] >= self.band[1]:
@@ -168,10 +173,13 @@ class Physics(Section):
 
     @property
     def rows(self) -> list[Row]:
-        """α's rows: the sought energies, and then one for each other field. The thickness comes last."""
-        others: list[FieldKind] = ["density", "delamination", "thickness"]
+        """α's rows: the sought energies, and then one for each other field."""
         rows = [Row(name, "stiffness") for name in self.sought]
-        return rows + [Row(field, field) for field in others if field in self.unknown.fields]
+        return rows + [Row(field, field) for field in ROW_ORDER[1:] if field in self.unknown.fields]
+
+    def row_of(self, field: FieldKind) -> int:
+        """The first of α's rows for a field that is sought."""
+        return [row.field for row in self.rows].index(field)
 
     @property
     def shots(self) -> int:

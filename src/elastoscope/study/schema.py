@@ -11,6 +11,7 @@ from elastoscope.study.fields import FilePath, Name
 from elastoscope.study.judging import Judging
 from elastoscope.study.methods import JobSize, Method, Stage
 from elastoscope.study.physics import Physics
+from elastoscope.study.screening import Screen
 from elastoscope.study.units import Count, Number, Section
 
 
@@ -41,6 +42,7 @@ class Study(Physics):
     cluster: Cluster = Cluster()
     figures: Figures = Figures()
     verdict: Judging = Judging()
+    screening: Screen | None = None
 
     @field_validator("results")
     @classmethod
@@ -88,9 +90,28 @@ class Study(Physics):
             for label, method in experiment.methods.items():
                 for index, stage in enumerate(method.stages):
                     self._check_stage(stage, f"methods.{label}.stages[{index}]")
+        if self.screening:
+            self._check_screening(self.screening)
         if (self.cluster.nodes or 1) > self.mpi_ranks:
             raise ValueError("cluster.nodes: each node needs a rank; raise mpi_ranks")
         return self
+
+    def _check_screening(self, screening: Screen) -> None:
+        first, *others = self.experiments.values()
+        plate = self.structure.plate
+        needs = {
+            "one experiment, whose `data` is a file in our form": first.data and first.data.file and not others,
+            "an experiment without a baseline": not first.baseline,
+            "a plate without holes, or a pipe": self.structure.pipe or (plate and not plate.holes),
+            "unknown.incoming in place of sources": self.unknown.incoming and not self.sources,
+            "observe.band, from above 0": self.observe.band and self.observe.band[0],
+        }
+        if missing := [need for need, met in needs.items() if not met]:
+            raise ValueError(f"screening: it needs {missing[0]}. Without this block, the whole scan is inverted")
+        if screening.invert != "whole" and (len(first.methods) > 1 or self.unknown.over != "thickness"):
+            raise ValueError(
+                "screening.invert: only `whole` takes several methods, or unknowns other than `over: thickness`"
+            )
 
     @staticmethod
     def _check_records(experiment: Experiment, key: str) -> None:
@@ -118,6 +139,10 @@ class Study(Physics):
     def _check_dispersion(self, key: str) -> None:
         if not (self.structure.sheet and self.observe.band):
             raise ValueError(f"{key}: `to: dispersion` needs a plate or a pipe, and observe.band")
+
+    @property
+    def inverts_whole(self) -> bool:
+        return not self.screening or self.screening.invert == "whole"
 
     @property
     def physics(self) -> Physics:

@@ -3,6 +3,8 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from elastoscope.study.fields import FilePath, Position, at_most_one, exactly_one
@@ -27,6 +29,34 @@ class Box(Section):
         if len(self.lower) != len(self.upper) or any(a > b for a, b in zip(self.lower, self.upper, strict=True)):
             raise ValueError("lower and upper need as many coordinates, and lower must not exceed upper")
         return self
+
+    @classmethod
+    def between(cls, lower: ArrayLike, upper: ArrayLike) -> "Box":
+        """Without the last digits of computed corners."""
+        low, high = ([float(f"{value:.12g}") + 0 for value in np.ravel(corner)] for corner in (lower, upper))
+        return cls(lower=low, upper=high)
+
+    @property
+    def corners(self) -> NDArray[np.float64]:
+        """The lower one's x and y, and the upper one's. The methods below see a box from above, too."""
+        return np.array([self.lower[:2], self.upper[:2]])
+
+    def holds(self, points: NDArray[np.float64]) -> NDArray[np.bool_]:
+        lower, upper = self.widened(1e-9 * float(np.abs(self.corners).max())).corners
+        return np.asarray(np.all((points[..., :2] >= lower) & (points[..., :2] <= upper), axis=-1))
+
+    def overlaps(self, other: "Box") -> bool:
+        return bool(np.all((self.corners[0] < other.corners[1]) & (other.corners[0] < self.corners[1])))
+
+    def joined(self, other: "Box") -> "Box":
+        corners = np.vstack([self.corners, other.corners])
+        return Box.between(corners.min(axis=0), corners.max(axis=0))
+
+    def within(self, other: "Box") -> "Box":
+        return Box.between(*np.clip(self.corners, *other.corners))
+
+    def widened(self, margin: float) -> "Box":
+        return Box.between(self.corners[0] - margin, self.corners[1] + margin)
 
 
 class Shape(Section):

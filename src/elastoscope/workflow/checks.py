@@ -37,6 +37,7 @@ from elastoscope.study.physics import Physics
 from elastoscope.study.schema import Study
 from elastoscope.study.structure import Shape
 from elastoscope.workflow.plan import run_behind
+from elastoscope.workflow.screened import Screened
 
 _MOST_FORCES_ON_A_SIDE = 10_000
 
@@ -59,6 +60,8 @@ class Survey:
     inversion: Cost
     simulation: dict[str, Cost]
     """For each experiment, the model that makes its data."""
+    screened: Screened | None = None
+    """With it, the rest is that of the largest window, unless the whole scan is inverted."""
 
 
 def machine_megabytes() -> int:

@@ -22,6 +22,8 @@ _STAGES = {
     "transducers": "fitting the transducers and the temperature",
     "prefit": "fitting the intact structure",
     "sensitivity": "mapping the sensitivity",
+    "window": "fitting the incoming wave and the noise in each window",
+    "join": "joining the results for the whole scan",
     "figures": "drawing the figures",
     "report": "writing the report",
 }
@@ -30,6 +32,12 @@ _SAID_BETTER = ("RuleException", "CalledProcessError", "Exiting because", "At le
 
 def say(text: str) -> None:
     print(text, flush=True)
+
+
+def closing_text(layout: Layout, plan: Schedule) -> str:
+    places = {"Report": layout.report, "Figures": layout.figures, "Results": layout.root}
+    where = "\n".join(f"{name + ':':<9}{path}" for name, path in places.items() if path.exists())
+    return "\n" + "\n\n".join(filter(None, [status_table(layout, plan), findings_text(layout, plan), where]))
 
 
 class Display(logging.Filter):
@@ -108,14 +116,9 @@ class Display(logging.Filter):
 
     def conclude(self) -> None:
         self.stop()
-        layout = self._layout
-        places = {"Report": layout.report, "Figures": layout.figures, "Results": layout.root}
         for warning in self._warnings_of_jobs():
             say(warning)
-        say(f"\n{status_table(layout, self._plan)}\n")
-        if findings := findings_text(layout, self._plan):
-            say(f"{findings}\n")
-        say("\n".join(f"{name + ':':<9}{path}" for name, path in places.items() if path.exists()))
+        say(closing_text(self._layout, self._plan))
 
     def regret(self) -> None:
         self.stop()

@@ -1,6 +1,7 @@
 """The files that each rule needs, for a plan. Experiments and runs are named by their keys."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from elastoscope.plots.catalogue import figure_names
 from elastoscope.storage.layout import Layout, key_of
@@ -10,27 +11,74 @@ from elastoscope.storage.plan_file import Schedule
 class Files:
     def __init__(self, layout: Layout, plan: Schedule) -> None:
         self._layout, self._plan = layout, plan
+        self._quick = bool(plan.joined and plan.joined.quick)
+        self._runs = {run.key: run for run in (*plan.runs.values(), *plan.reported_runs)}
+        self.windows = [key for key, experiment in plan.experiments.items() if experiment.is_window]
 
     def figures(self) -> dict[str, str]:
         """Each figure's file, and its kind."""
-        names = figure_names([experiment.name for experiment in self._plan.experiments.values()])
+        names = figure_names([own.name for own in self._plan.experiments.values() if not own.is_window])
         return {
             str(self._layout.figures / f"{name}.{suffix}"): kind
             for name, (kind, _) in names.items()
-            for suffix in self._plan.formats
+            for suffix in ([] if self._quick else self._plan.formats)
         }
 
-    def of_runs(self, *names: str) -> list[str]:
-        folders = [self._layout.run(run.experiment, run.method) for run in self._plan.final_runs]
+    def _of_runs(self, *names: str) -> list[str]:
+        folders = [self._layout.run(run.experiment, run.method) for run in self._plan.reported_runs]
         return [str(folder / name) for folder in folders for name in names]
+
+    def results(self) -> list[str]:
+        return self._of_runs("result.h5", "summary.json", "assessment.h5", *([] if self._quick else ["history.csv"]))
+
+    def exports(self) -> list[str]:
+        if self._quick:
+            return []
+        data = [self.data_of(key) for key in self._plan.experiments if key not in self.windows]
+        return self._of_runs("alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5") + data
+
+    def for_report(self) -> list[str]:
+        if self._quick:
+            return []
+        if self._plan.joined:
+            return [str(self._layout.mesh)]
+        sensitivities = [str(self._layout.stage(key, "sensitivity.h5")) for key in self._plan.experiments]
+        return [str(self._layout.mesh), *self._of_runs("wave.h5"), *sensitivities]
+
+    def for_join(self) -> list[str]:
+        joined = self._plan.joined
+        assert joined
+        needed = [str(self._layout.settings(joined.key))]
+        if not joined.quick:
+            needed += [str(self._layout.mesh), str(self._layout.data(joined.experiment))]
+        for key in joined.windows:
+            folder = Path(self.result_of(key)).parent
+            needed += [str(folder / name) for name in ("result.h5", "history.csv", "summary.json", "assessment.h5")]
+            needed += self._staged(key, ["wave.h5"])
+        return needed
+
+    def of_join(self) -> list[str]:
+        assert self._plan.joined
+        return self.results() + self._staged(self._plan.joined.key, [] if self._quick else ["wave.h5"])
+
+    def _experiment_of(self, key: str) -> str:
+        """The key of a run's experiment, or an experiment's own."""
+        run = self._runs.get(key)
+        return key_of(run.experiment) if run else key
+
+    def mesh_of(self, key: str) -> str:
+        own = self._experiment_of(key)
+        return str(self._layout.stage(own, "mesh.h5") if own in self.windows else self._layout.mesh)
 
     def data_of(self, key: str) -> str:
         """The data.h5 of an experiment or of a run."""
-        run = self._plan.runs.get(key)
-        return str(self._layout.data(run.experiment if run else self._plan.experiments[key].name))
+        own = self._experiment_of(key)
+        if own in self.windows:
+            return str(self._layout.stage(own, "data.h5"))
+        return str(self._layout.data(self._plan.experiments[own].name))
 
     def result_of(self, key: str) -> str:
-        run = self._plan.runs[key]
+        run = self._runs[key]
         return str(self._layout.run(run.experiment, run.method) / "result.h5")
 
     def _staged(self, key: str, names: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Read a study with all its checks, and say what it amounts to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,17 @@ from elastoscope.errors import UserError
 from elastoscope.measurements.network.layout import with_network
 from elastoscope.measurements.signal_table import read_signal_table
 from elastoscope.mechanics.estimates.engine import with_scheme
-from elastoscope.scales import quantity_text
+from elastoscope.scales import place_text, quantity_text
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.load import load_study
 from elastoscope.study.schema import Study
+from elastoscope.study.units import Units
 from elastoscope.workflow.checks import Survey, machine_megabytes, survey
+from elastoscope.workflow.screened import screened
 
+# The whole scan's wave is never simulated.
+_UNLIMITED = 10**9
+_MOST_SHOWN = 10
 _ENGINES = {"implicit": "Firedrake's, implicit", "explicit": "Firedrake's, explicit", "spectral": "spectral"}
 
 
@@ -31,13 +38,51 @@ def checked_study(
             for source in study.sources
         ]
         study = study.model_copy(update={"sources": sources})
-        found = survey(study, min(limits) if limits else None if on_cluster else machine_megabytes())
+        found = _survey(study, min(limits) if limits else None if on_cluster else machine_megabytes())
         return study.model_copy(update={"time": with_scheme(study, found.engine.scheme).time}), found
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
 
+def _survey(study: Study, megabytes: int | None) -> Survey:
+    screening = screened(study)
+    if not screening or study.inverts_whole:
+        return replace(survey(study, megabytes), screened=screening)
+    if screening.largest:
+        return replace(survey(screening.largest.study, megabytes), screened=screening)
+    whole = survey(study, _UNLIMITED)
+    return replace(whole, inversion=replace(whole.inversion, megabytes=0, seconds=0), screened=screening)
+
+
+def screening_text(screening: Screening, units: Units) -> str:
+    def size(lengths: Iterable[float]) -> str:
+        return " × ".join(quantity_text(value * units.length, "m") for value in lengths)
+
+    band = " to ".join(quantity_text(frequency / units.time, "Hz") for frequency in screening.band)
+    count = len(screening.indications)
+    lines = [
+        f"Screened from {band}, at a wavelength of {size([screening.wavelength])}: {count or 'no'} indication{'s' * (count != 1)}"
+    ]
+    lines += [f"  the source, at {place_text(disc.centre, units.length)}" for disc in screening.source_discs]
+    for own in screening.indications[:_MOST_SHOWN]:
+        what = "dark" if own.dark else f"significance {own.significance:.0f}"
+        lines.append(f"  at {place_text(own.position, units.length)}, {size(own.extent)}: {what}")
+    return "\n".join(lines + [f"  and {count - _MOST_SHOWN} more"] * (count > _MOST_SHOWN))
+
+
 def describe(study: Study, found: Survey) -> str:
+    own = found.screened
+    lines = [screening_text(own.screening, study.units)] if own and own.is_new else []
+    if not own or study.inverts_whole:
+        return "\n".join([*lines, _model_text(study, found)])
+    if not own.largest:
+        return "\n".join([*lines, "Nothing is inverted."])
+    return "\n".join(
+        [*lines, f"{len(own.windows)} window(s) to invert. The largest:", _model_text(own.largest.study, found)]
+    )
+
+
+def _model_text(study: Study, found: Survey) -> str:
     cost = found.inversion
     resolution = found.resolution
     units = study.units

@@ -4,7 +4,6 @@ A settings file is rewritten only when its content changes, so Snakemake redoes 
 a folder named after the fingerprint of all that shapes them, so they are never reused wrongly and never overwritten.
 """
 
-import contextlib
 import os
 import shutil
 from pathlib import Path
@@ -15,6 +14,7 @@ from pydantic import BaseModel
 from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
 from elastoscope.measurements.recordings import files_of
+from elastoscope.plots.catalogue import figure_names
 from elastoscope.steps.history import History
 from elastoscope.steps.runs import ALGORITHMS
 from elastoscope.storage import hdf5
@@ -25,17 +25,21 @@ from elastoscope.storage.plan_file import (
     Batch,
     Block,
     Budget,
+    JoinedRun,
     PlannedExperiment,
     PlannedRun,
     Schedule,
     Settings,
     StopRules,
+    WindowPlace,
 )
 from elastoscope.storage.references import pulled_in
 from elastoscope.study.experiments import Experiment
 from elastoscope.study.methods import STOPPING_KEYS, Method, Stage, Stagnation
 from elastoscope.study.schema import Study
+from elastoscope.workflow.files import Files
 from elastoscope.workflow.fingerprints import Fingerprints, digest, texts_in
+from elastoscope.workflow.screened import Screened, screened
 
 _RESULT_NEUTRAL = {"linear", "tape_memory_mb", "checkpoints"}
 _AUTOMATIC_SECONDS = 120.0
@@ -70,17 +74,22 @@ def run_behind(study: Study, path: str) -> tuple[str, str] | None:
     """The experiment and the method of this study whose result the path names."""
     layout = Layout(Path(study.results))
     target = Path(path).resolve()
+    if not study.inverts_whole:
+        return None
     runs = ((name, label) for name, experiment in study.experiments.items() for label in experiment.methods)
     return next((run for run in runs if (layout.run(*run) / "result.h5").resolve() == target), None)
 
 
 class Plan:
-    def __init__(self, study: Study, budget: Budget | None = None) -> None:
+    def __init__(self, study: Study, budget: Budget | None = None, screening: Screened | None = None) -> None:
+        """`screening` spares reading the study's own again."""
         self.layout = layout = Layout(Path(study.results))
-        self._fingerprints = Fingerprints(layout.private / "hashes.json")
+        self._fingerprints = Fingerprints(layout.hashes)
         self._inputs: set[Path] = set()
         self._study = study
-        self._settings = {"mesh": self._mesh_settings()}
+        self._screened = screening or screened(study)
+        self._experiments = dict(study.experiments)
+        self._settings = {"mesh": self._mesh_settings(study)}
         self.schedule = Schedule(
             shots=study.shots,
             batch=_batch(study, on_cluster=bool(budget and budget.cluster)),
@@ -93,15 +102,17 @@ class Plan:
         )
         self._methods = {name: list(own.methods) for name, own in study.experiments.items() if own.methods}
         for name in self._methods:
-            self._add_experiment(name, study.experiments[name])
-        for name, labels in self._methods.items():
-            for label in labels:
-                self._add_run(name, label)
+            self._add_experiment(name, self._settings["mesh"])
+        if self._screened and not study.inverts_whole:
+            self._add_windows(self._screened)
+        else:
+            for name, labels in self._methods.items():
+                for label in labels:
+                    self._add_run(name, label)
         self._refuse_overwriting_inputs()
 
-    def _mesh_settings(self) -> Settings:
-        study = self._study
-        mesh = self._study.structure.mesh
+    def _mesh_settings(self, study: Study) -> Settings:
+        mesh = study.structure.mesh
         physics = _dump(study.physics, {"solver": _RESULT_NEUTRAL})
         physics = {key: value for key, value in physics.items() if value != {}}
         custom = [energy.file for energy in study.material.dictionary().values()]
@@ -123,11 +134,34 @@ class Plan:
         if len(unplaced) < 2 and not nested:
             return plain
         # Format version 1 knew only the plain one. It still holds if no input has changed since it was used.
-        if _is_current(output, plain) and all(_changed(path) < output.stat().st_mtime_ns for path in inputs):
+        if hdf5.is_current(output, plain) and all(_changed(path) < output.stat().st_mtime_ns for path in inputs):
             return plain
         return digest([plain, unplaced, [self._fingerprints.of_file(file) for file in nested]])
 
-    def _add_experiment(self, name: str, experiment: Experiment) -> None:
+    def _add_windows(self, found: Screened) -> None:
+        """Each is an experiment with its own mesh and its own run. The study's run joins them."""
+        study = self._study
+        ((name, (label,)),) = self._methods.items()
+        whole = self._settings[key_of(name)]
+        runs = []
+        for number, window in enumerate(found.windows, 1):
+            own = f"{name}-window{number}"
+            self._experiments[own] = window.study.experiments[name]
+            self._add_experiment(own, self._mesh_settings(window.study), window.place)
+            runs.append(self._add_run(own, label))
+        method = _dump(study.experiments[name].methods[label], STOPPING_KEYS)
+        quick = bool(study.screening and study.screening.invert == "nothing")
+        fingerprint = digest([whole.fingerprint, method, quick, [[run.fingerprint, run.stop.stored] for run in runs]])
+        joined = JoinedRun(
+            experiment=name, method=label, fingerprint=fingerprint, quick=quick, windows=[run.key for run in runs]
+        )
+        self._settings[joined.key] = whole.model_copy(
+            update={"names": [name, label], "fingerprint": fingerprint, "method": method}
+        )
+        self.schedule = self.schedule.model_copy(update={"joined": joined})
+
+    def _add_experiment(self, name: str, mesh: Settings, window: WindowPlace | None = None) -> None:
+        experiment = self._experiments[name]
         origins = {role: origin for role in ("data", "baseline") if (origin := getattr(experiment, role))}
         paths = [
             path for origin in origins.values() for path in (files_of(origin.scan) if origin.scan else [origin.file])
@@ -135,16 +169,15 @@ class Plan:
         if experiment.synthetic and experiment.synthetic.mesh:
             paths.append(experiment.synthetic.mesh.file)
         described = _dump(experiment, {"methods"})
-        mesh = self._settings["mesh"]
         fingerprint = self._fingerprint([mesh.fingerprint, described], paths, self.layout.data(name))
-        self._settings[key_of(name)] = mesh.model_copy(
-            update={
-                "experiment": described,
-                "data_fingerprint": fingerprint,
-                "names": [name],
-                "fingerprint": fingerprint,
-            }
-        )
+        own: dict[str, Any] = {"experiment": described, "names": [name]}
+        if self._screened:
+            fingerprint = digest([fingerprint, self._screened.fingerprint])
+            own["screening"] = self._screened.fingerprint
+        if window:
+            own |= {"window": window, "mesh_fingerprint": fingerprint}
+        own |= {"data_fingerprint": fingerprint, "fingerprint": fingerprint}
+        self._settings[key_of(name)] = mesh.model_copy(update=own)
         target = experiment.calibrate.to if experiment.calibrate else None
         self.schedule.experiments[key_of(name)] = PlannedExperiment(
             name=name,
@@ -152,12 +185,13 @@ class Plan:
             baseline=bool(experiment.baseline),
             calibrated="transducers" if self._study.network and experiment.data else target,
             imported=[role for role, origin in origins.items() if origin.scan],
+            is_window=bool(window),
         )
 
     def _add_run(self, name: str, label: str, waiting: tuple[str, ...] = ()) -> PlannedRun:
         """With its stages before it. `waiting` has the keys of the runs that start from this one."""
         key = key_of(name, label)
-        experiment = self._study.experiments[name]
+        experiment = self._experiments[name]
         if key in waiting:
             raise UserError(
                 f"methods.{label}.start: it leads back to this run's own result; give the new run another name"
@@ -196,7 +230,7 @@ class Plan:
 
     def _start_digest(self, name: str, label: str, earlier: PlannedRun | None) -> str:
         """What stands for a method's start in its fingerprint. `earlier` is this study's run that makes the start."""
-        method = self._study.experiments[name].methods[label]
+        method = self._experiments[name].methods[label]
         if not method.start:
             return ""
         if not earlier:
@@ -240,9 +274,12 @@ class Plan:
         for leftover in layout.root.rglob(f".*{PARTIAL}"):
             leftover.unlink(missing_ok=True)
         self._fingerprints.save()
+        if self._screened:
+            self._screened.store(self._study)
         write_json(layout.root / "study.json", _dump(self._study), keep_if_same=True)
         self._write_settings(layout)
         write_json(layout.plan, self.schedule.model_dump(mode="json"), keep_if_same=True)
+        self._clear_former_exports()
         notices = []
         for run in self.schedule.final_runs:
             planned = [*self.schedule.stages_before(run), run]
@@ -253,6 +290,17 @@ class Plan:
                     f"The old iterates stay in {folders[-1].parent}; the old settings bring their result back."
                 )
         return notices
+
+    def _clear_former_exports(self) -> None:
+        """A screening alone writes none, so those of an earlier inversion would pass for its own."""
+        joined = self.schedule.joined
+        if not (joined and joined.quick):
+            return
+        folder = self.layout.run(joined.experiment, joined.method)
+        exports = [folder / name for name in ("history.csv", "alpha.vtu", "moduli.h5", "wave.xdmf", "wave.h5")]
+        stems = figure_names([joined.experiment])
+        for path in [*exports, *(path for path in self.layout.figures.glob("*") if path.stem in stems)]:
+            path.unlink(missing_ok=True)
 
     def rehearse(self, folder: Path) -> Layout:
         """A layout that shows Snakemake what `store` would do, with all changes made in the given folder."""
@@ -265,7 +313,7 @@ class Plan:
     def _write_settings(self, layout: Layout) -> None:
         def renew_unless_current(path: Path, key: str) -> None:
             """File times alone miss a damaged file, or one from a copied folder."""
-            if path.exists() and not _is_current(path, self._settings[key].fingerprint):
+            if path.exists() and not hdf5.is_current(path, self._settings[key].fingerprint):
                 layout.settings(key).touch()
 
         study = self._study
@@ -275,23 +323,26 @@ class Plan:
         for key, settings in files.items():
             write_json(layout.settings(key), settings, keep_if_same=True)
         renew_unless_current(layout.mesh, "mesh")
-        for key, experiment in self.schedule.experiments.items():
-            renew_unless_current(layout.data(experiment.name), key)
+        files_of_rules = Files(layout, self.schedule)
+        for key in self.schedule.experiments:
+            renew_unless_current(Path(files_of_rules.data_of(key)), key)
+        if joined := self.schedule.joined:
+            renew_unless_current(layout.run(joined.experiment, joined.method) / "result.h5", joined.key)
         for key, run in self.schedule.runs.items():
             renew_unless_current(layout.stage(key, "problem.h5"), key)
             stop = layout.settings(f"{key}.stop")
             write_json(stop, run.stop.stored, keep_if_same=True)
             final = layout.run(run.experiment, run.method) / "result.h5"
             result = layout.stage(key, "handover.h5") if run.stage else final
-            if not (History(layout, run).catch_up().verdict and _is_current(result, run.fingerprint)):
+            if not (History(layout, run).catch_up().verdict and hdf5.is_current(result, run.fingerprint)):
                 stop.touch()
 
 
 def _unless_misread(fingerprint: str, study: Study, stored: Path) -> str:
     """Format version 1 misread some mesh files. What was computed on such a mesh must not stand."""
     corrected = digest([fingerprint, "read anew"])
-    if not _is_current(stored, fingerprint):
-        return corrected if _is_current(stored, corrected) else fingerprint
+    if not hdf5.is_current(stored, fingerprint):
+        return corrected if hdf5.is_current(stored, corrected) else fingerprint
     with hdf5.open_file(stored) as file:
         if file.attrs["format_version"] > 1:
             return fingerprint
@@ -311,16 +362,7 @@ def _alpha_digest(result: Path) -> str:
 
 
 def _is_result_of(path: Path, run: PlannedRun) -> bool:
-    if not _is_current(path, run.fingerprint):
+    if not hdf5.is_current(path, run.fingerprint):
         return False
     with hdf5.open_file(path) as file:
         return hdf5.stored_settings(file).get("stop") == run.stop.stored
-
-
-def _is_current(path: Path, fingerprint: str) -> bool:
-    with (
-        contextlib.suppress(UserError, OSError, RuntimeError, KeyError, ValueError),
-        hdf5.open_file(path, fingerprint=fingerprint),
-    ):
-        return True
-    return False

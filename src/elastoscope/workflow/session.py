@@ -115,7 +115,7 @@ class Session:
             _refuse_ignored_settings(study.cluster, purpose.executor)
             leave_allocation()
             expect_latency(purpose.latency)
-        plan = Plan(study, budget_of(study, found, purpose.on_cluster))
+        plan = Plan(study, budget_of(study, found, purpose.on_cluster), found.screened)
         os.environ[RESULTS_VARIABLE] = str(plan.layout.root)
         if not purpose.executing:
             folder = tempfile.mkdtemp(prefix="elastoscope-")

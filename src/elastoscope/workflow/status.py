@@ -7,7 +7,7 @@ from pathlib import Path
 from elastoscope.errors import UserError
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.plan_file import PlannedRun, Schedule
+from elastoscope.storage.plan_file import JoinedRun, PlannedRun, Schedule
 from elastoscope.storage.summary_file import Summary
 from elastoscope.storage.tables import as_text
 from elastoscope.workflow.lock import is_held
@@ -80,6 +80,8 @@ def _status_cells(layout: Layout, history: History, running: bool) -> list[str]:
 
 
 def status_table(layout: Layout, plan: Schedule) -> str:
+    if not plan.runs:
+        return ""
     headings = ["experiment", "method", *_FIGURES, "state"]
     running = is_held(layout.lock)
     histories = (History(layout, run).catch_up(verify=False) for run in plan.runs.values())
@@ -93,16 +95,21 @@ def status_table(layout: Layout, plan: Schedule) -> str:
     return "\n".join(aligned(line).rstrip() for line in lines)
 
 
-def has_summary(layout: Layout, run: PlannedRun) -> bool:
+def has_summary(layout: Layout, run: PlannedRun | JoinedRun) -> bool:
     """Whether the run has ended, and its summary tells of that end."""
     path = layout.run(run.experiment, run.method) / "summary.json"
+    if isinstance(run, JoinedRun):
+        from elastoscope.storage.hdf5 import is_current
+
+        # The result is written last.
+        return path.exists() and is_current(path.with_name("result.h5"), run.fingerprint)
     if not (path.exists() and (verdict := History(layout, run).catch_up(verify=False).verdict)):
         return False
     summary = Summary.read(path)
     return (summary.iterations, summary.stopped_by) == (verdict.last, verdict.stopped_by)
 
 
-def _is_judged(layout: Layout, run: PlannedRun) -> bool:
+def _is_judged(layout: Layout, run: PlannedRun | JoinedRun) -> bool:
     """Settings that are newer than the summary have not been judged yet."""
     if not has_summary(layout, run):
         return False
@@ -114,7 +121,7 @@ def _is_judged(layout: Layout, run: PlannedRun) -> bool:
 def findings_text(layout: Layout, plan: Schedule) -> str:
     """Each finished run's verdict, with its damages once the report has listed them."""
     lines = []
-    for run in filter(lambda run: _is_judged(layout, run), plan.final_runs):
+    for run in filter(lambda run: _is_judged(layout, run), plan.reported_runs):
         names = run.experiment, run.method
         path = layout.run(*names) / "summary.json"
         if (summary := Summary.read(path)).verdict:
@@ -139,6 +146,7 @@ def _damage_lines(table: Path, names: tuple[str, str]) -> list[str]:
         f"  {number}. at ({float(row['x']):.1f}, {float(row['y']):.1f}) ± {float(row['position_uncertainty']):.1f} "
         f"{row['unit']}, {float(row['extent_x']):.1f} × {float(row['extent_y']):.1f} {row['unit']}: {row['field']} × "
         f"{float(row['peak_alpha']):.2f}, significance {float(row['significance']):.0f}{_wall_text(row)}"
+        f"{' (from the screening)' if row.get('found_by') == 'screening' else ''}"
         for number, row in enumerate(rows[:_MOST_DAMAGES], 1)
     ]
     return lines + ([f"  and {len(rows) - _MOST_DAMAGES} more in {table}"] if rows[_MOST_DAMAGES:] else [])
@@ -161,5 +169,5 @@ def status_command(target: Path | None) -> None:
     parts = []
     for layout in map(Layout, results_folders(target)):
         plan = Schedule.read(layout.plan)
-        parts += [f"{layout.root}\n{status_table(layout, plan)}", findings_text(layout, plan)]
+        parts += [f"{layout.root}\n{status_table(layout, plan)}".rstrip(), findings_text(layout, plan)]
     print("\n\n".join(filter(None, parts)))

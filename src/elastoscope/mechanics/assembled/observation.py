@@ -5,7 +5,8 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.elements.sampling import sampling_matrix
-from elastoscope.mechanics.elements.sensors import NodeSensors, Sensors
+from elastoscope.mechanics.elements.sensors import NodeSensors
+from elastoscope.mechanics.sensors import Sensors
 
 
 class Observation:
@@ -20,7 +21,7 @@ class Observation:
             self.sensors = NodeSensors(body, points)
         else:
             self._matrix, mine = sampling_matrix(body, points)
-            self.sensors = Sensors(body, len(points), mine)
+            self.sensors = Sensors(len(points), mine, len(body.physics.observe.directions))
 
     def sample(self, state: Floats) -> Floats:
         field = state[self._row] @ self._directions.T

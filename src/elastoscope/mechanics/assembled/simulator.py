@@ -57,6 +57,7 @@ class _March:
 class AssembledSimulator:
     def __init__(self, body: Body, points: Floats, integral: bool, scratch: Path) -> None:
         self.body, self.scratch = body, scratch
+        self.physics = body.physics
         prove_kernels(body)
         self.stepper = ExplicitStepper(body) if body.physics.time.scheme == "explicit" else ThetaStepper(body)
         self._observation = Observation(body, points, integral)

@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.backend import MPI, fd, get_assembler
-
-
-def total(value: float) -> float:
-    """The sum over all ranks, the same to the last bit on each."""
-    return float(sum(MPI.COMM_WORLD.allgather(value))) if MPI.COMM_WORLD.size > 1 else float(value)
+from elastoscope.mechanics.backend import fd, get_assembler
+from elastoscope.mechanics.communicator import total
 
 
 def dot(a: Floats, b: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Which rank holds which observed point, and what each counts for in the data norm."""
+"""Sensors on the nodes of the finite elements."""
 
 from functools import cached_property
 from typing import Any
@@ -6,37 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from elastoscope.geometry.mesh import Floats, Indices, position_order
+from elastoscope.geometry.mesh import Floats, position_order
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.sensors import Sensors
 
 # Of the largest: what rounding leaves on a node off the observed surface.
 _NEGLIGIBLE_WEIGHT = 1e-12
-
-
-class Sensors:
-    """Points anywhere, with a plain sum for a norm. Samples are arrays (point, component) of the points in `mine`."""
-
-    def __init__(self, body: Body, count: int, mine: Indices, components: int | None = None) -> None:
-        self._body = body
-        self._count = count
-        self.mine = mine
-        self.shape = (len(mine), components or len(body.physics.observe.directions))
-
-    def whole(self, sample: Floats) -> Floats:
-        """All ranks' samples, in the order of the points."""
-        values = np.empty((self._count, sample.shape[1]))
-        for mine, part in self._body.domain.comm.allgather((self.mine, sample)):
-            values[mine] = part
-        return values
-
-    def weigh(self, sample: Floats) -> Floats:
-        return sample
-
-    @cached_property
-    def root_weights(self) -> Floats:
-        """The square root of the volume or area that each point stands for."""
-        return np.ones(self.shape)
 
 
 class NodeSensors(Sensors):
@@ -46,7 +22,8 @@ class NodeSensors(Sensors):
         reach = 1e-6 * float(np.ptp(points, axis=0).max())
         distance, nearest = tree_of(points).query(body.nodes, distance_upper_bound=reach)
         self.nodes = np.flatnonzero(np.isfinite(distance))
-        super().__init__(body, len(points), nearest[self.nodes])
+        self._body = body
+        super().__init__(len(points), nearest[self.nodes], len(body.physics.observe.directions))
 
     def spread(self, sample: Floats) -> Floats:
         """As a field on all of this rank's nodes."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.plate.dispersion import Dispersion
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
 from elastoscope.mechanics.plate.section import Section
 from elastoscope.study.material import Material
 
@@ -27,3 +27,10 @@ def wavenumbers(section: Section, frequencies: Floats) -> Floats:
 
 def slowest_angle(section: Section, frequency: float) -> float:
     return float(ANGLES[wavenumbers(section, np.array([frequency])).argmax()])
+
+
+def slowest_wave(material: Material, thickness: float, frequency: float) -> Dispersion:
+    """The plate in the direction in which A0 is slowest at this frequency. The mesh must resolve that."""
+    if material.all_isotropic:
+        return true_dispersion(material, thickness)
+    return true_dispersion(material, thickness, slowest_angle(rough_section(material, thickness), frequency))

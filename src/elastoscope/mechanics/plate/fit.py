@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import interpolate, optimize
+from scipy import optimize
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import PlaneWaves, radial_power, refine
 from elastoscope.mechanics.plate.dispersion import Dispersion, Mode
+from elastoscope.study.calibrated import Measured
 
 MODES: tuple[Mode, Mode] = ("A0", "S0")
 FREQUENCIES = 9
@@ -70,6 +71,16 @@ class Match:
         return self.scatter <= _MOST_SCATTER
 
 
+def _polyline(x: Floats, y: Floats) -> Callable[[Floats], Floats]:
+    """Its end pieces run on."""
+
+    def at(places: Floats) -> Floats:
+        piece = np.clip(np.searchsorted(x, places) - 1, 0, len(x) - 2)
+        return np.asarray(y[piece] + (places - x[piece]) * (np.diff(y) / np.diff(x))[piece])
+
+    return at
+
+
 class Comparison:
     """A plate against a ridge. Lamb waves scale: kh depends on fh/c alone, so each given only shifts the curves."""
 
@@ -77,10 +88,7 @@ class Comparison:
         self.ridge = ridge
         wavenumbers = np.geomspace(1e-2, 12, 50) / plate.section.thickness
         self._curves = [
-            interpolate.make_interp_spline(
-                np.log([plate.frequency(mode, k) for k in wavenumbers]), np.log(wavenumbers), k=1
-            )
-            for mode in MODES
+            _polyline(np.log([plate.frequency(mode, k) for k in wavenumbers]), np.log(wavenumbers)) for mode in MODES
         ]
 
     def _best(self, on_frequency: int, on_wavenumber: int, reach: float, modes: int) -> Match:
@@ -109,14 +117,6 @@ class Comparison:
             "thickness": self._best(1, 1, 1e4, 1),
         }
         return dict(sorted(((name, m) for name, m in matches.items() if m.fits), key=lambda item: item[1].scatter))
-
-
-@dataclass(frozen=True)
-class Measured:
-    mode: Mode
-    frequency: float
-    wavenumber: float
-    weight: float
 
 
 def measure_modes(

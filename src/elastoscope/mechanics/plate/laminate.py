@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, linalg, optimize
+import scipy
+from scipy import linalg, optimize
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
@@ -55,7 +56,7 @@ class _Field:
         self._others = np.full(len(others), 1j * fast)
         cyclic = np.eye(len(ANGLES))[:, :-1]
         cyclic[-1, 0] = 1
-        self._to_waves = interpolate.CubicSpline(ANGLES, cyclic, bc_type="periodic")(angles % np.pi)
+        self._to_waves = scipy.interpolate.CubicSpline(ANGLES, cyclic, bc_type="periodic")(angles % np.pi)
 
     def unexplained(self, exponents: np.ndarray) -> tuple[float, np.ndarray]:
         """The energy that is left, and g for which its change is Re Σ g · (the change of the exponents)."""
@@ -162,16 +163,15 @@ def fit_laminate(
     raster: Raster,
     material: Material,
     section_of: SectionOf,
-    keys: Sequence[str] | None,
+    keys: Sequence[str],
 ) -> LaminateFit:
-    """To fields (shot, frequency, x, y). Without `keys`, only one factor on all speeds is fitted.
+    """To fields (shot, frequency, x, y).
 
     A damage scatters, which would pass for damping. Where one spoils the fit, a sound strip is fitted instead.
     """
 
     def fitted(parts: Sequence[tuple[np.ndarray, Raster]]) -> LaminateFit:
-        scan = LaminateScan(parts, frequencies, material, section_of)
-        return scan.fit_speed() if keys is None else scan.fit(keys)
+        return LaminateScan(parts, frequencies, material, section_of).fit(keys)
 
     whole = fitted([(shot, raster) for shot in fields])
     strips = [sound_part(shot, frequencies, raster)[:2] for shot in fields]

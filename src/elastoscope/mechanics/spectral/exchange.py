@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from elastoscope.mechanics.backend import MPI
+from elastoscope.mechanics.communicator import MPI
 from elastoscope.mechanics.spectral.kernel import Kernel, Reals
 from elastoscope.mechanics.spectral.lattice import Lattice
 

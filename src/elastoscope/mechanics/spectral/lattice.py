@@ -1,20 +1,32 @@
-"""This rank's cells and nodes, as Firedrake has shared them out, in the order that the kernel likes."""
+"""This rank's cells and nodes, in the order that the kernel likes."""
 
 import numpy as np
 from scipy import sparse
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.lobatto import lagrange
-from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.geometry.mesh import Floats, Indices, Mesh
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.geometry.nodal import Located, NodalMesh, products
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.elements.domain import Domain
+from elastoscope.mechanics.communicator import MPI, WORLD
 
 # A point on a node has weights of this size, by rounding, on that node's neighbours.
 _NEGLIGIBLE = 1e-9
 # In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
 _REACH = 0.5
+
+
+def _bisected(centres: Floats, cells: Indices, ranks: int, rank: int) -> Indices:
+    """One rank's cells. They are cut across their longest side, again and again."""
+    if ranks == 1:
+        return cells
+    along = centres[cells, np.ptp(centres[cells], axis=0).round(9).argmax()]
+    ordered = cells[np.argsort(along.round(9), kind="stable")]
+    half = ranks // 2
+    cut = len(cells) * half // ranks
+    if rank < half:
+        return _bisected(centres, ordered[:cut], half, rank)
+    return _bisected(centres, ordered[cut:], ranks - half, rank - half)
 
 
 class Lattice:
@@ -24,16 +36,20 @@ class Lattice:
     One more node takes what the empty lanes of the last batch scatter. With `closed`, the two sides along y are one.
     """
 
-    def __init__(self, domain: Domain, lanes: int, closed: bool) -> None:
-        self.comm = domain.comm
+    def __init__(self, geometry: Mesh, degree: int, owned: Floats | None, lanes: int, closed: bool) -> None:
+        """`owned` has the centres of this rank's cells, where Firedrake has shared them out."""
+        self.comm = WORLD
         self._lanes = lanes
-        self.nodal = nodal = NodalMesh(domain.geometry, domain.degree.plane)
+        self.nodal = nodal = NodalMesh(geometry, degree)
         self.size = len(nodal.positions)
         self._twins = np.arange(self.size)
         self._seam = self._seam_columns() if closed else np.empty((2, 0), dtype=int)
         self._twins[self._seam[1]] = self._seam[0]
 
-        cells = tree_of(nodal.centres).query(domain.owned_cell_centres()[:, : nodal.dimension])[1]
+        if owned is None:
+            cells = _bisected(nodal.centres, np.arange(len(nodal.centres)), WORLD.size, WORLD.rank)
+        else:
+            cells = tree_of(nodal.centres).query(owned[:, : nodal.dimension])[1]
         cells = cells[self._sweep(nodal.centres[cells])]
         touches, all_touches = (
             np.bincount(self._twins[own].ravel(), minlength=self.size) for own in (nodal.cells[cells], nodal.cells)

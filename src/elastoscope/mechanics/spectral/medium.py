@@ -11,8 +11,7 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.layup import depth_from
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.elements.algebra import total
+from elastoscope.mechanics.communicator import MPI, total
 from elastoscope.mechanics.spectral.exchange import Exchange
 from elastoscope.mechanics.spectral.kernel import (
     Addresses,

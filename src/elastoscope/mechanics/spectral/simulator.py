@@ -2,21 +2,20 @@
 
 import math
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from elastoscope.errors import SolverError
 from elastoscope.geometry.coefficients import Coefficients
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.geometry.ring import build_ring
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.loads import nodal_load
-from elastoscope.mechanics.elements.sensors import NodeSensors, Sensors
+from elastoscope.mechanics.communicator import MPI, WORLD
+from elastoscope.mechanics.sensors import Sensors
 from elastoscope.mechanics.spectral.clock import REACH, Clock, low_pass, sampling
 from elastoscope.mechanics.spectral.compiler import vector_bytes
 from elastoscope.mechanics.spectral.kernel import Kernel, Port, Reals, aligned_zeros
@@ -28,9 +27,24 @@ from elastoscope.mechanics.spectral.scheme import steps_resolve_the_wave
 from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.mechanics.spectral.solid import SolidScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedSweep
+from elastoscope.study.physics import Physics
+from elastoscope.study.sources import Source
+
+if TYPE_CHECKING:
+    from elastoscope.mechanics.elements.body import Body
 
 _ALONG_Z = np.array([[0.0, 0.0, 1.0]])
 _NO_SNAPSHOTS = Snapshots(1, Coefficients())
+
+
+@dataclass(frozen=True)
+class FromFiredrake:
+    """What a study with sources takes from the finite elements. One that is driven by its ring alone needs none."""
+
+    body: "Body"
+    load_of: Callable[[Source], Floats]
+    node_sensors: Sensors | None
+    """Where the data norm integrates over the nodes."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +67,7 @@ class _Clocks:
     """The clocks for one number of substeps."""
 
     def __init__(self, simulator: "SpectralSimulator", substeps: int) -> None:
-        physics = simulator.body.physics
+        physics = simulator.physics
         self.substeps = substeps
         self._dtype = simulator.kernel.dtype
         self.sparse_snapshots = substeps > 1 and steps_resolve_the_wave(physics)
@@ -76,21 +90,28 @@ class _Clocks:
 
 
 class SpectralSimulator:
-    def __init__(self, body: Body, points: Floats, integral: bool, scratch: Path) -> None:
-        self.body, self.scratch = body, scratch
-        physics = body.physics
-        self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, body.domain.geometry)
+    def __init__(
+        self, physics: Physics, geometry: Mesh, points: Floats, scratch: Path, elements: FromFiredrake | None
+    ) -> None:
+        self.physics, self.scratch = physics, scratch
+        self._elements = elements
+        self.body = elements.body if elements else None
+        self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, geometry)
         # The ranks exchange rows of one width, so nodes with unlike processors all take the narrowest vectors.
-        narrowest = body.domain.comm.allreduce(vector_bytes(), op=MPI.MIN)
+        narrowest = WORLD.allreduce(vector_bytes(), op=MPI.MIN)
         self.kernel = Kernel(self._scheme.form, physics.solver.precision, narrowest)
-        self._lattice = lattice = Lattice(body.domain, self.kernel.lanes, closed=bool(physics.structure.period))
+        owned = elements.body.domain.owned_cell_centres() if elements else None
+        structure = physics.structure
+        lattice = Lattice(geometry, structure.degree.plane, owned, self.kernel.lanes, closed=bool(structure.period))
+        self._lattice = lattice
         self.medium = Medium(self._scheme, lattice, self.kernel)
-        self.sensors = NodeSensors(body, points) if integral else Sensors(body, len(points), lattice.holds(points))
+        on_nodes = elements.node_sensors if elements else None
+        self.sensors = on_nodes or Sensors(len(points), lattice.holds(points), len(physics.observe.directions))
         self.observed = self._point_port(points[self.sensors.mine], physics.observe.directions)
-        self.ring = build_ring(physics, body.domain.geometry)
+        self.ring = build_ring(physics, geometry)
         if self.ring:
             positions = self.ring.positions.reshape(-1, 3)
-            self._ring_points = Sensors(body, len(positions), lattice.holds(positions))
+            self._ring_points = Sensors(len(positions), lattice.holds(positions), 1)
             self.ring_port = self._point_port(positions[self._ring_points.mine], _ALONG_Z)
         self._loads: dict[int, tuple[Port, Floats]] = {}
         self._clocks: _Clocks | None = None
@@ -112,7 +133,7 @@ class SpectralSimulator:
 
     def largest(self, *sizes: float) -> float:
         """Over all ranks, and 1 in place of 0."""
-        return float(self.body.domain.comm.allreduce(max(sizes, default=0.0), op=MPI.MAX)) or 1.0
+        return float(WORLD.allreduce(max(sizes, default=0.0), op=MPI.MAX)) or 1.0
 
     def ring_drive(self, amplitudes: Floats, shot: int) -> _Drive:
         assert self.ring
@@ -127,10 +148,12 @@ class SpectralSimulator:
 
     def _drives(self, shot: int) -> list[_Drive]:
         drives = []
-        if sources := self.body.physics.sources:
+        if sources := self.physics.sources:
             if shot not in self._loads:
-                load = nodal_load(self.body, sources[shot])
-                self._loads[shot] = load_port(load, self.body.nodes, self._scheme, self._lattice, self.kernel)
+                assert self._elements
+                load = self._elements.load_of(sources[shot])
+                nodes = self._elements.body.nodes
+                self._loads[shot] = load_port(load, nodes, self._scheme, self._lattice, self.kernel)
             port, table = self._loads[shot]
             clock = self.clocks.of(sources[shot].signal.at(self.clocks.times)[None])
             drives.append(_Drive(port, clock, self.medium.load_factor * table))
@@ -148,7 +171,7 @@ class SpectralSimulator:
         return Tap(port.port, clock, np.zeros((clock.length, port.rows), self.kernel.dtype))
 
     def traces(self, listener: Tap, scale: float) -> Floats:
-        if self.body.domain.comm.allreduce(not np.isfinite(listener.table).all(), op=MPI.LOR):
+        if WORLD.allreduce(not np.isfinite(listener.table).all(), op=MPI.LOR):
             raise SolverError("the spectral steps diverged. Raise time.substeps, or check the coefficients.")
         values = self.observed.at_points(listener.table, scale * listener.clock.size)
         return values.reshape(len(values), *self.sensors.shape)
@@ -157,7 +180,7 @@ class SpectralSimulator:
     def field_megabytes(self) -> float:
         """Of one field, summed over the ranks as if each had the largest part. The same on every rank."""
         own = 1e-6 * len(self._lattice.columns) * self.kernel.stride * self.kernel.dtype.itemsize
-        return self.body.domain.comm.size * self.largest(own)
+        return WORLD.size * self.largest(own)
 
     def _new_memory(self, shape: tuple[int, ...]) -> Reals:
         """The last memory that was let go serves again, since fresh pages cost a tenth of a gradient."""
@@ -204,7 +227,7 @@ class _Linearisation:
         self._shot = shot
         self._sought = simulator.coefficients
         clocks = simulator.clocks
-        solver = simulator.body.physics.solver
+        solver = simulator.physics.solver
         every = clocks.substeps if clocks.sparse_snapshots else 1
         self._snapshots = Snapshots(every, self._sought)
         step_megabytes = simulator.field_megabytes * self._snapshots.fields * clocks.substeps / every

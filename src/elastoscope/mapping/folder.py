@@ -1,0 +1,158 @@
+"""Bring a `map` folder in line with the command: its import, its screening and its study."""
+
+import contextlib
+import json
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from elastoscope.errors import UserError
+from elastoscope.mapping.materials import Laminate, Stock
+from elastoscope.mapping.request import UNITS, Request
+from elastoscope.mapping.standing import Standing, signed
+from elastoscope.mapping.study_file import StudyPaths, study_text, write_start
+from elastoscope.measurements.interpretation import refuse
+from elastoscope.measurements.recordings import READER_VERSION, files_of
+from elastoscope.measurements.scans import import_scan
+from elastoscope.screening.area import refuse_oversized
+from elastoscope.screening.screen import screen
+from elastoscope.storage import hdf5
+from elastoscope.storage.atomic import replacing, write_bytes
+from elastoscope.storage.data_file import DataFile
+from elastoscope.storage.layout import Layout
+from elastoscope.storage.references import pulled_in
+from elastoscope.study.load import load_study
+from elastoscope.study.scan import Scan
+from elastoscope.study.schema import Study
+from elastoscope.study.units import Units
+from elastoscope.workflow.display import say
+from elastoscope.workflow.fingerprints import Fingerprints, digest
+from elastoscope.workflow.overview import screening_text
+from elastoscope.workflow.screened import screened
+
+# What a scan is taken to be where neither the file nor an option says. Its unit does not matter to the result.
+_ASSUMED = ("quantity", "unit", "direction", "origin")
+
+
+@dataclass(frozen=True)
+class _Command:
+    scan: Scan
+    request: Request
+    stock: Stock
+    of_scan: str
+    """The fingerprint of the files, and of the options that they are imported with."""
+
+    def fingerprint(self, root: Path | str) -> str:
+        return digest([self.of_scan, self.request.asked, vars(self.stock), str(root)])
+
+    def wrote(self, standing: Standing, root: Path | str) -> bool:
+        """Before there was a screening, the command without a flag inverted the whole scan."""
+        meant = [self]
+        if self.request.invert == "windows" and standing.is_of_format_2:
+            meant.append(replace(self, request=self.request.model_copy(update={"invert": "whole"})))
+        return standing.request in [command.fingerprint(root) for command in meant]
+
+
+def prepare_folder(scan: Scan, request: Request, stock: Stock, layout: Layout, cores: int) -> Study:
+    """The study that is to be run. A refusal leaves the folder's study and scan as they were."""
+    if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
+        raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
+    path = layout.root / "study.yaml"
+    data = layout.root / "imported.h5"
+    command = _Command(scan, request, stock, _scan_fingerprint(scan, request.thickness, layout))
+    standing = _followed(Standing.of(path), command, path)
+    reader = _reader_of(data, command.of_scan)
+    imported = reader == READER_VERSION
+    same = command.wrote(standing, layout.root)
+    if standing.edited and not (same or (standing.request is None and reader)):
+        raise UserError(
+            f"{path}: it has been edited, or is another study, and these files and options are not those it was "
+            f"written for. It stays as it is. Run it with `elastoscope run {shlex.quote(str(path))}`, or map into "
+            "another folder"
+        )
+    if not imported:
+        _refuse_foreign(data, scan)
+    # An untouched study that rests on an older reader's import may be wrong too.
+    if standing.edited or (same and (imported or not reader)):
+        if not imported:
+            _import(command, data)
+        say(f"{path} has been edited, and runs as it is." if standing.edited else f"carrying on with {path}")
+        return load_study(path)
+
+    asked = command.fingerprint(layout.root)
+    # The name is the request's, so that the start of the study that still stands is not overwritten.
+    paths = StudyPaths(layout.root, data, layout.root / f"start-{asked[:8]}.h5")
+    with contextlib.nullcontext(data) if imported else replacing(data) as source:
+        if not imported:
+            _import(command, source)
+        say("screening")
+        file = DataFile(source, UNITS.model_dump(), label=scan.files[0])
+        screening = screen(file, request.brief(stock))
+        say(screening_text(screening, UNITS))
+        text = study_text(request, stock, screening, file.quantity, Path(scan.files[0]).resolve().name, paths, cores)
+    write_start(paths.start, screening, request, stock)
+    write_bytes(path, signed(text, asked).encode())
+    study = load_study(path)
+    if found := screened(study, screening):
+        found.store(study)
+    say(f"wrote {path}")
+    return study
+
+
+def _followed(standing: Standing, command: _Command, path: Path) -> Standing:
+    """A folder of format 2 that was moved gets its new paths. Its study cannot be written anew as it was."""
+    former, root = standing.results, path.parent
+    if (
+        standing.edited
+        or not (standing.is_of_format_2 and former and command.wrote(standing, former))
+        or former == str(root)
+    ):
+        return standing
+    before, after = (json.dumps(str(folder), ensure_ascii=False)[:-1] for folder in (former, root))
+    whole = replace(command, request=command.request.model_copy(update={"invert": "whole"}))
+    write_bytes(path, signed(standing.body.replace(before, after), whole.fingerprint(root)).encode())
+    return Standing.of(path)
+
+
+def _scan_fingerprint(scan: Scan, thickness: float, layout: Layout) -> str:
+    """By the files' contents, so that a file that has changed is imported again."""
+    fingerprints = Fingerprints(layout.private / "scan-hashes.json")
+    files = files_of(scan)
+    for file in files:
+        if not file.exists():
+            raise UserError(f"{file}: there is no such file")
+    hashes = [fingerprints.of_file(file) for path in files for file in (path, *pulled_in(path))]
+    if layout.private.is_dir():
+        fingerprints.save()
+    return digest([scan.model_dump(mode="json", exclude_defaults=True, exclude={"files"}), hashes, thickness])
+
+
+def _reader_of(data: Path, fingerprint: str) -> int | None:
+    """The version of the readers that made this import, if it is that of these files."""
+    with (
+        contextlib.suppress(UserError, OSError, RuntimeError, KeyError),
+        hdf5.open_file(data, fingerprint=fingerprint) as file,
+    ):
+        return int(hdf5.stored_settings(file).get("reader", 1))
+    return None
+
+
+def _refuse_foreign(data: Path, scan: Scan) -> None:
+    if data.resolve() in [file.resolve() for file in files_of(scan)]:
+        raise UserError(f"{data}: `map` would write its import over this input; choose another folder with -o")
+    with contextlib.suppress(UserError), hdf5.open_file(data) as file:
+        if not {"import", "fingerprint"} <= set(hdf5.stored_settings(file)):
+            raise FileExistsError(17, "it exists, and `map` did not write it; choose another folder with -o", str(data))
+
+
+def _import(command: _Command, output: Path) -> None:
+    def assume(path: Path, option: str, stand_in: Any) -> Any:
+        if option == "z":
+            return command.request.thickness / 2
+        return stand_in if option in _ASSUMED else refuse(path, option, stand_in)
+
+    say("importing the scan")
+    # A crop may bring a larger scan within the limit.
+    check = None if command.request.crop else refuse_oversized
+    import_scan(command.scan, Units(), output, assume, command.of_scan, check)

@@ -1,0 +1,39 @@
+"""The time in which an area has waves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+
+# Shares of the peak's power: below the first the scan counts as quiet, and above the second the wave is in it.
+_QUIET, _ARRIVED = 1e-4, 2e-3
+_ENERGY_KEPT = 0.99
+_MOST_PERIODS, _FEWEST_CROSSINGS = 50, 2.5
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A span of the file's clock."""
+
+    first: float
+    last: float
+    quiet_start: bool
+    """Whether it opens before the wave enters."""
+
+    @classmethod
+    def of(cls, times: Floats, power: Floats, period: float, crossing: float) -> "Gate":
+        """From just before the wave enters until nearly all has passed. It takes `crossing` to cross the area."""
+        arrival = int(np.argmax(power > _ARRIVED * power.max()))
+        quiet = np.flatnonzero(power[:arrival] <= max(_QUIET * power.max(), 1.5 * power[: arrival + 1].min()))
+        first = times[quiet[-1]] if len(quiet) else times[0]
+        passed = times[min(np.searchsorted(np.cumsum(power), _ENERGY_KEPT * power.sum()), len(times) - 1)]
+        longest = max(_MOST_PERIODS * period, _FEWEST_CROSSINGS * crossing)
+        return cls(
+            float(first), float(min(times[-1], max(passed, first + crossing), first + longest)), bool(len(quiet))
+        )
+
+    @classmethod
+    def around(cls, gates: list["Gate"]) -> "Gate":
+        quiet = all(gate.quiet_start for gate in gates)
+        return cls(min(gate.first for gate in gates), max(gate.last for gate in gates), quiet)

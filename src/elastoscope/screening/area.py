@@ -1,0 +1,149 @@
+"""The points of a file that are screened, and their spectra."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.damages import covers
+from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.resampling import bridged, is_even, resampled, resampling_matrix
+from elastoscope.screening.brief import Brief
+from elastoscope.storage.data_file import DataFile
+from elastoscope.study.structure import Shape
+
+_LEAST_NORMAL_SHARE = 0.5
+_FEWEST_SAMPLES = 32
+# With these, a screening stays within about 8 GB of memory and a few minutes.
+MOST_POINTS, MOST_SAMPLES = 1_000_000, 1_000_000_000
+
+
+def refuse_oversized(points: int, samples: int, label: object) -> None:
+    if points > MOST_POINTS or points * samples > MOST_SAMPLES:
+        raise UserError(
+            f"{label}: it has {points:,} points of {samples:,} samples, and `map` takes up to {MOST_POINTS:,} points "
+            f"and {MOST_SAMPLES:,} samples in all for each source. Cut it into parts, or shorten the record"
+        )
+
+
+@dataclass(frozen=True)
+class Area:
+    """Some of a file's points, on a regular grid."""
+
+    file: DataFile
+    chosen: Indices
+    raster: Raster
+    lower: Floats
+    """The place of the grid's first point."""
+    direction: Floats
+    """The one that is observed."""
+    mixture: Floats
+    """That direction, from the file's components."""
+
+    @classmethod
+    def of(cls, file: DataFile, brief: Brief) -> "Area":
+        direction, mixture = _normal_component(file)
+        chosen = _cropped(file, brief)
+        refuse_oversized(len(chosen), len(file.times), file.label)
+        if len(file.times) < _FEWEST_SAMPLES:
+            raise UserError(f"{file.label}: its record has only {len(file.times)} samples; check --axes")
+        points = file.points[chosen]
+        raster = Raster.of(points, file.label)
+        if np.ptp(points[:, 2]) > 0.01 * brief.thickness:
+            raise UserError(f"{file.label}: its points do not lie at one height; for a flat plate, give that with --z")
+        return cls(file, chosen, raster, points[:, :2].min(axis=0), direction, mixture)
+
+    @property
+    def points(self) -> Floats:
+        return self.file.points[self.chosen]
+
+    @property
+    def duration(self) -> float:
+        return float(np.ptp(self.file.times))
+
+    @property
+    def samples(self) -> int:
+        """On an even clock, which also fills the file's gaps."""
+        times = self.file.times
+        return min(round(self.duration / np.median(np.diff(times))) + 1, 100 * len(times))
+
+    @property
+    def rate(self) -> float:
+        return (self.samples - 1) / self.duration
+
+    @property
+    def frequencies(self) -> Floats:
+        """Those of `spectra`. The record is padded to twice its length."""
+        return np.asarray(fft.rfftfreq(2 * fft.next_fast_len(self.samples - 1, real=True), 1 / self.rate))
+
+    def part(self, lines: tuple[range, range]) -> "Area":
+        """The points on these lines of the grid."""
+        own = np.all([np.isin(index, span) for index, span in zip(self.raster.index, lines, strict=True)], axis=0)
+        x, y = ((index[own] - span.start) // span.step for index, span in zip(self.raster.index, lines, strict=True))
+        pitch = self.raster.pitch
+        raster = Raster(pitch * [span.step for span in lines], (len(lines[0]), len(lines[1])), (x, y))
+        lower = self.lower + pitch * [span.start for span in lines]
+        return replace(self, chosen=self.chosen[own], raster=raster, lower=lower)
+
+    def frame(self, shot: int, sample: int) -> Floats:
+        """(x, y), with 0 for what is missing."""
+        return self.raster.image(np.nan_to_num(self.file.read(shot, sample)[self.chosen] @ self.mixture), 0)
+
+    def spectra(self, shot: int, count: int, scale: float) -> Iterator[tuple[slice, np.ndarray]]:
+        """The first `count` frequencies of the traces over `scale`, as (frequency, point), a few points at a time."""
+        file = self.file
+        to_even = resampling_matrix(file.times, np.linspace(file.times[0], file.times[-1], self.samples, dtype=float))
+        plain = len(file.times) == self.samples and is_even(file.times)
+        length = 2 * (len(self.frequencies) - 1)
+        for chunk in point_chunks(self.samples * len(self.mixture), len(file.points)):
+            first, last = np.searchsorted(self.chosen, [chunk.start, chunk.stop])
+            if first == last:
+                continue
+            own = self.chosen[first:last]
+            values = file.read(shot, points=slice(own[0], own[-1] + 1))
+            traces = np.einsum(
+                "tpc,c->tp", values if len(own) == values.shape[1] else values[:, own - own[0]], self.mixture / scale
+            )
+            means = traces.mean(axis=0)
+            if plain and np.isfinite(means).all():
+                traces -= means
+            else:
+                filled = bridged(traces)
+                traces = np.nan_to_num(resampled(to_even, filled - filled.mean(axis=0), np.isnan(traces)))
+            yield slice(first, last), fft.rfft(traces.astype(np.float32), length, axis=0)[:count]
+
+    def scale(self, shot: int) -> float:
+        """A typical value. Over it, single precision holds the squares of a scan in any unit."""
+        samples = np.linspace(0, len(self.file.times) - 1, 9).astype(int).tolist()
+        largest = max(float(np.abs(self.frame(shot, sample)).mean()) for sample in samples)
+        return largest if 0 < largest < math.inf else 1.0
+
+
+def _cropped(file: DataFile, brief: Brief) -> Indices:
+    if not brief.crop:
+        return np.arange(len(file.points))
+    if not len(chosen := np.flatnonzero(covers(Shape(box=brief.crop), file.points))):
+        spans = " and ".join(
+            f"{axis} from {brief.length_text(values.min())} to {brief.length_text(values.max())}"
+            for axis, values in zip("xy", file.points.T, strict=False)
+        )
+        raise UserError(f"--crop: it holds none of the scan's points, which have {spans}. Bare numbers are in SI")
+    return chosen
+
+
+def _normal_component(file: DataFile) -> tuple[Floats, Floats]:
+    """The direction to observe, and its mixture of the file's components."""
+    if file.quantity == "voltage":
+        raise UserError(
+            f"{file.label}: `map` takes an area scan; for a network, see `elastoscope init --example network`"
+        )
+    direction = file.directions[0] if len(file.directions) == 1 else np.array([0.0, 0.0, 1.0])
+    mixture = direction @ np.linalg.pinv(file.directions)
+    if abs(direction[2]) < _LEAST_NORMAL_SHARE or not np.allclose(mixture @ file.directions, direction, atol=1e-4):
+        raise UserError(f"{file.label}: `map` needs the motion across the plate, along z; check --direction")
+    return direction, mixture

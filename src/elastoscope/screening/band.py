@@ -1,0 +1,140 @@
+"""The band in which a scan has waves, from a sample of its points."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.tapers import tukey_image
+from elastoscope.mechanics.plate.dispersion import Dispersion
+from elastoscope.scales import rounded
+from elastoscope.screening.area import Area
+from elastoscope.screening.brief import Brief
+
+# A record with more periods than this is too long to simulate, so higher frequencies are not held.
+MOST_FREQUENCIES = 1200
+_FEWEST_PERIODS = 4
+_POINTS_PER_WAVELENGTH = 3.0
+_FEWEST_WAVELENGTHS = 2.0
+_HIGHEST_SHARE_OF_RATE = 0.35
+# The band reaches down to this share of the peak's power, within this factor of the peak either way…
+_LEAST_POWER = 0.05
+_WIDEST = 1.8
+# …and by at least this factor.
+_NARROWEST = 1.1
+# A wild point would outweigh the wave. It counts with at most this multiple of the strong points' strength.
+_LOUDEST = 2.0
+# The sample has at most so many lines each way, and so many frames choose it.
+_SAMPLE_LINES, _SAMPLE_FRAMES = 100, 24
+# Points that are this alike lie less than a fourteenth of a wavelength apart.
+_OVERSAMPLED = 0.9
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One shot's spectra in a part of the scan."""
+
+    raster: Raster
+    frequencies: Floats
+    values: np.ndarray
+    """(frequency, x, y)"""
+
+    @classmethod
+    def of(cls, area: Area, shot: int) -> "Sample":
+        part = _clearest_part(area, shot)
+        values = np.hstack([own for _, own in part.spectra(shot, MOST_FREQUENCIES, area.scale(shot))])
+        strengths = np.linalg.norm(values, axis=0)
+        if not 0 < strengths.max() < math.inf:
+            raise UserError(f"{area.file.label}: it holds no signal: every trace is constant or missing")
+        loudest = _LOUDEST * np.quantile(strengths[strengths > 0], 0.95)
+        values *= 1 / np.maximum(strengths, loudest)
+        return cls(part.raster, area.frequencies[:MOST_FREQUENCIES], part.raster.image(values, 0))
+
+    def wave_power(self) -> Floats:
+        """At each frequency, the power above the noise in the wavelengths that the sample both spans and resolves."""
+        raster = self.raster
+        radii = raster.spatial_frequencies
+        usable = (radii > 2 / raster.size.max()) & (radii < 1 / (_POINTS_PER_WAVELENGTH * raster.pitch.max()))
+        window = tukey_image(raster.shape, 0.3)
+        power = np.zeros(len(self.values))
+        for index, image in enumerate(self.values):
+            squares = np.abs(fft.fft2(window * (image - image.mean()))) ** 2
+            # The median of white noise's squares is ln 2 times their mean.
+            median = np.partition(squares.ravel(), squares.size // 2)[squares.size // 2]
+            power[index] = squares[usable].sum() - usable.sum() * median / math.log(2)
+        return np.maximum(power, 0)
+
+
+def _clearest_part(area: Area, shot: int) -> Area:
+    """Where neighbours move most alike. Of a very fine grid, it takes only some lines, so as to span the waves."""
+    shape = np.array(area.raster.shape)
+    if shape.max() <= _SAMPLE_LINES:
+        return area
+    samples = np.linspace(0, len(area.file.times) - 2, _SAMPLE_FRAMES).astype(int).tolist()
+    changes = np.array([area.frame(shot, sample + 1) - area.frame(shot, sample) for sample in samples])
+    changes -= changes.mean(axis=(1, 2), keepdims=True)
+    changes /= np.maximum(np.linalg.norm(changes, axis=0), 1e-300)
+
+    def likeness(lag: int) -> Floats:
+        """Along whichever axis the wave changes more."""
+        along_x, along_y = (np.einsum("sxy,sxy->xy", changes, np.roll(changes, lag, axis)) for axis in (1, 2))
+        return np.asarray(np.minimum(along_x, along_y))
+
+    near = likeness(1)
+    step = 1
+    while 2 * step * _SAMPLE_LINES <= shape.min() and likeness(2 * step).mean() > _OVERSAMPLED * near.mean():
+        step *= 2
+    size = np.minimum(shape, step * _SAMPLE_LINES)
+    means = ndimage.uniform_filter(near, size, mode="constant")
+    first = np.clip(np.unravel_index(means.argmax(), means.shape) - size // 2, 0, shape - size)
+    return area.part((range(first[0], first[0] + size[0], step), range(first[1], first[1] + size[1], step)))
+
+
+def strongest_band(samples: list[Sample], duration: float) -> tuple[float, float]:
+    frequencies = samples[0].frequencies
+    power = np.sum([sample.wave_power() for sample in samples], axis=0)
+    smooth = ndimage.gaussian_filter1d(power, 2.0) * (frequencies * duration >= _FEWEST_PERIODS)
+    peak = int(smooth.argmax()) if smooth.max() > 0 else len(smooth) // 4
+    centre = frequencies[peak]
+    near = np.abs(np.log(np.maximum(frequencies / centre, 1e-9))) <= math.log(_WIDEST)
+    strong = frequencies[near & (smooth >= _LEAST_POWER * smooth[peak])]
+    return strong.min(initial=centre / _NARROWEST), strong.max(initial=centre * _NARROWEST)
+
+
+def check_recorded(band: tuple[float, float], area: Area, brief: Brief) -> None:
+    lowest, highest = 2 / area.duration, area.frequencies[:MOST_FREQUENCIES][-1]
+    if not lowest < band[1] <= highest:
+        usable = f"{brief.frequency_text(lowest)} to {brief.frequency_text(highest)}"
+        raise UserError(f"--band: the record holds frequencies from {usable}. Bare numbers are in SI")
+
+
+def usable_band(band: tuple[float, float], plate: Dispersion, area: Area, brief: Brief) -> tuple[float, float]:
+    """Within what the pitch and the clock resolve, and what the area spans. A band that was asked for is not cut."""
+    raster = area.raster
+    limits = {
+        "the pitch resolves": plate.frequency("A0", 2 * math.pi / (_POINTS_PER_WAVELENGTH * raster.pitch.max())),
+        "the clock resolves": _HIGHEST_SHARE_OF_RATE * area.rate,
+    }
+    cause, highest = min(limits.items(), key=lambda item: item[1])
+    lowest = plate.frequency("A0", 2 * math.pi * _FEWEST_WAVELENGTHS / raster.size.min())
+    low, high = band
+    if not brief.band:
+        low, high = max(low, min(lowest, math.sqrt(low * high))), min(high, highest)
+    where = "--band" if brief.band else area.file.label
+    # The slack is that of a band's three digits in a study.
+    if high > 1.005 * highest or (not brief.band and high < 1.1 * low):
+        raise UserError(
+            f"{where}: {cause} waves up to {brief.frequency_text(highest)} only, and the band reaches "
+            f"{brief.frequency_text(band[1])}"
+        )
+    if math.sqrt(low * high) < 0.995 * lowest:
+        wavelength = brief.length_text(plate.wavelength("A0", math.sqrt(low * high)))
+        raise UserError(
+            f"{where}: the area is {brief.length_text(raster.size.min())} across, which is less than "
+            f"{_FEWEST_WAVELENGTHS:g} wavelengths of {wavelength}; take a larger area or a higher band"
+        )
+    return rounded(low), rounded(high)

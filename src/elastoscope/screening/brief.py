@@ -1,0 +1,52 @@
+"""What a screening is given."""
+
+from dataclasses import dataclass
+
+from elastoscope.scales import quantity_text
+from elastoscope.study.experiments import Prepare
+from elastoscope.study.material import Material
+from elastoscope.study.schema import Study
+from elastoscope.study.structure import Box
+from elastoscope.study.units import Units
+
+
+@dataclass(frozen=True)
+class Brief:
+    """In `units`. The screening chooses what is None, and `elastoscope map` writes those choices into the study."""
+
+    units: Units
+    material: Material
+    thickness: float
+    diameter: float | None = None
+    """The outer one of a pipe along x."""
+    crop: Box | None = None
+    band: tuple[float, float] | None = None
+    noise_beyond: float | None = None
+    """All that varies over shorter lengths is noise."""
+    constants: tuple[str, ...] | None = None
+    """The keys of the material that are calibrated."""
+    mask_faulty: bool = True
+
+    @classmethod
+    def of(cls, study: Study) -> "Brief":
+        (experiment,) = study.experiments.values()
+        sheet, pipe = study.structure.sheet, study.structure.pipe
+        assert sheet
+        prepare = experiment.prepare or Prepare()
+        return cls(
+            units=study.units,
+            material=study.material,
+            thickness=sheet.size[2],
+            diameter=pipe.outer_diameter if pipe else None,
+            crop=prepare.crop,
+            band=study.observe.band,
+            noise_beyond=experiment.noise.beyond_wavelength,
+            constants=tuple(experiment.calibrate.material) if experiment.calibrate else (),
+            mask_faulty=prepare.mask_faulty,
+        )
+
+    def length_text(self, value: float) -> str:
+        return quantity_text(value * self.units.length, "m")
+
+    def frequency_text(self, value: float) -> str:
+        return quantity_text(value / self.units.time, "Hz")

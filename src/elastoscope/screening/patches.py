@@ -1,0 +1,154 @@
+"""Fit sound waves to small overlapping patches of a field.
+
+In a sound patch, whatever the sources and echoes, the field u of one frequency is a sum of plane waves E a. The fit
+minimises ‖u − E a‖² + ε‖a‖² over the patch's valid points. With all points valid its result is B Bᴴ u, where
+B = E V (Λ + ε)^−½ comes from Eᴴ E = V Λ Vᴴ. With the rows A of B missing, it is B (I − Aᴴ A)⁻¹ Bᴴ u.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.modes import Waves
+
+# ε over the largest of Λ: patterns whose singular values are below 1 % are not fitted.
+_RIDGE = 1e-4
+# In wavelengths of A0. A narrower patch takes up more of a damage's wave, and a wider one shows more of the model's error.
+_WIDTH = 1.5
+# The share of a patch's degrees of freedom that sound waves may take.
+_MOST_TAKEN = 0.4
+# Each point lies in this many patches along x, and as many along y.
+_OVERLAP = 4
+# A patch with more gaps than this share would fit anything.
+_MOST_GAPS = 0.5
+
+
+def plane_waves(waves: Waves, size: tuple[int, int], pitch: Floats) -> np.ndarray:
+    """B, as (point of the patch, pattern)."""
+    exponents = np.concatenate([sign * (waves.decays + 1j * waves.wavenumbers) for sign in (1, -1)])
+    directions = np.tile(waves.directions, 2)
+    x, y = (
+        np.exp(np.outer(step * (np.arange(count) - (count - 1) / 2), exponents * part(directions)))
+        for count, step, part in zip(size, pitch, (np.cos, np.sin), strict=True)
+    )
+    x = x * np.sqrt(np.tile(waves.visibilities, 2))
+    squares, vectors = np.linalg.eigh((x.conj().T @ x) * (y.conj().T @ y))
+    ridge = _RIDGE * squares[-1]
+    kept = squares > ridge / 30
+    columns = (x[:, None] * y).reshape(-1, len(exponents))
+    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(squares[kept] + ridge)), dtype=np.complex64)
+
+
+def patch_size(highest: Waves, wavelength: float, raster: Raster) -> tuple[int, int]:
+    """In points. A coarse pitch or many modes need a wider patch, or the `highest` waves would fit anything."""
+    width = _WIDTH * wavelength
+    while True:
+        x, y = np.minimum(np.round(width / raster.pitch), raster.shape).astype(int).tolist()
+        taken = np.sum(np.abs(plane_waves(highest, (x, y), raster.pitch)) ** 2)
+        if taken <= _MOST_TAKEN * x * y or (x, y) == raster.shape:
+            return x, y
+        width *= 1.1
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """Patches with about as many gaps each. `points` is (patch, gap), filled up with a point beyond the last."""
+
+    patches: Indices
+    points: Indices
+
+
+class Patches:
+    """Rectangles of `size` points that cover a grid. The outer ones end at its rim."""
+
+    def __init__(
+        self, valid: np.ndarray, size: tuple[int, int], pitch: Floats, barred: np.ndarray | None = None
+    ) -> None:
+        """A patch that holds a `barred` point is left out."""
+        self.size = size
+        self.pitch = pitch
+        self._valid = valid
+        starts = [
+            np.linspace(0, whole - own, math.ceil(_OVERLAP * (whole - own) / own) + 1).round().astype(int)
+            for whole, own in zip(valid.shape, size, strict=True)
+        ]
+        self.centres = [np.unique(start) + (own - 1) / 2 for start, own in zip(starts, size, strict=True)]
+        """Along x and along y, in steps of the grid."""
+        corners = np.add.outer(np.unique(starts[0]) * valid.shape[1], np.unique(starts[1]))
+        points = corners[..., None] + np.add.outer(np.arange(size[0]) * valid.shape[1], np.arange(size[1])).ravel()
+        self.used = valid.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
+        """For each pair of `centres`."""
+        if barred is not None:
+            self.used &= ~barred.ravel()[points].any(axis=2)
+        self._points = points[self.used]
+        self._known = valid.ravel()[self._points]
+        self._gaps = _grouped(~self._known)
+        self._weights = np.outer(*(np.hanning(count + 2)[1:-1] for count in size)).ravel().astype(np.float32)
+        self._cover = self._summed(np.broadcast_to(self._weights, self._points.shape))
+
+    @property
+    def covered(self) -> np.ndarray:
+        return np.asarray(self._cover > 0)
+
+    def _summed(self, values: np.ndarray) -> Floats:
+        return np.bincount(self._points.ravel(), values.ravel(), self._valid.size).reshape(self._valid.shape)
+
+    def _blended(self, values: np.ndarray) -> Floats:
+        """From real (patch, point) to the grid. A patch counts most in its middle."""
+        return np.asarray(self._summed(values * self._weights) / np.where(self.covered, self._cover, 1))
+
+    def cut(self, field: np.ndarray) -> np.ndarray:
+        """From the grid to (patch, point), with 0 in the gaps."""
+        return np.asarray((field * self._valid).ravel()[self._points])
+
+    def _solved(self, basis: np.ndarray, products: np.ndarray) -> np.ndarray:
+        """(I − Aᴴ A)⁻¹ Bᴴ u, for `products` Bᴴ u as (patch, pattern)."""
+        rows = np.vstack([basis, np.zeros(basis.shape[1])])
+        solved = products.copy()
+        for group in self._gaps:
+            missing = rows[group.points]
+            adjoint = missing.conj().swapaxes(1, 2)
+            right = products[group.patches, :, None]
+            if missing.shape[1] < missing.shape[2]:
+                # By Woodbury's identity, a system of the gaps' number serves.
+                right = right + adjoint @ np.linalg.solve(np.eye(missing.shape[1]) - missing @ adjoint, missing @ right)
+            else:
+                right = np.linalg.solve(np.eye(missing.shape[2]) - adjoint @ missing, right)
+            solved[group.patches] = right[..., 0]
+        return solved
+
+    def fitted(self, field: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """The sound wave on the grid, also in the gaps. It is 0 where no patch covers."""
+        waves = self._solved(basis, self.cut(field) @ basis.conj()) @ basis.T
+        return np.asarray(self._blended(waves.real) + 1j * self._blended(waves.imag), dtype=np.complex64)
+
+    def unexplained(self, values: np.ndarray, basis: np.ndarray) -> Floats:
+        """The least ‖u − E a‖² + ε‖a‖² for each degree of freedom that is left, from `cut`'s values."""
+        products = values @ basis.conj()
+        explained = np.sum(products.conj() * self._solved(basis, products), axis=1, dtype=complex).real
+        freedom = self._known.sum(axis=1) - np.sum(np.abs(basis) ** 2)
+        return np.asarray((squares_of(values) - explained) / np.maximum(freedom, 1))
+
+    def freedom(self, basis: np.ndarray) -> Floats:
+        """On the grid: the share of a point's own value that the fit leaves over. It falls towards the rim."""
+        return self._blended(self._known * (1 - np.sum(np.abs(basis) ** 2, axis=1)))
+
+
+def squares_of(values: np.ndarray) -> Floats:
+    """‖u‖² for each patch."""
+    parts = values.view(np.float32)
+    return np.asarray(np.einsum("pn,pn->p", parts, parts, dtype=float))
+
+
+def _grouped(missing: np.ndarray) -> list[_Gaps]:
+    counts = missing.sum(axis=1)
+    widths = np.where(counts > 0, 2 ** np.ceil(np.log2(np.maximum(counts, 1))), 0).astype(int)
+    groups = []
+    for width in np.unique(widths[widths > 0]):
+        patches = np.flatnonzero(widths == width)
+        first = np.argsort(~missing[patches], axis=1, kind="stable")[:, :width]
+        groups.append(_Gaps(patches, np.where(np.take_along_axis(missing[patches], first, 1), first, missing.shape[1])))
+    return groups

@@ -1,0 +1,68 @@
+"""One shot within the band: its traces, its valid points, and when the wave is where."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import faulty_image
+from elastoscope.measurements.raster import Raster
+from elastoscope.screening.area import Area
+from elastoscope.screening.band import MOST_FREQUENCIES
+
+# A point's wave has arrived once it has seen this share of its energy.
+_ARRIVAL = 0.25
+
+
+@dataclass(frozen=True)
+class Record:
+    raster: Raster
+    times: Floats
+    traces: np.ndarray
+    """(time, x, y), over `scale`."""
+    scale: float
+    valid: np.ndarray
+    """(x, y)"""
+    arrivals: Floats
+    """(x, y)"""
+    envelopes: Floats
+    """(time, x, y) for blocks of `block` × `block` points: their power, with each point counting alike."""
+    block: int
+
+    @classmethod
+    def of(cls, area: Area, shot: int, band: tuple[float, float], wavelength: float, mask_faulty: bool) -> "Record":
+        raster = area.raster
+        passed = _band_pass(area.frequencies[:MOST_FREQUENCIES], band)
+        # Four samples to the shortest period, or those of the file.
+        half = min(fft.next_fast_len(len(passed)), len(area.frequencies) - 1)
+        step = 1 / (2 * half * area.frequencies[1])
+        times = area.file.times[0] + step * np.arange(math.floor(area.duration / step + 1e-6) + 1, dtype=float)
+        scale = area.scale(shot)
+        passed *= 2 * half / (len(area.frequencies) - 1)
+
+        traces = np.zeros((len(times), *raster.shape), dtype=np.float32)
+        power = np.zeros_like(traces, dtype=np.float16)
+        arrivals = np.full(raster.shape, times[-1])
+        for points, spectra in area.spectra(shot, len(passed), scale):
+            x, y = (index[points] for index in raster.index)
+            analytic = fft.ifft(spectra * passed[:, None], 2 * half, axis=0)[: len(times)]
+            traces[:, x, y] = analytic.real
+            own = analytic.real**2 + analytic.imag**2
+            own /= np.maximum(own.sum(axis=0), 1e-30)
+            power[:, x, y] = len(times) * own
+            arrivals[x, y] = times[np.argmax(np.cumsum(own, axis=0) >= _ARRIVAL, axis=0)]
+        valid = ~faulty_image(traces) if mask_faulty else traces.any(axis=0)
+        block = int(np.clip(wavelength / 2 / raster.pitch.max(), 4, max(raster.shape)))
+        x, y = (np.arange(count) // block == np.arange(-(-count // block))[:, None] for count in raster.shape)
+        envelopes = np.array([x @ (frame.astype(np.float32) * valid) @ y.T for frame in power])
+        return cls(raster, times, traces, scale, valid, arrivals, envelopes, block)
+
+
+def _band_pass(frequencies: Floats, band: tuple[float, float]) -> np.ndarray:
+    """The square of Butterworth's filter of order 4, as a study's own band has it, up to twice the band's top."""
+    low, high = band
+    kept = frequencies[1 : np.searchsorted(frequencies, 2 * high)]
+    detuning = (kept**2 - low * high) / (kept * (high - low))
+    return np.append(0, 1 / (1 + detuning**8)).astype(np.float32)

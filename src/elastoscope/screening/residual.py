@@ -1,0 +1,131 @@
+"""What the sound plate's waves leave of a scan, against its noise: in all, and as the waves of point scatterers.
+
+In the Born approximation, a small place of the area A that changes the wavenumber k by the share η adds the wave
+
+    ŝ(κ) = 4 η A · (q e^{iθ})ⁿ/(q⁴ − 1) · (Dⁿ u)(x),    with q = |κ|/k(θ) and D = (∂x ∓ i ∂y)/(ik).
+
+A mass has the order n = 0, a loss of shear stiffness mostly ±1, and one of bending stiffness also ±2. The far field,
+at q = 1, is a sound wave, which the patches take up. So the residual is matched with the near field alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.plate.modes import DIRECTIONS
+from elastoscope.screening.patches import Patches, plane_waves
+from elastoscope.screening.sound_plate import SoundPlate
+from elastoscope.screening.wavefield import Wavefield
+
+ORDERS = 3
+# In q. A damage's near field fades beyond the first, so the noise is measured beyond the second, or else in the
+# outer part of the wavenumbers that the pitch resolves.
+_NEAR_FIELD, _NOISE_BEYOND, _MOST_WAVENUMBERS = 4.0, 2.4, 0.6
+# The patches leave about this share of a leak, of which the patterns below see about a sixteenth.
+_LEAK_LEFT, _LEAK_MATCHED = 0.4, 1 / 16
+# In wavelengths: the standard deviations of the local means.
+_WIDE, _NARROW, _SPOT = 0.6, 0.25, 0.15
+# One noisy point must not pass for a scatterer. This share of the noise on the spot counts, if it is the greater.
+_SPOT_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Sums over the frequencies, as (x, y) or (order, x, y). Those of several shots add up."""
+
+    smooth: Floats
+    """The local power in the wavenumbers where a damage shows."""
+    expected: Floats
+    """What the noise and the leaks put there."""
+    matches: Floats
+    """With the waves of a point scatterer."""
+    variances: Floats
+    """Of the matches, if the frequencies' noises were independent."""
+    gains: Floats
+    """The match of order 0 for η A = 1."""
+
+    def __add__(self, other: "Residual") -> "Residual":
+        return Residual(*(own + theirs for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @classmethod
+    def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate, wavelength: float) -> "Residual":
+        shape = shot.valid.shape
+        padded = [fft.next_fast_len(count + size // 2) for count, size in zip(shape, patches.size, strict=True)]
+        x, y = (2 * np.pi * fft.fftfreq(count, step) for count, step in zip(padded, patches.pitch, strict=True))
+        radii = np.hypot(x[:, None], y).astype(np.float32)
+        angles = np.arctan2(y, x[:, None])
+        turn = np.exp(1j * angles).astype(np.complex64)
+        outermost = np.quantile(radii, _MOST_WAVENUMBERS)
+        known = shot.valid & patches.covered
+
+        def image(spectrum: np.ndarray) -> np.ndarray:
+            return np.asarray(fft.ifft2(spectrum, overwrite_x=True)[: shape[0], : shape[1]])
+
+        def local(values: Floats, width: float) -> Floats:
+            return local_mean(values, known, width * wavelength / patches.pitch)
+
+        smooth, expected, noise, gains = np.zeros((4, *shape))
+        matches, weights = np.zeros((2, ORDERS, *shape))
+        for frequency, field in zip(shot.frequencies.tolist(), shot.fields, strict=True):
+            waves = plate.waves(frequency)
+            fitted = patches.fitted(field, plane_waves(waves, patches.size, patches.pitch))
+            left = (field - fitted) * known
+            spectrum = fft.fft2(left, padded)
+            slowest = waves.slowest
+            wavenumber = float(slowest.mean())
+            by_angle = np.interp(angles, DIRECTIONS, slowest, period=np.pi) if np.ptp(slowest) else wavenumber
+            q = radii / np.float32(by_angle)
+
+            outer = radii >= min(_NOISE_BEYOND * wavenumber, outermost)
+            rough = image(spectrum * outer)
+            variance = np.abs(rough) ** 2 / outer.mean()
+            smooth += np.abs(left - rough) ** 2
+            expected += variance * (1 - outer.mean())
+            noise += variance
+
+            detuning = np.square(q * q) - 1
+            green = detuning / (detuning**2 + 1)
+            pattern = green * np.exp(-np.square(q / _NEAR_FIELD))
+            gains += 4 * np.abs(fitted) ** 2 * np.mean(green * pattern) / patches.pitch.prod()
+            for order, own, incident in _multipoles(pattern, q * turn, fitted, wavenumber * patches.pitch):
+                matches[order] += (incident.conj() * image(spectrum * own)).real
+                weights[order] += np.abs(incident) ** 2 * np.vdot(own, own).real / own.size
+
+        leak = _LEAK_LEFT * local(shot.leaks.sum(axis=0), _NARROW)
+        variance = np.maximum(local(noise, _WIDE), _SPOT_SHARE * local(noise, _SPOT))
+        variance += leak * _LEAK_MATCHED * wavelength**2 / patches.pitch.prod()
+        # At the rim and beside gaps, the fit takes up a part of a scatterer's wave, and of the noise.
+        middle = plane_waves(plate.waves(float(np.median(shot.frequencies))), patches.size, patches.pitch)
+        freedom = ndimage.gaussian_filter(
+            patches.freedom(middle), _NARROW * wavelength / patches.pitch, mode="constant"
+        )
+        return cls(
+            local(smooth, _NARROW),
+            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
+            matches,
+            weights * variance / len(shot.frequencies),
+            gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** 2,
+        )
+
+
+def _multipoles(
+    pattern: np.ndarray, turned: np.ndarray, wave: np.ndarray, phase_steps: Floats
+) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """Each order |n|, with its pattern in the wavenumbers and with Dⁿ u. `turned` is q e^{iθ}."""
+    found = [(0, pattern, wave)]
+    for sign, factor in ((1, turned), (-1, turned.conj())):
+        own, incident = pattern, wave
+        for order in range(1, ORDERS):
+            along_x, along_y = np.gradient(incident, *phase_steps.tolist())
+            own, incident = own * factor, sign * along_y - 1j * along_x
+            found.append((order, own, incident))
+    return found
+
+
+def local_mean(values: Floats, known: np.ndarray, widths: Floats) -> Floats:
+    """Over the known points, with Gaussian weights. The widths are in steps of the grid."""
+    widths = np.maximum(widths, 0.7)
+    sums, counts = (ndimage.gaussian_filter(own, widths, truncate=3) for own in (values * known, known.astype(float)))
+    return np.asarray(sums / np.maximum(counts, 1e-12))

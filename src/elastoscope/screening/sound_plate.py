@@ -1,0 +1,125 @@
+"""The sound plate's waves, as the scan itself gives them."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import Raster, filled
+from elastoscope.mechanics.plate.directions import rough_section
+from elastoscope.mechanics.plate.fit import FREQUENCIES, Ridge
+from elastoscope.mechanics.plate.measured import measure_laminate, measure_metal
+from elastoscope.mechanics.plate.modes import Modes, Waves
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.scales import rounded
+from elastoscope.screening.area import Area
+from elastoscope.screening.brief import Brief
+from elastoscope.screening.wavefield import Wavefield
+from elastoscope.storage.screening_file import Laws
+from elastoscope.study.calibrated import MeasuredPlate, with_constants
+from elastoscope.study.material import Damping, Material
+
+# The cost of a calibration grows with the cube of an area's width, and a wider one than this adds little.
+_TILE_WAVELENGTHS, _FEWEST_LINES = 10, 48
+# Typical of carbon and epoxy.
+_LOSS_FACTOR = 0.02
+# The factors on A0's wavenumber that the laws span.
+_SLOWINGS = np.geomspace(0.85, 2.4, 27)
+_DEGREE = 7
+
+
+def with_damping(material: Material, band: tuple[float, float]) -> Material:
+    """A laminate without any gets a start for the fit."""
+    if material.all_isotropic or material.damping != Damping():
+        return material
+    rate = rounded(_LOSS_FACTOR * 2 * math.pi * math.sqrt(band[0] * band[1]))
+    return material.model_copy(update={"damping": Damping(mass=rate)})
+
+
+def usual_constants(material: Material) -> tuple[str, ...]:
+    """Those that a scan's dispersion says something of."""
+    if material.all_isotropic:
+        return "longitudinal_speed", "shear_speed"
+    moduli = ("youngs_moduli.0", "youngs_moduli.1", "shear_moduli.0", "shear_moduli.1", "shear_moduli.2")
+    return *moduli, "damping.stiffness" if material.damping.stiffness else "damping.mass"
+
+
+def _typical_tile(fields: np.ndarray, frequencies: Floats, raster: Raster, wavelength: float) -> tuple[slice, slice]:
+    """Of the tiles that waves of one length explain well, the one whose length is the median."""
+    size = np.minimum(raster.shape, np.maximum(_FEWEST_LINES, _TILE_WAVELENGTHS * wavelength / raster.pitch)).astype(
+        int
+    )
+    x, y = (
+        np.linspace(0, whole - own, min(3, round(whole / own + 0.3))).astype(int)
+        for whole, own in zip(raster.shape, size, strict=True)
+    )
+    tiles = [np.s_[i : i + size[0], j : j + size[1]] for i in x for j in y]
+    strongest = [int(np.linalg.norm(fields, axis=(1, 2)).argmax())]
+    lit = [tile for tile in tiles if fields[strongest][:, *tile].any()]
+    if len(lit) < 2:
+        return [*lit, *tiles][0]
+    ridges = [Ridge.of(fields[strongest][:, *tile], frequencies[strongest], raster.of_shape(size)) for tile in lit]
+    least = min(1 - ridge.explained for ridge in ridges)
+    good = [index for index, ridge in enumerate(ridges) if 1 - ridge.explained <= 2 * least]
+    return lit[sorted(good, key=lambda index: ridges[index].wavenumbers[0])[(len(good) - 1) // 2]]
+
+
+def measure_plate(shots: list[Wavefield], area: Area, brief: Brief, wavelength: float) -> MeasuredPlate:
+    """Refuses a scan that fits no plate near the given one."""
+    chosen = np.linspace(0, len(shots[0].frequencies) - 1, FREQUENCIES).round().astype(int)
+    frequencies = shots[0].frequencies[chosen]
+    whole = [filled(shot.fields[chosen], shot.valid) for shot in shots]
+    fields = np.array([own[:, *_typical_tile(own, frequencies, area.raster, wavelength)] for own in whole], complex)
+    raster = area.raster.of_shape(fields.shape[2:])
+    material = brief.material
+    try:
+        if material.all_isotropic:
+            return measure_metal(fields, frequencies, raster, material, brief.thickness, brief.units, area.rate)
+        keys = usual_constants(material) if brief.constants is None else brief.constants
+        section_of = functools.partial(rough_section, thickness=brief.thickness)
+        return measure_laminate(fields, frequencies, raster, material, section_of, keys)
+    except UserError as error:
+        raise UserError(f"{area.file.label}: {error}") from None
+
+
+@dataclass(frozen=True)
+class SoundPlate:
+    modes: Modes
+    speed: float
+    """The factor on the speeds of `modes`."""
+    wall: float = 1.0
+    """The share of their thickness that fits the whole scan best."""
+
+    @classmethod
+    def of(cls, measured: MeasuredPlate, brief: Brief, band: tuple[float, float]) -> "SoundPlate":
+        material = with_constants(brief.material, measured.constants)
+        curvature = 2 / brief.diameter if brief.diameter else 0.0
+        degree = _DEGREE if material.all_isotropic and not curvature else 4
+        section = Section(material, brief.thickness, 1, degree, curvature=curvature)
+        modes = Modes(section, material.damping, _SLOWINGS[-1] * band[1], material.all_isotropic and not curvature)
+        return cls(modes, 1.0 if measured.constants else measured.speed_factor)
+
+    def waves(self, frequency: float, wall: float = 1.0) -> Waves:
+        return self.modes.at(frequency / self.speed, self.wall * wall)
+
+    def wavelength(self, frequency: float) -> float:
+        """Of A0, in its slowest direction."""
+        return float(2 * math.pi / self.waves(frequency).slowest.max())
+
+    def laws(self, frequency: float) -> Laws:
+        def slowing(own: float, wall: float = 1.0) -> float:
+            return float(np.mean(self.waves(own, wall).slowest / self.waves(frequency).slowest))
+
+        # With the share s of the speeds, the wavenumber at the frequency f is the plate's own at f/s.
+        shares = np.geomspace(1.4, 0.38, 14)
+        speeds = np.interp(_SLOWINGS, [slowing(frequency / share) for share in shares], shares)
+        walls = np.geomspace(1.4, 0.1, 20)
+        thickness = np.interp(_SLOWINGS, np.maximum.accumulate([slowing(frequency, wall) for wall in walls]), walls)
+        # In a shear-deformable plate, with the share σ of the energy in shear and the slowing r,
+        # 1 = (1 − σ)/r⁴ + σ/(α r²), and c_p/c_g = 1/(2 − σ).
+        sheared = np.clip(2 - math.log(1.02) / math.log(slowing(1.02 * frequency)), 0.05, 1)
+        delamination = sheared / np.maximum(_SLOWINGS**2 - (1 - sheared) / _SLOWINGS**2, sheared / 2)
+        return Laws(_SLOWINGS, speeds**2, speeds**-2, delamination, thickness)

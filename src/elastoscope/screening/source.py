@@ -1,0 +1,93 @@
+"""Find a source among the points. It is where the wave starts first, and where energy comes out.
+
+A scatterer passes neither test: the wave reaches it from somewhere, and as much energy flows in as out.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.screening.patches import Patches
+from elastoscope.screening.record import Record
+
+# In wavelengths: the ring round a place on which the energy's flow is measured.
+_INNER, _OUTER = 0.5, 2.0
+# In periods after the first arrival. Echoes come later, and would turn the flow.
+_EARLY = 4
+# The mean cosine between the flow and the ring's normal. It is 0 for a wave that passes, and 1 for a point source.
+_LEAST_OUTFLOW = 0.7
+# In wavelengths. A source within this distance of the rim reaches into the scan with its near field.
+_NEAR_FIELD = 0.5
+# In wavelengths: the radii that are tried for the transducer itself.
+_RADII = np.arange(0.5, 2.1, 0.25)
+
+
+def find_source(record: Record, wavelength: float, period: float) -> Floats | None:
+    """Its place from the grid's first point."""
+    raster = record.raster
+    # The reach is a wrong pitch's, too, which the calibration will name.
+    if not 2 * raster.pitch.max() < wavelength < raster.size.min():
+        return None
+    arrivals = ndimage.median_filter(np.where(record.valid, record.arrivals, record.times[-1]), 5, mode="mirror")
+    earliest = np.argwhere(arrivals <= arrivals.min() + period / 4)
+    start = earliest[np.linalg.norm(earliest - np.median(earliest, axis=0), axis=1).argmin()]
+    reach = np.ceil(2 * _OUTER * wavelength / raster.pitch).astype(int)
+    lower = np.maximum(start - reach, 0)
+    near = np.s_[lower[0] : start[0] + reach[0] + 1, lower[1] : start[1] + reach[1] + 1]
+    flow = _flow(record, near, arrivals.min() + _EARLY * period)
+    outflow, margin = _outflow(flow, raster.pitch, wavelength)
+    place = (np.array(np.unravel_index(outflow.argmax(), outflow.shape)) - margin + lower) * raster.pitch
+    outside = np.maximum(-place, place - raster.size).max()
+    if outflow.max() < _LEAST_OUTFLOW or outside > _NEAR_FIELD * wavelength:
+        return None
+    distances = distances_from(place, raster.shape, raster.pitch)
+    # The earliest points are the nearest ones with any light.
+    nearest = distances[record.valid].min()
+    return place if np.median(distances[tuple(earliest.T)]) < nearest + 1.5 * wavelength else None
+
+
+def distances_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> Floats:
+    x, y = (step * np.arange(count) - centre for count, step, centre in zip(shape, pitch, place, strict=True))
+    return np.asarray(np.hypot(x[:, None], y))
+
+
+def _flow(record: Record, near: tuple[slice, slice], until: float) -> np.ndarray:
+    """The direction of −Σ u̇ ∇u over the early times, as x + iy. It is 0 where it is unknown."""
+    traces = record.traces[: max(3, np.searchsorted(record.times, until)), *near]
+    velocity, along_x, along_y = np.gradient(traces, 1, *record.raster.pitch)
+    known = ndimage.binary_erosion(record.valid[near], border_value=1)
+    flow = -np.sum(velocity * (along_x + 1j * along_y), axis=0) * known
+    return np.asarray(flow / np.maximum(np.abs(flow), 1e-30))
+
+
+def _outflow(flow: np.ndarray, pitch: Floats, wavelength: float) -> tuple[Floats, np.ndarray]:
+    """The mean cosine for each centre, also beyond the rim by the margin that comes with it.
+
+    A wave from outside seems to flow out of a place on the rim too, but more so out of one that lies further out.
+    """
+    margin = np.ceil(_OUTER * wavelength / pitch).astype(int)
+    x, y = (step * np.arange(-count, count + 1) for count, step in zip(margin, pitch, strict=True))
+    offsets = x[:, None] + 1j * y
+    ring = (np.abs(offsets) >= _INNER * wavelength) & (np.abs(offsets) <= _OUTER * wavelength)
+    shape = np.add(flow.shape, 2 * margin)
+
+    def convolved(image: np.ndarray, kernel: np.ndarray) -> Floats:
+        return np.asarray(fft.ifft2(fft.fft2(image, shape) * fft.fft2(kernel, shape)).real)
+
+    counts = convolved(np.abs(flow), ring)
+    cosines = convolved(flow, ring * -np.exp(-1j * np.angle(offsets)))
+    return np.where(counts > 0.05 * ring.sum(), cosines / np.maximum(counts, 1), 0), margin
+
+
+def transducer_radius(place: Floats, patches: Patches, misfits: Floats, wavelength: float) -> float:
+    """The least beyond which the patches round a source fit about as well as the others. `misfits` are relative."""
+    gaps = [
+        np.maximum(np.abs(centres * step - own) - (size - 1) * step / 2, 0)
+        for centres, step, own, size in zip(patches.centres, patches.pitch, place, patches.size, strict=True)
+    ]
+    distances = np.hypot(gaps[0][:, None], gaps[1])[patches.used]
+    for radius in (_RADII * wavelength).tolist():
+        beside = misfits[(distances > radius) & (distances < radius + wavelength / 2)]
+        if not len(beside) or np.median(beside) < 2 * np.median(misfits):
+            break
+    return radius

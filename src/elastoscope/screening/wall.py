@@ -1,0 +1,72 @@
+"""The local wall: each patch is fitted with the waves of a bank of thicknesses, and takes the best."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.screening.patches import Patches, plane_waves, squares_of
+from elastoscope.screening.sound_plate import SoundPlate
+from elastoscope.screening.wavefield import Wavefield
+
+# As shares of the wall. A step changes A0's wavenumber by about 6 %, over which the misfit is a parabola.
+_STEP = 1.16
+_BANK = _STEP ** np.arange(2.0, -11, -1)
+_FREQUENCIES = 4
+# In ln(wall): a patch within this of the calibrated plate counts as sound.
+_SOUND = 0.08
+
+
+@dataclass(frozen=True)
+class WallFit:
+    """Each has an entry for each patch that is used."""
+
+    patches: Patches
+    logarithms: Floats
+    """Of the wall's share."""
+    errors: Floats
+    """The change of that logarithm that would double the misfit."""
+    misfits: Floats
+    """With the best wall, as a share of the patch's power."""
+
+    @classmethod
+    def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate) -> "WallFit":
+        power = np.linalg.norm(shot.fields, axis=(1, 2)) ** 2
+        # Evenly spread over the band's power.
+        chosen = np.unique(
+            np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
+        )
+        values = [patches.cut(field) for field in shot.fields[chosen]]
+        left = np.zeros((len(_BANK), len(values[0])))
+        for own, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
+            for index, wall in enumerate(_BANK.tolist()):
+                basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
+                left[index] += patches.unexplained(own, basis)
+        best = np.clip(left.argmin(axis=0), 1, len(_BANK) - 2)
+        thicker, middle, thinner = (np.take_along_axis(left, best[None] + offset, 0)[0] for offset in (-1, 0, 1))
+        curvature = np.maximum(thicker + thinner - 2 * middle, 1e-30)
+        between = np.clip((thinner - thicker) / (2 * curvature), -1, 1)
+        least = left.min(axis=0)
+        errors = math.log(_STEP) * np.sqrt(2 * np.maximum(least, 0) / curvature)
+        shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
+        return cls(patches, np.log(_BANK[best]) + between * math.log(_STEP), errors, shares)
+
+    @property
+    def usual(self) -> float:
+        """The wall of the sound patches."""
+        sound = self.logarithms[np.abs(self.logarithms) < _SOUND]
+        return math.exp(np.median(sound)) if len(sound) else 1.0
+
+    def on_grid(self, values: Floats, kept: np.ndarray, shape: tuple[int, ...]) -> Floats:
+        """From the kept patches' centres. The nearest one stands in for the others, and for the rim."""
+        patches = self.patches
+        image = np.full(patches.used.shape, np.nan)
+        image[patches.used] = np.where(kept, values, np.nan)
+        nearest = ndimage.distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True)
+        x, y = (
+            np.interp(np.arange(count), centres, np.arange(len(centres)))
+            for count, centres in zip(shape, patches.centres, strict=True)
+        )
+        return np.asarray(ndimage.map_coordinates(image[tuple(nearest)], np.meshgrid(x, y, indexing="ij"), order=1))

@@ -1,0 +1,153 @@
+"""The windows round a screening's indications, each as a study of its own."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.gate import Gate
+from elastoscope.storage.plan_file import WindowPlace
+from elastoscope.storage.screening_file import Indication, Screening
+from elastoscope.study.experiments import Experiment, Prepare
+from elastoscope.study.methods import Method
+from elastoscope.study.physics import Incoming
+from elastoscope.study.schema import Study
+from elastoscope.study.structure import Box, Shape, Structure
+
+# In wavelengths: the sound plate on each side of an indication. The ring's forces can stand in for a damage that is
+# nearer to a window's rim.
+_MARGIN = 0.9
+# In wavelengths: the least that a window spans, and how far beyond it the fields are sought.
+_NARROWEST, SOUGHT_MARGIN = 2.5, 0.5
+
+
+@dataclass(frozen=True)
+class Window:
+    study: Study
+    place: WindowPlace
+
+    @property
+    def work(self) -> int:
+        """Its cells times its steps."""
+        assert self.study.structure.sheet
+        return math.prod(self.study.structure.sheet.cells) * self.study.time.steps
+
+
+def choose_windows(screening: Screening, most: int) -> list[Box]:
+    """Those that overlap are merged. The ones with the most significant indications come first."""
+    windows: list[Box] = []
+    for indication in screening.indications:
+        windows.append(_round(indication, screening))
+        while pair := next(
+            ((i, j) for j, own in enumerate(windows) for i in range(j) if own.overlaps(windows[i])), None
+        ):
+            windows[pair[0]] = windows[pair[0]].joined(windows.pop(pair[1]))
+    return windows[:most]
+
+
+def _round(indication: Indication, screening: Screening) -> Box:
+    """On the scan's own lines. One that would cross the rim is moved inwards."""
+    pitch = screening.pitch
+    origin = np.array(screening.area.lower)
+    last = np.array([len(screening.x), len(screening.y)]) - 1
+    reach = _MARGIN * screening.wavelength
+    lower, upper = np.clip(np.round((indication.span + np.array([[-reach], [reach]]) - origin) / pitch), 0, last)
+    size = np.minimum(np.maximum(upper - lower, np.ceil(_NARROWEST * screening.wavelength / pitch)), last)
+    lower = np.clip((lower + upper - size) // 2, 0, last - size)
+    return Box.between(origin + pitch * lower, origin + pitch * (lower + size))
+
+
+def gate_in(screening: Screening, box: Box) -> Gate:
+    """The time in which any shot has waves there."""
+    envelopes = screening.envelopes
+    x, y = (
+        slice(ends[0] // envelopes.block, ends[1] // envelopes.block + 1) for ends in screening.nearest(box.corners)
+    )
+    period = 1 / math.sqrt(screening.band.prod())
+    crossing = math.dist(box.lower, box.upper) / screening.group_speed
+    powers = envelopes.power[:, :, x, y].sum(axis=(2, 3), dtype=float)
+    return Gate.around([Gate.of(envelopes.times, power, period, crossing) for power in powers])
+
+
+def lead_of(gate: Gate, box: Box, incoming: Incoming, group_speed: float) -> float:
+    """Before the gate opens, the ring must have made the wave that is in the box by then."""
+    way = max(np.subtract(box.lower, incoming.ring.lower))
+    return float(incoming.onset + (way + (0 if gate.quiet_start else math.dist(box.lower, box.upper))) / group_speed)
+
+
+def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window:
+    """The study, cut down to the box: its margins, its cells' size and its step stay, and its clock is shorter."""
+    ((name, experiment),) = study.experiments.items()
+    area = screening.area
+    if not box.overlaps(area) or min(np.ptp((box := box.within(area)).corners, axis=0)) < screening.wavelength:
+        raise UserError(f"{key}: less than a wavelength of it lies in the scan")
+    moves = box.corners - area.corners
+    incoming = study.unknown.incoming
+    assert incoming
+    incoming = incoming.model_copy(update={"ring": Box.between(*(incoming.ring.corners + moves))})
+
+    prepare = experiment.prepare or Prepare()
+    step = study.time.step
+    gate = gate_in(screening, box)
+    opens, closes = study.time.times[study.observed_steps][[0, -1]]
+    first = int(np.round(np.clip(gate.first - prepare.start, opens, closes) / step))
+    last = int(np.round(np.clip(gate.last - prepare.start, opens, closes) / step))
+    if first == last:
+        raise UserError(f"{key}: the wave passes there outside observe.window")
+    lead = math.ceil(lead_of(gate, box, incoming, screening.group_speed) / step)
+    delay = (first - lead) * step
+    steps = lead + last - first
+
+    noise = experiment.noise
+    if noise.norm:
+        share = np.ptp(box.corners, axis=0).prod() / np.ptp(area.corners, axis=0).prod() * steps / study.time.steps
+        noise = noise.model_copy(update={"norm": noise.norm * math.sqrt(share)})
+    sought = box.widened(SOUGHT_MARGIN * screening.wavelength)
+    own: Experiment = experiment.model_copy(
+        update={
+            "prepare": prepare.model_copy(update={"crop": box, "start": prepare.start + delay}),
+            "noise": noise,
+            "methods": {label: _method_in(method, sought, delay) for label, method in experiment.methods.items()},
+        }
+    )
+    cut = study.model_copy(
+        update={
+            "structure": _structure_in(study.structure, moves),
+            "time": study.time.model_copy(update={"steps": steps}),
+            "observe": study.observe.model_copy(update={"window": (lead * step, steps * step)}),
+            "unknown": study.unknown.model_copy(update={"incoming": incoming}),
+            "experiments": {name: own},
+            "verdict": study.verdict.model_copy(update={"area": box}),
+        }
+    )
+    return Window(cut, WindowPlace(box=box, delay=first - lead, whole_steps=study.time.steps))
+
+
+def _structure_in(structure: Structure, moves: Floats) -> Structure:
+    """With its lower and its upper corner moved."""
+    sheet = structure.sheet
+    assert sheet
+    size = sheet.size[:2] + moves[1] - moves[0]
+    cells = np.ceil(size / sheet.size[:2] * sheet.cells[:2] - 0.05).astype(int).tolist()
+    length, width = size.round(9).tolist()
+    centre = (sheet.centre[:2] + moves.mean(axis=0)).round(9).tolist()
+    changes = {"cells": (*cells, sheet.cells[2]), "centre": (*centre, sheet.centre[2])}
+    if structure.pipe:
+        pipe = structure.pipe.model_copy(update=changes | {"length": length, "arc": width})
+        return structure.model_copy(update={"pipe": pipe})
+    plate = sheet.model_copy(update=changes | {"size": (length, width, sheet.size[2])})
+    return structure.model_copy(update={"plate": plate})
+
+
+def _method_in(method: Method, sought: Box, delay: float) -> Method:
+    mask = [
+        Shape(box=shape.box.within(sought)) if shape.box and shape.box.overlaps(sought) else shape
+        for shape in method.mask or [Shape(box=sought)]
+    ]
+    stages = [
+        stage.model_copy(update={"window": stage.window and (stage.window[0] - delay, stage.window[1] - delay)})
+        for stage in method.stages
+    ]
+    return method.model_copy(update={"mask": mask, "stages": stages})

@@ -1,0 +1,110 @@
+"""The windows' maps, histories and waves, as those of the whole scan."""
+
+import csv
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.nearest import tree_of
+from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.wave_file import Sampling, framed_steps, wave_arrays
+from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import StoredAssessment, read_assessment
+from elastoscope.storage.summary_file import Summary
+from elastoscope.study.structure import Box
+
+
+@dataclass(frozen=True)
+class JoinedWindow:
+    """A window's finished run."""
+
+    inputs: Inputs
+    summary: Summary
+    assessment: StoredAssessment
+    points: Floats
+    alpha: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "JoinedWindow":
+        folder = inputs.layout.run(*inputs.settings.names)
+        with hdf5.open_file(folder / "result.h5", fingerprint=inputs.settings.fingerprint) as file:
+            points, alpha = file["points"][()], file["alpha"][()]
+        return cls(
+            inputs, Summary.read(folder / "summary.json"), read_assessment(folder / "assessment.h5"), points, alpha
+        )
+
+    @property
+    def box(self) -> Box:
+        assert self.inputs.settings.window
+        return self.inputs.settings.window.box
+
+    def nearest(self, values: Floats, points: Floats) -> Floats:
+        return values[tree_of(self.points).query(points)[1]]
+
+    @property
+    def history(self) -> list[dict[str, str]]:
+        with (self.inputs.layout.run(*self.inputs.settings.names) / "history.csv").open(newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def on_points(own: Floats, values: Floats, points: Floats) -> Floats:
+    """From (…, point) on a full lattice, sorted by position, to other points of its planes. It is 0 beyond it."""
+    axes = [np.unique(own[:, axis].round(9)) for axis in range(3)]
+    lattice = values.reshape(*values.shape[:-1], *map(len, axes))
+    near = np.flatnonzero(np.all((points[:, :2] >= own[0, :2]) & (points[:, :2] <= own[-1, :2]), axis=1))
+    x, y, z = (np.interp(points[near, axis], axes[axis], np.arange(len(axes[axis]))) for axis in range(3))
+    i, j = np.minimum(x.astype(int), len(axes[0]) - 2), np.minimum(y.astype(int), len(axes[1]) - 2)
+    moved = np.zeros((*values.shape[:-1], len(points)), dtype=values.dtype)
+    moved[..., near] = sum(
+        lattice[..., i + right, j + up, z.round().astype(int)] * (1 - abs(x - i - right)) * (1 - abs(y - j - up))
+        for right, up in np.ndindex(2, 2)
+    )
+    return moved
+
+
+def joined_history(windows: list[JoinedWindow], outside: float) -> list[dict[str, Any]]:
+    """A window that has ended counts with its last row. `outside` is the residual's square beyond all windows."""
+    histories = [window.history for window in windows]
+    lines = []
+    for n in range(max(map(len, histories), default=1)):
+        rows = [history[min(n, len(history) - 1)] for history in histories]
+        lines.append(
+            {
+                "iteration": n,
+                "residual": math.sqrt(outside + sum(float(row["residual"] or "nan") ** 2 for row in rows)),
+                "seconds": sum(float(row["seconds"]) for row in rows),
+                "solves": sum(int(row["solves"]) for row in rows),
+                "corrected": sum(int(row["corrected"]) for row in rows),
+            }
+        )
+    return lines
+
+
+def joined_wave(inputs: Inputs, windows: list[JoinedWindow]) -> dict[str, Any]:
+    """The wave is at rest wherever, and whenever, no window has simulated it. The fitted traces are NaN there."""
+    data = inputs.data
+    vertices = inputs.carrier.vertices
+    framed = framed_steps(len(data.times))
+    frames = np.zeros((data.sources, len(framed), len(vertices), 3), dtype=np.float32)
+    sampling = Sampling.of(data)
+    places = data.points[sampling.chosen]
+    simulated = np.full((len(data.times), len(places)), np.nan)
+    for window in windows:
+        place = window.inputs.settings.window
+        assert place
+        wave = hdf5.load(window.inputs.stage("wave.h5"))
+        inside = np.flatnonzero(window.box.holds(vertices))
+        for shot, own in wave["frames"].items():
+            for index, time in enumerate(wave["frame_times"]):
+                if (step := round(time / inputs.physics.time.step) + place.delay) in framed:
+                    moved = on_points(wave["vertices"], own[str(index)].T, vertices[inside])
+                    frames[int(shot), framed.index(step), inside] = moved.T
+        steps = np.flatnonzero(window.inputs.physics.observed_steps)
+        here = np.flatnonzero(window.box.holds(places))
+        if len(here):
+            traces = wave["simulated"][:, window.inputs.data.indices_of(places[here])]
+            simulated[np.ix_(steps + place.delay, here)] = traces[steps]
+    return wave_arrays(inputs, sampling, simulated, framed, frames)

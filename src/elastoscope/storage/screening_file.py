@@ -1,0 +1,162 @@
+"""screening.h5: all that the screening has found out about a scan, in the study's units."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.storage import hdf5
+from elastoscope.study.calibrated import MeasuredPlate
+from elastoscope.study.physics import FieldKind
+from elastoscope.study.structure import Box, Disc
+
+
+@dataclass(frozen=True)
+class Indication:
+    """A place where the sound plate's waves do not explain the scan."""
+
+    position: Floats
+    extent: Floats
+    span: Floats
+    """The lower and the upper corner of what a window must hold."""
+    significance: float
+    dark: bool
+    """Whether it stands out only for its lack of valid points."""
+    slowing: float
+    """The wavenumber of A0 there over the sound plate's, if that were all that had changed."""
+    heavy: bool
+    """Whether the surface moves less there than round it."""
+    lag: float
+    """The cycles that a wave loses on its way through."""
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Each is (x, y), and NaN where there is no value."""
+
+    rms: Floats
+    """The wave's, over its median."""
+    unexplained: Floats
+    """The power that sound waves leave, over what is usual in this scan."""
+    scatterers: Floats
+    """The significance of a point scatterer."""
+    wall: Floats
+    """As a share of the sound plate's."""
+    slowing: Floats
+    """As for an indication, where one delays the wave by much. It is 1 elsewhere."""
+    resolution: Floats
+    """The standard deviation of a scatterer's strength, which is its area times its relative change of wavenumber."""
+
+
+@dataclass(frozen=True)
+class Laws:
+    """The α in each field that would slow A0 by each of some rising factors, in the middle of the band."""
+
+    slowings: Floats
+    stiffness: Floats
+    density: Floats
+    delamination: Floats
+    thickness: Floats
+
+    def alpha(self, field: FieldKind, slowing: Floats | float) -> Floats:
+        return np.asarray(np.exp(np.interp(np.log(slowing), np.log(self.slowings), np.log(getattr(self, field)))))
+
+    def slope(self, field: FieldKind) -> float:
+        """d ln k/d ln α at the sound plate."""
+        return float(np.log(1.02) / np.log(self.alpha(field, 1.02) / self.alpha(field, 1.0)))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A sample's variance within the band is floor + share · (its own square). Each has an entry for each shot."""
+
+    floor: Floats
+    share: Floats
+    beyond: float
+    """It was measured in all that varies over shorter lengths than this."""
+
+
+@dataclass(frozen=True)
+class Envelopes:
+    """When the wave is where."""
+
+    times: Floats
+    power: Floats
+    """(shot, time, x, y), for blocks of `block` × `block` points."""
+    block: int
+
+
+@dataclass(frozen=True)
+class RadialPower:
+    frequencies: Floats
+    wavenumbers: Floats
+    power: Floats
+    """(frequency, wavenumber)"""
+
+
+@dataclass(frozen=True)
+class Screening:
+    x: Floats
+    y: Floats
+    top: float
+    """The height of the scanned surface."""
+    direction: Floats
+    band: Floats
+    wavelength: float
+    """Of A0 in the middle of the band, in its slowest direction."""
+    group_speed: float
+    """Of A0 at the bottom of the band."""
+    valid: np.ndarray
+    """(shot, x, y)"""
+    noise: Noise
+    envelopes: Envelopes
+    spectrum: RadialPower
+    plate: MeasuredPlate
+    laws: Laws
+    sources: Floats
+    """(source, 3): x, y and the radius of the area round it that is not judged."""
+    maps: Maps
+    misfit: float
+    """What sound waves usually leave unexplained, over the noise. Both are powers."""
+    indications: list[Indication]
+    """The most significant first."""
+
+    @property
+    def area(self) -> Box:
+        return Box.between([self.x[0], self.y[0]], [self.x[-1], self.y[-1]])
+
+    @property
+    def pitch(self) -> Floats:
+        return np.array([self.x[1] - self.x[0], self.y[1] - self.y[0]])
+
+    @property
+    def source_discs(self) -> list[Disc]:
+        return [Disc(centre=[x, y], radius=radius) for x, y, radius in self.sources.tolist()]
+
+    def source(self, metres: float) -> tuple[float, float] | None:
+        """The first that lies among the points, in metres."""
+        inside = self.sources[self.area.holds(self.sources)]
+        return (float(inside[0, 0] * metres), float(inside[0, 1] * metres)) if len(inside) else None
+
+    def nearest(self, points: Floats) -> tuple[Indices, Indices]:
+        """The maps' index for each point."""
+        steps = np.round((points[:, :2] - self.area.lower) / self.pitch).astype(np.int64)
+        return steps[:, 0].clip(0, len(self.x) - 1), steps[:, 1].clip(0, len(self.y) - 1)
+
+
+def write_screening(path: Path, settings: hdf5.Settings, screening: Screening) -> None:
+    indications = {str(index): asdict(own) for index, own in enumerate(screening.indications)}
+    hdf5.save(
+        path, settings, asdict(screening) | {"plate": screening.plate.model_dump_json(), "indications": indications}
+    )
+
+
+def read_screening(path: Path, fingerprint: str | None = None) -> Screening:
+    arrays: dict[str, Any] = hdf5.load(path, "valid", fingerprint=fingerprint)
+    groups = {"noise": Noise, "envelopes": Envelopes, "spectrum": RadialPower, "laws": Laws, "maps": Maps}
+    arrays |= {name: kind(**arrays[name]) for name, kind in groups.items()}
+    arrays["plate"] = MeasuredPlate.model_validate_json(arrays["plate"])
+    arrays["indications"] = [Indication(**arrays["indications"][str(n)]) for n in range(len(arrays["indications"]))]
+    return Screening(**arrays)

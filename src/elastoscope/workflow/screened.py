@@ -1,0 +1,76 @@
+"""A study's screening, which comes before its plan, and the windows that follow from it."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from elastoscope.errors import UserError
+from elastoscope.screening.brief import Brief
+from elastoscope.screening.windows import Window, choose_windows, cut_window
+from elastoscope.storage.data_file import DataFile
+from elastoscope.storage.layout import Layout
+from elastoscope.storage.screening_file import Screening, read_screening, write_screening
+from elastoscope.study.schema import Study
+from elastoscope.workflow.fingerprints import Fingerprints
+
+
+@dataclass(frozen=True)
+class Screened:
+    screening: Screening
+    fingerprint: str
+    is_new: bool
+    """Whether it has yet to be stored."""
+    windows: list[Window]
+
+    @property
+    def largest(self) -> Window | None:
+        return max(self.windows, key=lambda window: window.work, default=None)
+
+    def store(self, study: Study) -> None:
+        if self.is_new:
+            settings = {"units": study.units.model_dump(), "fingerprint": self.fingerprint}
+            write_screening(Layout(Path(study.results)).screening, settings, self.screening)
+
+
+def screened(study: Study, known: Screening | None = None) -> Screened | None:
+    """From the results folder, unless the scan or the keys that it rests on have changed. `known` is as they are."""
+    if not study.screening:
+        return None
+    layout = Layout(Path(study.results))
+    (experiment,) = study.experiments.values()
+    assert experiment.data and experiment.data.file
+    file = Path(experiment.data.file)
+    brief = Brief.of(study)
+    fingerprints = Fingerprints(layout.hashes)
+    described = {
+        name: value.model_dump(mode="json", exclude_defaults=True) if hasattr(value, "model_dump") else value
+        for name, value in asdict(brief).items()
+    }
+    fingerprint = fingerprints.of([described, fingerprints.of_file(file)], {})
+    if known:
+        fingerprints.save()
+    stored = None if known else _stored(layout, fingerprint)
+    screening = known or stored or _screen(file, brief)
+    boxes = study.screening.windows
+    if boxes is None:
+        boxes = choose_windows(screening, study.screening.most_windows)
+    windows = [
+        cut_window(study, screening, box, f"screening.windows[{index}]")
+        for index, box in enumerate(
+            boxes[: study.screening.most_windows] if study.screening.invert == "windows" else ()
+        )
+    ]
+    return Screened(screening, fingerprint, not stored, windows)
+
+
+def _stored(layout: Layout, fingerprint: str) -> Screening | None:
+    try:
+        return read_screening(layout.screening, fingerprint)
+    except (UserError, OSError, RuntimeError, KeyError):
+        return None
+
+
+def _screen(file: Path, brief: Brief) -> Screening:
+    # Most runs find it stored, and are spared these imports.
+    from elastoscope.screening.screen import screen
+
+    return screen(DataFile(file, brief.units.model_dump()), brief)
