@@ -9,12 +9,13 @@ import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
-import h5py
 import numpy as np
 
-from detection import Case, run
+from detection import WAYS, Case, add_ways, run
+from elastoscope.storage.screening_file import read_screening
 from harness import ROOT, print_row, scratch_folder
 from scans import Defect, Setting, scan
 
@@ -61,16 +62,15 @@ def write_data_sheet(setting: Setting, seed: int, path: Path) -> None:
     path.write_text(json.dumps({"units": {"stress": "1 GPa"}, "material": block}))
 
 
-def row(seed: int, parting: tuple[float, float] | None) -> list[str]:
+def row(seed: int, parting: tuple[float, float] | None, way: str) -> list[str]:
     random = np.random.default_rng(seed)
     setting = laminate(tuple(random.integers(50, 62, 2).tolist()), random.uniform(0, 2 * math.pi))
     if parting:
         centre = (np.array(setting.points) - 1) * setting.pitch / 2 + random.uniform(-0.8, 0.8, 2) * WAVELENGTH
         setting = replace(setting, defects=(Defect("parted", tuple(centre), parting[1] * WAVELENGTH, parting[0]),))
     write_data_sheet(setting, seed, sheet := Path(f"seed{seed}.yaml"))
-    outcome = run(Case(seed, str(sheet), WAVELENGTH, setting), "--find", "delamination")
-    with h5py.File(f"seed{seed}/scan/data.h5") as file:
-        loss = json.loads(file.attrs["calibration"])["material"]["damping.mass"] / (2 * math.pi * FREQUENCY)
+    outcome = run(Case(seed, str(sheet), WAVELENGTH, setting), "--find", "delamination", *WAYS[way])
+    loss = read_screening(Path(f"seed{seed}/screening.h5")).plate.constants["damping.mass"] / (2 * math.pi * FREQUENCY)
     described = [f"{parting[0]:.0%} deep, {parting[1] * WAVELENGTH:.0f} mm" if parting else "none", outcome.verdict]
     first = outcome.rows[0] if outcome.rows else None
     found = (
@@ -92,15 +92,19 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=4000)
     parser.add_argument("--count", type=int, default=len(PARTINGS))
     parser.add_argument("--example", action="store_true", help="instead, make the scan of config/delamination.yaml")
+    add_ways(parser)
     options = parser.parse_args()
     if options.example:
         write_example()
         return
     first = options.first_seed
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
-        print_row(["Parting", "Verdict", "Rows", "Off by", "Size found", "Loss factor (true 3 %)"], heading=True)
-        for cells in pool.map(row, range(first, first + options.count), PARTINGS):
-            print_row(cells)
+        for way in options.ways:
+            heading = ["Parting", f"Verdict ({way})", "Rows", "Off by", "Size found", "Loss factor (true 3 %)"]
+            print_row(heading, heading=True)
+            for cells in pool.map(row, range(first, first + options.count), PARTINGS, repeat(way)):
+                print_row(cells)
+            print()
 
 
 if __name__ == "__main__":

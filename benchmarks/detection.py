@@ -30,6 +30,13 @@ ALLOYS = {
 STRENGTHS = {"thinned": (0.2, 0.5), "loaded": (0.4, 2.0), "softened": (0.3, 0.7)}
 # In wavelengths.
 DIAMETERS, SWEPT_DIAMETERS = (0.4, 2.0), (0.15, 0.25, 0.35, 0.5, 0.7, 1.0)
+WAYS = {"quick": ["--quick"], "default": [], "whole": ["--whole"]}
+
+
+def add_ways(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--ways", nargs="+", choices=list(WAYS), default=["default"], help="of `map`, one after the other"
+    )
 
 
 @dataclass(frozen=True)
@@ -112,7 +119,8 @@ class Outcome:
 
 def run(case: Case, *options: str) -> Outcome:
     folder = Path(f"seed{case.seed}")
-    np.save(f"{folder}.npy", scan(case.setting, case.seed))
+    if not Path(f"{folder}.npy").exists():
+        np.save(f"{folder}.npy", scan(case.setting, case.seed))
     command = [*ELASTOSCOPE, "map", f"{folder}.npy", *map_options(case), *options, "--cores", "1", "-o", folder]
     if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
         print(f"seed {case.seed}: {done.stdout[-500:]}{done.stderr}")
@@ -149,6 +157,7 @@ def main() -> None:
     parser.add_argument(
         "--sizes", action="store_true", help="instead, `count` losses of 30 %% of the wall at each size"
     )
+    add_ways(parser)
     options = parser.parse_args()
     first, count = options.first_seed, options.count
     if options.sizes:
@@ -157,14 +166,16 @@ def main() -> None:
     else:
         plates = [draw_plate(seed) for seed in range(first, first + 2 * count)]
         cases = [case if case.seed % 2 else with_defect(case) for case in plates]
-    outcomes = []
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
-        print_row(["Seed", "Plate", "Defect", "Verdict", "Rows", "Off by"], heading=True)
-        for outcome in pool.map(run, cases):
-            report(outcome)
-            outcomes.append(outcome)
-    print()
-    summarise(outcomes)
+        for way in options.ways:
+            outcomes = []
+            print_row(["Seed", "Plate", "Defect", f"Verdict ({way})", "Rows", "Off by"], heading=True)
+            for outcome in pool.map(run, cases, *([flag] * len(cases) for flag in WAYS[way])):
+                report(outcome)
+                outcomes.append(outcome)
+            print()
+            summarise(outcomes)
+            print()
 
 
 if __name__ == "__main__":

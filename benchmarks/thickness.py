@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from detection import Case, Outcome, draw_plate, run
+from detection import WAYS, Case, Outcome, add_ways, draw_plate, run
 from elastoscope import dispersion_curves
 from elastoscope.measurements.scan_images import scan_images
 from elastoscope.storage.data_file import DataFile
@@ -73,13 +73,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=2100)
     parser.add_argument("--count", type=int, default=len(LOSSES))
+    add_ways(parser)
     options = parser.parse_args()
     cases = [thinned_case(seed, *loss) for seed, loss in enumerate(LOSSES[: options.count], options.first_seed)]
     with scratch_folder(), ThreadPoolExecutor(os.cpu_count()) as pool:
-        heading = ["Plate", "Loss", "Left (mm)", "Found (mm)", "Error", "By the local wavenumber", "Verdict", "Rows"]
-        print_row(heading, heading=True)
-        for outcome in pool.map(lambda case: run(case, "--find", "thickness"), cases):
-            report(outcome)
+        for way in options.ways:
+            heading = ["Plate", "Loss", "Left (mm)", f"Found (mm, {way})", "Error", "By the local wavenumber"]
+            print_row([*heading, "Verdict", "Rows"], heading=True)
+            for outcome in pool.map(lambda case, way=way: run(case, "--find", "thickness", *WAYS[way]), cases):
+                report(outcome)
+            print()
 
 
 if __name__ == "__main__":

@@ -200,13 +200,13 @@ def _parser() -> argparse.ArgumentParser:
 def _load(name: str) -> Callable[..., None]:
     """A command's or a step's function."""
     module, function = name.split(":")
-    is_step = module.startswith("steps.")
-    # A step has a process of its own, and its imports last as long. Searching them for garbage costs over a second.
-    if is_step:
+    is_hurried = module.startswith("steps.") or function == "map_command"
+    # These have a process of their own, and their imports last as long. Searching those for garbage costs a second.
+    if is_hurried:
         gc.disable()
         atexit.register(gc.freeze)
     loaded: Callable[..., None] = getattr(importlib.import_module(f"elastoscope.{module}"), function)
-    if is_step:
+    if is_hurried:
         gc.freeze()
         gc.enable()
     return loaded

@@ -49,6 +49,8 @@ rule export:
         series=layout.run("{name}", "{method}") / "wave.xdmf",
     log:
         layout.log("export", "{name}", "{method}"),
+    # The figures and the report take longer, so they start first.
+    priority: -1
     localrule: True
     params:
         step=step("export"),

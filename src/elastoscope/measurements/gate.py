@@ -22,12 +22,18 @@ class Gate:
     """Whether it opens before the wave enters."""
 
     @classmethod
-    def of(cls, times: Floats, power: Floats, period: float, crossing: float) -> "Gate":
-        """From just before the wave enters until nearly all has passed. It takes `crossing` to cross the area."""
+    def of(cls, times: Floats, power: Floats, period: float, crossing: float, spared: float = 0.0) -> "Gate":
+        """From just before the wave enters until nearly all has passed. It takes `crossing` to cross the area.
+
+        The share `spared` of the energy may be left out at either end, such as a weak, fast mode before a lull.
+        """
+        energy = np.cumsum(power) / (power.sum() or 1)
         arrival = int(np.argmax(power > _ARRIVED * power.max()))
         quiet = np.flatnonzero(power[:arrival] <= max(_QUIET * power.max(), 1.5 * power[: arrival + 1].min()))
+        if len(lulls := np.flatnonzero((energy < spared) & (power <= _ARRIVED * power.max()))) and lulls[-1] > arrival:
+            quiet = lulls
         first = times[quiet[-1]] if len(quiet) else times[0]
-        passed = times[min(np.searchsorted(np.cumsum(power), _ENERGY_KEPT * power.sum()), len(times) - 1)]
+        passed = times[min(np.searchsorted(energy, min(_ENERGY_KEPT, 1 - spared)), len(times) - 1)]
         longest = max(_MOST_PERIODS * period, _FEWEST_CROSSINGS * crossing)
         return cls(
             float(first), float(min(times[-1], max(passed, first + crossing), first + longest)), bool(len(quiet))

@@ -284,11 +284,13 @@ class Interpretation:
         for start in range(0, length, step):
             span = slice(start, min(start + step, length))
             try:
-                block = np.asarray(stored[(*[slice(None)] * outer, span)], dtype=float).transpose(order)
+                block = np.array(np.transpose(stored[(*[slice(None)] * outer, span)], order), dtype=float, order="C")
             except OSError:
                 raise UserError(f"{self._path}: the file is damaged: its values cannot be read") from None
             block = block.reshape(len(block), -1, len(self.directions))
-            block = np.where(np.abs(block) < _OVERLOAD, block, np.nan) * self._scale
+            if not (block.min() > -_OVERLOAD and block.max() < _OVERLOAD):
+                block[~(np.abs(block) < _OVERLOAD)] = np.nan
+            block *= self._scale
             each = len(self.points) // length
             by_time = axes[outer] == "t"
             points = slice(None) if by_time else slice(span.start * each, span.stop * each)

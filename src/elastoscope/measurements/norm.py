@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from scipy import linalg
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.study.physics import Physics
@@ -12,12 +13,29 @@ from elastoscope.study.physics import Physics
 _CHUNK_VALUES = 1_000_000
 # Up to this many steps, one product with the filter's matrix is faster than its two recursions.
 _LONGEST_MATRIX = 800
+_ORDER = 4
 
 
 def point_chunks(samples: int, points: int) -> Iterator[slice]:
     """Slices of the points whose traces, of so many values each, are small enough to hold."""
     width = max(1, _CHUNK_VALUES // samples)
     return (slice(start, min(start + width, points)) for start in range(0, points, width))
+
+
+def _impulse_response(band: tuple[float, float], step: float, count: int) -> Floats:
+    """Of SciPy's digital Butterworth filter, whose import would cost each job half a second.
+
+    It is H = 1/∏(p − pₖ), with p = (s² + ω₁ω₂)/(s (ω₂ − ω₁)), s = (z − 1)/(z + 1) and ω = tan(π f step).
+    On a circle outside the unit one, the response dies before it wraps round.
+    """
+    length = 16 * count
+    radius = 1e15 ** (1 / length)
+    z = radius * np.exp(2j * np.pi * np.fft.rfftfreq(length))
+    s = (z - 1) / (z + 1)
+    low, high = np.tan(np.pi * step * np.array(band))
+    p = (s**2 + low * high) / (s * (high - low))
+    poles = np.exp(1j * np.pi * (np.arange(_ORDER) + (_ORDER + 1) / 2) / _ORDER)
+    return np.asarray(np.fft.irfft(1 / np.prod(p[:, None] - poles, axis=1))[:count] * radius ** np.arange(count))
 
 
 class DataNorm:
@@ -27,17 +45,19 @@ class DataNorm:
         self.step = physics.time.step
         self._observed = physics.observed_steps
         self._weigh = weigh
-        self._sections = None
-        if band := physics.observe.band:
-            corners, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
-            self._sections = scipy.signal.butter(4, corners, kind, fs=1 / self.step, output="sos")
+        self._band = physics.observe.band
         self._matrix: Floats | None = None
-        if band and len(self._observed) <= _LONGEST_MATRIX:
-            self._matrix = self.band_pass(np.eye(len(self._observed)))
+        if self._band and len(self._observed) <= _LONGEST_MATRIX:
+            response = _impulse_response(self._band, self.step, len(self._observed))
+            forwards = np.tril(linalg.toeplitz(response))
+            self._matrix = forwards.T @ forwards
+        elif band := self._band:
+            corners, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
+            self._sections = scipy.signal.butter(_ORDER, corners, kind, fs=1 / self.step, output="sos")
 
     def band_pass(self, values: Floats) -> Floats:
         """Forwards and backwards from rest, so without a phase shift, and exactly its own transpose."""
-        if self._sections is None:
+        if not self._band:
             return values
         if self._matrix is not None:
             return (self._matrix @ values.reshape(len(values), -1)).reshape(values.shape)
@@ -55,7 +75,7 @@ class DataNorm:
         """This rank's part of ‖traces‖². The traces are overwritten, on request with half the derivative of that."""
         chunks = list(point_chunks(traces.shape[0] * traces.shape[2], traces.shape[1]))
         masks = []
-        if self._sections is not None:
+        if self._band:
             for chunk in chunks:
                 values = traces[:, chunk]
                 masks.append(np.packbits(self.valid(values)))
@@ -63,7 +83,7 @@ class DataNorm:
         square = 0.0
         for step in range(len(traces)):
             values = traces[step]
-            valid = ~np.isnan(values) & (self._observed[step] or self._sections is not None)
+            valid = ~np.isnan(values) & (self._observed[step] or bool(self._band))
             values = np.where(valid, values, 0.0)
             weighted = self.step * self._weigh(values)
             square += float(np.vdot(values, weighted))

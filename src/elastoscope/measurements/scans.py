@@ -58,14 +58,17 @@ def import_scan(
 
 
 def _write_scan(shot: Interpretation, order: Indices, values: Any, index: int) -> int:
+    """A block of whole frames is sorted on its way. Blocks of points are sorted afterwards."""
     dropouts = 0
+    unsorted = False
     for times, points, block in shot.blocks():
-        values[index, times, points] = block
-        dropouts += int(np.isnan(block).sum())
-    if np.any(np.diff(order) < 0):
-        for step in range(len(shot.times)):
-            values[index, step] = values[index, step][order]
-    return dropouts
+        whole_frames = points == slice(None)
+        values[index, times, points] = np.take(block, order, axis=1) if whole_frames else block
+        unsorted = not whole_frames and bool(np.any(np.diff(order) < 0))
+        dropouts += np.count_nonzero(np.isnan(block))
+    for step in range(len(shot.times) if unsorted else 0):
+        values[index, step] = np.take(values[index, step], order, axis=0)
+    return int(dropouts)
 
 
 def _write_network(shot: Interpretation, order: Indices, values: Any, index: int) -> int:

@@ -31,7 +31,7 @@ def _address(png: io.BytesIO) -> str:
 
 def embedded(figure: Figure) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
+    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return _address(buffer)
 
 

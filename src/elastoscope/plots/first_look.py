@@ -7,13 +7,11 @@ from matplotlib.figure import Figure
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.scan_images import scan_images
+from elastoscope.plots.interactive import Looks
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import new_figure
 from elastoscope.scales import quantity_text
 from elastoscope.storage import hdf5
-
-Looks = dict[str, Image]
-"""By their labels, in the figures' unit of length."""
 
 
 def first_looks(study: StoredStudy, experiment: str) -> Looks:

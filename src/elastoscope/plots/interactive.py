@@ -4,18 +4,17 @@ import base64
 from dataclasses import dataclass
 
 import numpy as np
-from contourpy import contour_generator
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.plots.first_look import Looks
-from elastoscope.plots.maps import TopView
+from elastoscope.measurements.first_look import Image
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.scales import prefixed
 from elastoscope.storage.comparison import Comparison
 
-_PIXELS = 150
 _LEVELS = 32767
-_LEAST_REACH = 0.05
+
+Looks = dict[str, Image]
+"""By their labels, in the figures' unit of length."""
 
 
 @dataclass(frozen=True)
@@ -79,51 +78,21 @@ class WaveView:
     fitted: Packed
 
 
-def _listed(values: Floats) -> list[float]:
+def listed(values: Floats) -> list[float]:
     return [float(f"{value:.6g}") for value in values]
-
-
-def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
-    view = TopView(study, study.grid.points, _PIXELS)
-    scale = study.to_length
-    alpha = run.arrays["alpha"]
-    x, y = (_listed(axis * scale) for axis in view.axes)
-
-    def layer(label: str, values: Floats, neutral: float, reach: float | None = None) -> Layer:
-        return Layer(label, x, y, Packed.of(view.image(values, neutral).filled(np.nan)), reach)
-
-    reach = max(_LEAST_REACH, float(np.abs(alpha - 1).max()))
-    rows = sorted(zip(study.map_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())
-    layers = [layer(f"α, {name}", values, 1, reach) for name, values in rows]
-    if study.seeks_thickness:
-        layers.insert(
-            0,
-            layer(
-                f"remaining wall ({study.length_name})",
-                study.wall * alpha[study.physics.row_of("thickness")],
-                study.wall,
-            ),
-        )
-    outlines: list[list[list[float]]] = []
-    if seen := run.assessment:
-        smallest = np.where(seen.judged, np.minimum(100 * seen.smallest, 100), np.nan)
-        layers.append(layer("least change that would be listed (%)", smallest, 0))
-        judged = contour_generator(x, y, view.image(seen.judged.astype(float), 0).filled(0))
-        outlines = [list(map(_listed, np.transpose(np.asarray(line)))) for line in judged.lines(0.5)]
-    return MapView(study.length_name, layers + _layers(looks), _marks(study, run), outlines)
 
 
 def screening_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
     """Without a mesh. The first of the looks is the raw scan, so it opens with the second."""
-    raw, *layers = _layers(looks)
-    return MapView(study.length_name, [*layers, raw], _marks(study, run), [])
+    raw, *layers = layers_of(looks)
+    return MapView(study.length_name, [*layers, raw], marks_of(study, run), [])
 
 
-def _layers(looks: Looks) -> list[Layer]:
-    return [Layer(label, _listed(own.x), _listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
+def layers_of(looks: Looks) -> list[Layer]:
+    return [Layer(label, listed(own.x), listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
 
 
-def _marks(study: StoredStudy, run: StoredRun) -> list[Mark]:
+def marks_of(study: StoredStudy, run: StoredRun) -> list[Mark]:
     return [Mark(*found.position[:2] * study.to_length, *study.circled(found)) for found in study.damages(run)]
 
 
@@ -134,9 +103,9 @@ def wave_view(study: StoredStudy, found: Comparison) -> WaveView:
     return WaveView(
         study.length_name,
         time_unit,
-        _listed(found.times * study.physics.units.time * factor),
-        _listed(found.x * study.to_length),
-        _listed(found.y * study.to_length),
+        listed(found.times * study.physics.units.time * factor),
+        listed(found.x * study.to_length),
+        listed(found.y * study.to_length),
         bool(found.on_grid),
         Packed.of(found.measured / size),
         Packed.of(found.fitted / size),

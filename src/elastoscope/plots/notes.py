@@ -48,7 +48,7 @@ def screening_notes(study: StoredStudy, screening: Screening, run: StoredRun) ->
     notes = [
         f"The band is {band}, in the middle of which A0 is {wavelength} long.",
         f"The waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate.",
-        f"The stated defect is {diameter} wide, and would have been seen in {run.summary.judged_share:.0%} of the area.",
+        f"The stated defect, {diameter} wide, would have been seen in {run.summary.judged_share:.0%} of the area.",
     ]
     if study.is_quick and not screening.valid.all():
         notes.append(f"{np.sum(~screening.valid):,} points were dead, wild or missing, and were left out.")

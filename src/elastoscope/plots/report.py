@@ -7,18 +7,19 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from elastoscope.plots.alpha_view import map_view
 from elastoscope.plots.curves import residuals_figure, traces_figure
 from elastoscope.plots.damage_maps import reconstruction_figure, sensitivity_figure
 from elastoscope.plots.damage_table import DamageRow, damage_rows
 from elastoscope.plots.detectability import detectability_figure
 from elastoscope.plots.figures import table_text
 from elastoscope.plots.film import Film, embedded, film
-from elastoscope.plots.first_look import Looks, first_look_figure, first_looks
-from elastoscope.plots.interactive import MapView, WaveView, map_view, wave_view
+from elastoscope.plots.first_look import first_look_figure, first_looks
+from elastoscope.plots.interactive import Looks, MapView, WaveView, wave_view
 from elastoscope.plots.maps import TopView, alpha_colours
 from elastoscope.plots.notes import data_notes, dispersion_notes, network_notes, screening_notes
 from elastoscope.plots.page import write_page
-from elastoscope.plots.screening import screening_figure, screening_panels
+from elastoscope.plots.screening import ScreeningMaps
 from elastoscope.plots.spectrum import spectrum_figure
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import literal
@@ -152,7 +153,7 @@ def write_report(study: StoredStudy) -> None:
     maps, notes = None, []
     if screening := study.screening:
         run = study.all_runs[0]
-        maps = embedded(screening_figure(study, screening, run, screening_panels(study, screening, run)))
+        maps = ScreeningMaps.of(study, screening, run)
         notes = screening_notes(study, screening, run)
     damages = [row for experiment in experiments for row in experiment.damages]
     parts = {"experiments": experiments, "table": table_text(study), "screening_maps": maps, "screening_notes": notes}

@@ -1,18 +1,16 @@
 """The report on a scan that was screened, and inverted in windows or not at all."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elastoscope.plots.damage_table import damage_rows
-from elastoscope.plots.film import embedded
-from elastoscope.plots.interactive import WaveView, map_view, screening_view, wave_view
+from elastoscope.plots.interactive import Looks, MapView, WaveView, screening_view, wave_view
 from elastoscope.plots.notes import data_notes, dispersion_notes, screening_notes
 from elastoscope.plots.page import write_page
-from elastoscope.plots.screening import screening_figure, screening_panels
-from elastoscope.plots.spectrum import spectrum_figure
+from elastoscope.plots.screening import ScreeningMaps
 from elastoscope.plots.stored import StoredRun, StoredStudy
-from elastoscope.plots.wall import wall_figure
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import Outcome
 from elastoscope.storage.comparison import Comparison
@@ -62,16 +60,41 @@ def _window_part(study: StoredStudy, run: StoredRun, box: Box) -> _WindowPart:
     return _WindowPart((box.corners * study.to_length).tolist(), run, wave_view(study, comparison))
 
 
+@dataclass(frozen=True)
+class _Inversion:
+    """The parts that a screening alone lacks. Figures are addresses of embedded pictures."""
+
+    map_view: MapView
+    wall: str | None = None
+    spectrum: str | None = None
+    data_notes: Sequence[str] = ()
+    calibration_notes: Sequence[str] = ()
+
+
+def _inversion(study: StoredStudy, run: StoredRun, looks: Looks) -> _Inversion:
+    # These load Matplotlib's figures, which a screening alone is spared.
+    from elastoscope.plots.alpha_view import map_view
+    from elastoscope.plots.film import embedded
+    from elastoscope.plots.spectrum import spectrum_figure
+    from elastoscope.plots.wall import wall_figure
+
+    name = run.experiment
+    wall = embedded(wall_figure(study, run)) if study.seeks_thickness and study.window_runs else None
+    found = _Inversion(map_view(study, run, looks), wall, data_notes=data_notes(study, name))
+    if not study.experiment(name).calibrate:
+        return found
+    spectrum = read_spectrum(study.layout.stage(key_of(name), "dispersion.h5"))
+    drawn = embedded(spectrum_figure(study, spectrum))
+    return replace(found, spectrum=drawn, calibration_notes=dispersion_notes(study, name))
+
+
 def write_screened_report(study: StoredStudy) -> None:
     (run,) = study.all_runs
-    name = run.experiment
     screening, assessment = study.screening, run.assessment
     assert screening and assessment
-    panels = screening_panels(study, screening, run)
-    looks = {panel.label: panel.image for panel in panels}
-    quick = study.is_quick
-    calibrated = not quick and study.experiment(name).calibrate
-    dispersion = study.layout.stage(key_of(name), "dispersion.h5")
+    maps = ScreeningMaps.of(study, screening, run)
+    looks = {panel.label: panel.image for panel in maps.panels}
+    inversion = _Inversion(screening_view(study, run, looks)) if study.is_quick else _inversion(study, run, looks)
     damages = damage_rows(study, run)
     pairs = zip(screening.indications, assessment.outcomes, strict=True)
     write_page(
@@ -80,12 +103,9 @@ def write_screened_report(study: StoredStudy) -> None:
         damages,
         rows=damages,
         run=run,
-        map_view=screening_view(study, run, looks) if quick else map_view(study, run, looks),
-        wall=embedded(wall_figure(study, run)) if study.seeks_thickness and study.window_runs else None,
-        screening_maps=embedded(screening_figure(study, screening, run, panels)),
-        notes=screening_notes(study, screening, run) + ([] if quick else data_notes(study, name)),
+        screening_maps=maps,
+        notes=[*screening_notes(study, screening, run), *inversion.data_notes],
         indications=[_indication_row(study, *pair) for pair in pairs],
         windows=[_window_part(study, *pair) for pair in zip(study.window_runs, study.window_boxes, strict=True)],
-        spectrum=embedded(spectrum_figure(study, read_spectrum(dispersion))) if calibrated else None,
-        calibration_notes=dispersion_notes(study, name) if calibrated else [],
+        **vars(inversion),
     )

@@ -1,26 +1,43 @@
-"""The screening's maps, beside the scan's own RMS."""
+"""The screening's maps beside the scan's own RMS, as images that the report's template sets into SVG axes.
 
+Importing Matplotlib's figures and drawing with them would take as long as the screening's fits.
+"""
+
+import base64
+import io
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Ellipse, Rectangle
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
+from PIL.Image import fromarray
 
+from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
 from elastoscope.plots.stored import StoredRun, StoredStudy
-from elastoscope.plots.style import COLOURS, new_figure
 from elastoscope.storage.screening_file import Screening
 from elastoscope.verdict.screening import smallest_screened
 
 # A map with more lines than this is shown in blocks, each with its most telling value.
 _MOST_LINES = 260
-_COLUMNS = 3
-# In inches: a map's width, and the room round it for its axes, its title and its colour bar.
-_WIDTH, _LEFT, _RIGHT, _BELOW, _ABOVE = 2.7, 0.6, 0.65, 0.5, 0.35
+# In the page's pixels.
+_WIDEST, _TALLEST = 250, 330
+_BLIND, _NO_VALUE = "#d55e00", "#bfbfbf"
+
+
+@dataclass(frozen=True)
+class Tick:
+    share: float
+    """Of the axis."""
+    text: str
+
+
+def _ticks(low: float, high: float, count: int) -> list[Tick]:
+    values = [value for value in MaxNLocator(count).tick_values(low, high) if low <= value <= high]
+    return [Tick((value - low) / (high - low), f"{value + 0:.6g}") for value in values]
 
 
 @dataclass(frozen=True)
@@ -29,97 +46,101 @@ class Panel:
     image: Image
     """In the figures' unit of length."""
     colours: str
-    limits: tuple[float, float]
+    low: float
+    high: float
+    marks_blind: bool = False
+    """Whether values above `high` get a colour of their own."""
+
+    @property
+    def address(self) -> str:
+        colours = colormaps[self.colours].with_extremes(bad=_NO_VALUE, over=_BLIND if self.marks_blind else None)
+        pixels = colours((self.image.values.T[::-1] - self.low) / (self.high - self.low), bytes=True)
+        png = io.BytesIO()
+        fromarray(pixels[..., :3]).save(png, "png", compress_level=3)
+        return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+
+    @property
+    def bar(self) -> list[str]:
+        """Its colours, from `low` to `high`."""
+        return [to_hex(colormaps[self.colours](share)) for share in np.linspace(0, 1, 17)]
+
+    @property
+    def ticks(self) -> list[Tick]:
+        return _ticks(self.low, self.high, 5)
 
 
-def screening_panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Panel]:
+@dataclass(frozen=True)
+class Outline:
+    """In pixels from a map's upper left corner."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class ScreeningMaps:
+    panels: list[Panel]
+    width: float
+    height: float
+    x_ticks: list[Tick]
+    y_ticks: list[Tick]
+    windows: list[Outline]
+    sources: list[Outline]
+    damages: list[Outline]
+
+    @classmethod
+    def of(cls, study: StoredStudy, screening: Screening, run: StoredRun) -> "ScreeningMaps":
+        scale = study.to_length
+        lower, upper = (screening.area.corners + np.outer([-0.5, 0.5], screening.pitch)) * scale
+        pixels = float(np.min([_WIDEST, _TALLEST] / (upper - lower)))
+
+        def outline(centre: Floats, size: Floats) -> Outline:
+            corner = np.array([centre[0] - lower[0], upper[1] - centre[1]]) - size / 2
+            return Outline(*(np.append(corner, size) * pixels).round(1).tolist())
+
+        width, height = ((upper - lower) * pixels).round(1).tolist()
+        boxes = [box.corners * scale for box in study.window_boxes]
+        return cls(
+            _panels(study, screening, run),
+            width,
+            height,
+            _ticks(lower[0], upper[0], max(2, round(width / 50))),
+            _ticks(lower[1], upper[1], max(2, round(height / 50))),
+            [outline(corners.mean(axis=0), np.ptp(corners, axis=0)) for corners in boxes],
+            [outline(source, np.full(2, 2 * source[2])) for source in screening.sources * scale],
+            [outline(damage.position * scale, study.circled(damage)) for damage in study.damages(run)],
+        )
+
+
+def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Panel]:
+    def image(values: Floats, pick: np.ufunc = np.fmax) -> Image:
+        rows, columns = (np.arange(0, count, math.ceil(count / _MOST_LINES)) for count in values.shape)
+        x, y = (
+            np.add.reduceat(axis, starts) / np.diff(starts, append=len(axis)) * study.to_length
+            for axis, starts in ((screening.x, rows), (screening.y, columns))
+        )
+        return Image(x, y, pick.reduceat(pick.reduceat(values, rows), columns, axis=1))
+
+    def from_zero(label: str, values: Floats, least: float) -> Panel:
+        """An intact scan's own grain must not look like a finding."""
+        return Panel(label, image(values), "magma", 0, np.nanmax(values, initial=least))
+
     maps = screening.maps
     seen = run.assessment
     assert seen
     field = study.physics.rows[0].field
-    smallest = 100 * np.minimum(smallest_screened(screening, field, seen.defect_diameter), 1) + 0 * maps.wall
+    smallest = np.minimum(smallest_screened(screening, field, seen.defect_diameter), 1)
+    smallest[~outside_sources(screening.source_discs, screening.points).reshape(smallest.shape)] = np.nan
     wall = study.wall * maps.wall
-
-    def panel(label: str, values: Floats, colours: str, limits: tuple[float, float], pick: np.ufunc = np.fmax) -> Panel:
-        starts = [np.arange(0, count, math.ceil(count / _MOST_LINES)) for count in values.shape]
-        x, y = (
-            np.add.reduceat(axis, own) / np.diff(own, append=len(axis))
-            for axis, own in zip((screening.x, screening.y), starts, strict=True)
-        )
-        blocks = pick.reduceat(pick.reduceat(values, starts[0]), starts[1], axis=1)
-        return Panel(label, Image(x * study.to_length, y * study.to_length, blocks), colours, limits)
-
-    low, high = np.nanquantile(maps.rms, [0.001, 0.995])
+    thinnest, thickest = np.nanmin(wall, initial=0.8 * study.wall), np.nanmax(wall, initial=study.wall)
+    weak, strong = np.nanquantile(maps.rms, [0.001, 0.995])
+    stated = 100 * seen.defect_contrast
     return [
-        panel("RMS over its median", maps.rms, "viridis", (low, high)),
-        panel(
-            "unexplained power over the usual", maps.unexplained, "magma", (0, np.nanmax(maps.unexplained, initial=5))
-        ),
-        panel(
-            "significance of a point scatterer", maps.scatterers, "magma", (0, np.nanmax(maps.scatterers, initial=10))
-        ),
-        panel(
-            f"wall by the wavenumber ({study.length_name})",
-            wall,
-            "magma_r",
-            (np.nanmin(wall, initial=0.8 * study.wall), 1.05 * study.wall),
-            np.fmin,
-        ),
-        panel(f"least change of {field} seen (%)", smallest, "viridis_r", (0, 100 * seen.defect_contrast)),
+        Panel("RMS over its median", image(maps.rms), "viridis", min(weak, 0.9), max(strong, 1.1)),
+        from_zero("unexplained power over the usual", maps.unexplained, 5),
+        from_zero("significance of a point scatterer", maps.scatterers, 10),
+        Panel(f"wall by the wavenumber ({study.length_name})", image(wall, np.fmin), "magma_r", thinnest, thickest),
+        Panel(f"least change of {field} seen (%)", image(100 * smallest), "viridis_r", 0, stated, marks_blind=True),
     ]
-
-
-def screening_figure(study: StoredStudy, screening: Screening, run: StoredRun, panels: list[Panel]) -> Figure:
-    """Laid out by hand, since Matplotlib's own layout would take longer than the screening's fits."""
-    lower, upper = (screening.area.corners + np.outer([-0.5, 0.5], screening.pitch)) * study.to_length
-    size = upper - lower
-    width, height = _WIDTH * size / max(size[0], size[1] / 1.3)
-    cell = np.array([_LEFT + _WIDTH + _RIGHT, _BELOW + max(height, 1.2) + _ABOVE])
-    whole = cell * [_COLUMNS, 2]
-    figure = new_figure(*whole)
-    figure.set_layout_engine("none")
-
-    def placed(index: int, left: float, wide: float) -> Axes:
-        x, y = (cell * [index % _COLUMNS, 1 - index // _COLUMNS] + [left, _BELOW]) / whole
-        return figure.add_axes((x, y, wide / whole[0], height / whole[1]))
-
-    for index, panel in enumerate(panels):
-        axes = placed(index, _LEFT, width)
-        extent = (lower[0], upper[0], lower[1], upper[1])
-        drawn = axes.imshow(panel.image.values.T, panel.colours, origin="lower", extent=extent, clim=panel.limits)
-        blind = index == len(panels) - 1
-        if blind:
-            drawn.set_cmap(drawn.get_cmap().with_extremes(over=COLOURS[1]))
-        bar = placed(index, _LEFT + width + 0.08, 0.11)
-        figure.colorbar(drawn, bar, ticks=MaxNLocator(4), extend="max" if blind else "neither")
-        axes.set(xlabel=f"x ({study.length_name})", facecolor="0.75")
-        axes.set_ylabel("" if index % _COLUMNS else f"y ({study.length_name})")
-        axes.set_title(panel.label, y=1, loc="left")
-        axes.locator_params(nbins=5)
-        _mark(axes, study, screening, run, numbered=not index)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="center", bbox_to_anchor=(1 - 0.5 / _COLUMNS, 0.27))
-    return figure
-
-
-def _mark(axes: Axes, study: StoredStudy, screening: Screening, run: StoredRun, numbered: bool) -> None:
-    scale = study.to_length
-
-    def label(text: str, index: int) -> str | None:
-        return None if index else text
-
-    for index, box in enumerate(study.window_boxes):
-        lower, upper = box.corners * scale
-        axes.add_artist(
-            Rectangle(tuple(lower), *upper - lower, fill=False, color=COLOURS[5], label=label("window", index))
-        )
-    for index, (x, y, radius) in enumerate(screening.sources * scale):
-        axes.add_artist(Circle((x, y), radius, fill=False, color=COLOURS[4], label=label("source, not judged", index)))
-    for index, damage in enumerate(study.damages(run)):
-        centre, size = damage.position[:2] * scale, study.circled(damage)
-        axes.add_artist(
-            Ellipse(tuple(centre), *size, fill=False, color=COLOURS[2], label=label("listed damage", index))
-        )
-        if numbered:
-            axes.annotate(str(index + 1), tuple(centre + 0.4 * size), color="white", weight="bold")
-    axes.add_artist(Rectangle((0, 0), 0, 0, color="0.75", linewidth=0, label="no value"))
-    axes.add_artist(Rectangle((0, 0), 0, 0, color=COLOURS[1], linewidth=0, label="blind to the stated defect"))

@@ -106,9 +106,9 @@ class Area:
                 continue
             own = self.chosen[first:last]
             values = file.read(shot, points=slice(own[0], own[-1] + 1))
-            traces = np.einsum(
-                "tpc,c->tp", values if len(own) == values.shape[1] else values[:, own - own[0]], self.mixture / scale
-            )
+            if len(own) < values.shape[1]:
+                values = values[:, own - own[0]]
+            traces = np.einsum("tpc,c->tp", values, self.mixture / scale)
             means = traces.mean(axis=0)
             if plain and np.isfinite(means).all():
                 traces -= means

@@ -10,10 +10,12 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.tapers import tukey_image
+from elastoscope.measurements.wavenumbers import radial_power
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
 from elastoscope.screening.brief import Brief
+from elastoscope.storage.screening_file import RadialPower
 
 # A record with more periods than this is too long to simulate, so higher frequencies are not held.
 MOST_FREQUENCIES = 1200
@@ -32,6 +34,7 @@ _LOUDEST = 2.0
 _SAMPLE_LINES, _SAMPLE_FRAMES = 100, 24
 # Points that are this alike lie less than a fourteenth of a wavelength apart.
 _OVERSAMPLED = 0.9
+_DRAWN_FREQUENCIES, _DRAWN_BEYOND_BAND = 40, 1.3
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,11 @@ class Sample:
         loudest = _LOUDEST * np.quantile(strengths[strengths > 0], 0.95)
         values *= 1 / np.maximum(strengths, loudest)
         return cls(part.raster, area.frequencies[:MOST_FREQUENCIES], part.raster.image(values, 0))
+
+    def spectrum(self, band: tuple[float, float]) -> RadialPower:
+        count = int(np.searchsorted(self.frequencies, _DRAWN_BEYOND_BAND * band[1]))
+        drawn = np.arange(count - 1, 0, -math.ceil(count / _DRAWN_FREQUENCIES))[::-1]
+        return RadialPower(self.frequencies[drawn], *radial_power(self.values[drawn], self.raster))
 
     def wave_power(self) -> Floats:
         """At each frequency, the power above the noise in the wavelengths that the sample both spans and resolves."""

@@ -16,7 +16,7 @@ from elastoscope.mechanics.plate.modes import Waves
 
 # ε over the largest of Λ: patterns whose singular values are below 1 % are not fitted.
 _RIDGE = 1e-4
-# In wavelengths of A0. A narrower patch takes up more of a damage's wave, and a wider one shows more of the model's error.
+# In wavelengths of A0. A narrower patch takes up more of a damage's wave. A wider one shows more of the model's error.
 _WIDTH = 1.5
 # The share of a patch's degrees of freedom that sound waves may take.
 _MOST_TAKEN = 0.4
@@ -42,9 +42,12 @@ def plane_waves(waves: Waves, size: tuple[int, int], pitch: Floats) -> np.ndarra
     return np.asarray(columns @ (vectors[:, kept] / np.sqrt(squares[kept] + ridge)), dtype=np.complex64)
 
 
-def patch_size(highest: Waves, wavelength: float, raster: Raster) -> tuple[int, int]:
-    """In points. A coarse pitch or many modes need a wider patch, or the `highest` waves would fit anything."""
-    width = _WIDTH * wavelength
+def patch_size(middle: Waves, highest: Waves, raster: Raster) -> tuple[int, int]:
+    """In points, for the waves in the band's middle and at its top.
+
+    Several modes or a coarse pitch need a wider patch, or the waves would fit anything.
+    """
+    width = _WIDTH * math.sqrt(middle.count) * 2 * math.pi / middle.slowest.max()
     while True:
         x, y = np.minimum(np.round(width / raster.pitch), raster.shape).astype(int).tolist()
         taken = np.sum(np.abs(plane_waves(highest, (x, y), raster.pitch)) ** 2)

@@ -39,12 +39,18 @@ class Residual:
     """The local power in the wavenumbers where a damage shows."""
     expected: Floats
     """What the noise and the leaks put there."""
+    noise: Floats
+    """Each point's own power in the other wavenumbers."""
     matches: Floats
     """With the waves of a point scatterer."""
     variances: Floats
     """Of the matches, if the frequencies' noises were independent."""
     gains: Floats
     """The match of order 0 for η A = 1."""
+
+    @property
+    def over_noise(self) -> Floats:
+        return self.smooth / np.maximum(self.expected, 1e-300)
 
     def __add__(self, other: "Residual") -> "Residual":
         return Residual(*(own + theirs for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -104,6 +110,7 @@ class Residual:
         return cls(
             local(smooth, _NARROW),
             np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
+            noise,
             matches,
             weights * variance / len(shot.frequencies),
             gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** 2,

@@ -17,13 +17,13 @@ from elastoscope.mechanics.plate.section import Section
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
 from elastoscope.screening.brief import Brief
-from elastoscope.screening.wavefield import Wavefield
+from elastoscope.screening.shots import Shots
 from elastoscope.storage.screening_file import Laws
 from elastoscope.study.calibrated import MeasuredPlate, with_constants
 from elastoscope.study.material import Damping, Material
 
 # The cost of a calibration grows with the cube of an area's width, and a wider one than this adds little.
-_TILE_WAVELENGTHS, _FEWEST_LINES = 10, 48
+_TILE_WAVELENGTHS, _FEWEST_LINES = 8, 48
 # Typical of carbon and epoxy.
 _LOSS_FACTOR = 0.02
 # The factors on A0's wavenumber that the laws span.
@@ -67,12 +67,14 @@ def _typical_tile(fields: np.ndarray, frequencies: Floats, raster: Raster, wavel
     return lit[sorted(good, key=lambda index: ridges[index].wavenumbers[0])[(len(good) - 1) // 2]]
 
 
-def measure_plate(shots: list[Wavefield], area: Area, brief: Brief, wavelength: float) -> MeasuredPlate:
+def measure_plate(shots: Shots, area: Area, brief: Brief) -> MeasuredPlate:
     """Refuses a scan that fits no plate near the given one."""
-    chosen = np.linspace(0, len(shots[0].frequencies) - 1, FREQUENCIES).round().astype(int)
-    frequencies = shots[0].frequencies[chosen]
-    whole = [filled(shot.fields[chosen], shot.valid) for shot in shots]
-    fields = np.array([own[:, *_typical_tile(own, frequencies, area.raster, wavelength)] for own in whole], complex)
+    chosen = np.linspace(0, len(shots.wavefields[0].frequencies) - 1, FREQUENCIES).round().astype(int)
+    frequencies = shots.wavefields[0].frequencies[chosen]
+    whole = [filled(shot.fields[chosen], shot.valid) for shot in shots.wavefields]
+    fields = np.array(
+        [own[:, *_typical_tile(own, frequencies, area.raster, shots.wavelength)] for own in whole], complex
+    )
     raster = area.raster.of_shape(fields.shape[2:])
     material = brief.material
     try:

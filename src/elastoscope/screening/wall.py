@@ -11,9 +11,9 @@ from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 
-# As shares of the wall. A step changes A0's wavenumber by about 6 %, over which the misfit is a parabola.
-_STEP = 1.16
-_BANK = _STEP ** np.arange(2.0, -11, -1)
+# In ln(wall). In a thin plate a step changes A0's wavenumber by about 6 %, over which the misfit is a parabola. Higher
+# modes change far faster, and need finer steps.
+_STEP, _THICKEST, _THINNEST = 0.15, 0.3, -1.5
 _FREQUENCIES = 4
 # In ln(wall): a patch within this of the calibrated plate counts as sound.
 _SOUND = 0.08
@@ -39,19 +39,26 @@ class WallFit:
             np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
         )
         values = [patches.cut(field) for field in shot.fields[chosen]]
-        left = np.zeros((len(_BANK), len(values[0])))
+        step = _STEP / round(plate.waves(float(np.median(shot.frequencies[chosen]))).count ** 2)
+        bank = np.arange(_THICKEST, _THINNEST - step / 2, -step)
+        left = np.zeros((len(bank), len(values[0])))
         for own, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
-            for index, wall in enumerate(_BANK.tolist()):
+            for index, wall in enumerate(np.exp(bank).tolist()):
                 basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
                 left[index] += patches.unexplained(own, basis)
-        best = np.clip(left.argmin(axis=0), 1, len(_BANK) - 2)
+        best = np.clip(left.argmin(axis=0), 1, len(bank) - 2)
         thicker, middle, thinner = (np.take_along_axis(left, best[None] + offset, 0)[0] for offset in (-1, 0, 1))
         curvature = np.maximum(thicker + thinner - 2 * middle, 1e-30)
         between = np.clip((thinner - thicker) / (2 * curvature), -1, 1)
         least = left.min(axis=0)
-        errors = math.log(_STEP) * np.sqrt(2 * np.maximum(least, 0) / curvature)
+        logarithms = bank[best] + between * step
+        # Far from the sound wall the misfit is no parabola, so the one through the sound wall's misfit counts.
+        far = np.abs(logarithms) > 2 * step
+        rise = left[np.abs(bank).argmin()] - least
+        curvature[far] = np.maximum(2 * rise[far] * (step / logarithms[far]) ** 2, 1e-30)
+        errors = step * np.sqrt(2 * np.maximum(least, 0) / curvature)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
-        return cls(patches, np.log(_BANK[best]) + between * math.log(_STEP), errors, shares)
+        return cls(patches, logarithms, errors, shares)
 
     @property
     def usual(self) -> float:
@@ -59,14 +66,15 @@ class WallFit:
         sound = self.logarithms[np.abs(self.logarithms) < _SOUND]
         return math.exp(np.median(sound)) if len(sound) else 1.0
 
-    def on_grid(self, values: Floats, kept: np.ndarray, shape: tuple[int, ...]) -> Floats:
-        """From the kept patches' centres. The nearest one stands in for the others, and for the rim."""
+    def maps(self, kept: Patches, shape: tuple[int, int]) -> Floats:
+        """The logarithms and the errors on the grid, from the kept patches. The nearest stands in for the rest."""
         patches = self.patches
-        image = np.full(patches.used.shape, np.nan)
-        image[patches.used] = np.where(kept, values, np.nan)
-        nearest = ndimage.distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True)
+        images = np.zeros((2, *patches.used.shape))
+        images[:, patches.used] = self.logarithms, self.errors
+        i, j = ndimage.distance_transform_edt(~kept.used, return_distances=False, return_indices=True)
         x, y = (
             np.interp(np.arange(count), centres, np.arange(len(centres)))
             for count, centres in zip(shape, patches.centres, strict=True)
         )
-        return np.asarray(ndimage.map_coordinates(image[tuple(nearest)], np.meshgrid(x, y, indexing="ij"), order=1))
+        places = np.meshgrid(x, y, indexing="ij")
+        return np.array([ndimage.map_coordinates(image[i, j], places, order=1) for image in images])

@@ -21,6 +21,8 @@ from elastoscope.study.structure import Box, Shape, Structure
 _MARGIN = 0.9
 # In wavelengths: the least that a window spans, and how far beyond it the fields are sought.
 _NARROWEST, SOUGHT_MARGIN = 2.5, 0.5
+# The share of a window's energy that may come before its clock starts, and as much after it ends.
+_SPARED = 0.04
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def _round(indication: Indication, screening: Screening) -> Box:
     return Box.between(origin + pitch * lower, origin + pitch * (lower + size))
 
 
-def gate_in(screening: Screening, box: Box) -> Gate:
+def gate_in(screening: Screening, box: Box, spared: float = 0.0) -> Gate:
     """The time in which any shot has waves there."""
     envelopes = screening.envelopes
     x, y = (
@@ -68,7 +70,7 @@ def gate_in(screening: Screening, box: Box) -> Gate:
     period = 1 / math.sqrt(screening.band.prod())
     crossing = math.dist(box.lower, box.upper) / screening.group_speed
     powers = envelopes.power[:, :, x, y].sum(axis=(2, 3), dtype=float)
-    return Gate.around([Gate.of(envelopes.times, power, period, crossing) for power in powers])
+    return Gate.around([Gate.of(envelopes.times, power, period, crossing, spared) for power in powers])
 
 
 def lead_of(gate: Gate, box: Box, incoming: Incoming, group_speed: float) -> float:
@@ -90,7 +92,7 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
 
     prepare = experiment.prepare or Prepare()
     step = study.time.step
-    gate = gate_in(screening, box)
+    gate = gate_in(screening, box, _SPARED)
     opens, closes = study.time.times[study.observed_steps][[0, -1]]
     first = int(np.round(np.clip(gate.first - prepare.start, opens, closes) / step))
     last = int(np.round(np.clip(gate.last - prepare.start, opens, closes) / step))

@@ -96,7 +96,7 @@ def join_step(results: Path, run: str) -> None:
 def _scan_points(inputs: Inputs, screening: Screening) -> Floats:
     sheet = inputs.physics.structure.sheet
     assert sheet
-    return np.stack(np.meshgrid(screening.x, screening.y, sheet.centre[2], indexing="ij"), axis=-1).reshape(-1, 3)
+    return np.insert(screening.points, 2, sheet.centre[2], axis=1)
 
 
 def _screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Indication:
     """The lower and the upper corner of what a window must hold."""
     significance: float
     dark: bool
-    """Whether it stands out only for its lack of valid points."""
+    """Whether it stands out only for its faulty or noisy points."""
     slowing: float
     """The wavenumber of A0 there over the sound plate's, if that were all that had changed."""
     heavy: bool
@@ -126,6 +126,11 @@ class Screening:
     @property
     def area(self) -> Box:
         return Box.between([self.x[0], self.y[0]], [self.x[-1], self.y[-1]])
+
+    @property
+    def points(self) -> Floats:
+        """(x · y, 2)"""
+        return np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1).reshape(-1, 2)
 
     @property
     def pitch(self) -> Floats:

@@ -11,7 +11,7 @@ from elastoscope.study.methods import Method
 from elastoscope.verdict.probes import Probes
 
 # From the median of the absolute deviations to the standard deviation of normal values.
-_MEDIAN_TO_DEVIATION = 1.4826
+MEDIAN_TO_DEVIATION = 1.4826
 _FEWEST_POINTS_FOR_A_SCATTER = 50
 
 
@@ -50,4 +50,4 @@ class Evidence:
         values = self.alpha[:, self.judged & self.sought]
         if values.shape[1] < _FEWEST_POINTS_FOR_A_SCATTER:
             return np.zeros(len(values))
-        return np.asarray(_MEDIAN_TO_DEVIATION * np.median(np.abs(values.T - np.median(values, axis=1)), axis=0))
+        return np.asarray(MEDIAN_TO_DEVIATION * np.median(np.abs(values.T - np.median(values, axis=1)), axis=0))

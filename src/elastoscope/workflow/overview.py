@@ -60,9 +60,8 @@ def screening_text(screening: Screening, units: Units) -> str:
 
     band = " to ".join(quantity_text(frequency / units.time, "Hz") for frequency in screening.band)
     count = len(screening.indications)
-    lines = [
-        f"Screened from {band}, at a wavelength of {size([screening.wavelength])}: {count or 'no'} indication{'s' * (count != 1)}"
-    ]
+    found = f"{count or 'no'} indication{'s' * (count != 1)}"
+    lines = [f"Screened from {band}, at a wavelength of {size([screening.wavelength])}: {found}"]
     lines += [f"  the source, at {place_text(disc.centre, units.length)}" for disc in screening.source_discs]
     for own in screening.indications[:_MOST_SHOWN]:
         what = "dark" if own.dark else f"significance {own.significance:.0f}"

@@ -1,5 +1,7 @@
 """End a study that inverts nothing. Its two steps take less time than Snakemake's start, so they are called here."""
 
+from elastoscope.steps.join import join_step
+from elastoscope.steps.presentation import report_step
 from elastoscope.study.schema import Study
 from elastoscope.workflow.display import closing_text, say
 from elastoscope.workflow.plan import Plan
@@ -7,10 +9,6 @@ from elastoscope.workflow.plan import Plan
 
 def finish_screening(study: Study) -> None:
     """The caller holds the folder's lock."""
-    # These load Matplotlib, which the other ways of `map` can do without.
-    from elastoscope.steps.join import join_step
-    from elastoscope.steps.presentation import report_step
-
     plan = Plan(study)
     plan.store()
     assert plan.schedule.joined

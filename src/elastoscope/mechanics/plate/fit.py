@@ -152,5 +152,5 @@ def fit_constants(measured: Sequence[Measured], model: Callable[[Floats], Curves
 
     factors = np.ones(count)
     if count:
-        factors = optimize.least_squares(with_pull, factors, bounds=(0.75, 1.3), diff_step=1e-4, xtol=1e-6).x
+        factors = optimize.least_squares(with_pull, factors, bounds=(0.75, 1.3), diff_step=1e-4, ftol=1e-3).x
     return factors, float(np.linalg.norm(errors(factors)))

@@ -29,6 +29,12 @@ class Waves:
     """The square of the normal motion on top for a given energy, over that of the most visible wave."""
 
     @property
+    def count(self) -> float:
+        """The number of modes, each by its visibility. It is near 1 in a thin plate."""
+        strongest = sum(self.visibilities[self.directions == direction].max() for direction in DIRECTIONS)
+        return float(self.visibilities.sum() / strongest)
+
+    @property
     def slowest(self) -> Floats:
         """A0's wavenumber in each of DIRECTIONS."""
         return np.array([self.wavenumbers[self.directions == direction].max() for direction in DIRECTIONS])

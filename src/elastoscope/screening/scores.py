@@ -1,0 +1,70 @@
+"""How far each point of the screening's maps stands out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.screening.fits import Fits
+from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
+
+# Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
+# model do that much in places, however even the rest of a scan is.
+_LEAST_MISFIT_DEVIATION, _LEAST_WALL_DEVIATION = 0.2, 0.011
+# A map's usual size is measured without the places of this significance, if this share of it is left.
+_STANDS_OUT, _LEAST_QUIET = 4.0, 0.4
+# In wavelengths: what is left out round such a place, and the standard deviation of a local mean.
+_SURROUNDINGS, _SMOOTHING = 0.4, 0.2
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Significances, as (x, y). Each is measured against the local noise, and then against the rest of its own map."""
+
+    scatterers: Floats
+    """That of the order which stands out most."""
+    misfit: Floats
+    wall: Floats
+    scattered: Floats
+    """The local mean of all orders' significances, beyond what the noise gives. It has none of their rings."""
+    resolution: Floats
+    """The η A that makes one standard deviation."""
+
+    @classmethod
+    def of(cls, fits: Fits, pitch: Floats) -> "Scores":
+        residual, judged = fits.residual, fits.judged
+        reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
+        misfit = np.log(np.maximum(residual.over_noise, 1e-6))
+        deviations = np.sqrt(np.maximum(residual.variances, 1e-300))
+        matches = [_standardised(own, judged, reach) for own in residual.matches / deviations]
+        orders = np.array([scores for scores, _ in matches])
+        power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
+        errors = np.maximum(fits.wall_errors / np.median(fits.wall_errors[judged]), 1)
+        spread = np.maximum(_standardised(fits.wall, judged, reach)[1] * errors, _LEAST_WALL_DEVIATION)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
+        return cls(
+            scatterers=np.abs(orders).max(axis=0),
+            misfit=_standardised(misfit, judged, reach, _LEAST_MISFIT_DEVIATION)[0],
+            wall=np.abs(fits.wall) / spread * judged,
+            scattered=np.sqrt(np.maximum(power - len(orders), 0)),
+            resolution=resolution,
+        )
+
+
+def _standardised(values: Floats, judged: np.ndarray, reach: int, least: float = 1e-30) -> tuple[Floats, float]:
+    """The departures from the median, over their usual size; and that size.
+
+    A second pass leaves out what stands out in the first, and all within `reach` points of it, so that a wide damage
+    does not serve as its own yardstick.
+    """
+
+    def against(usual: np.ndarray) -> tuple[Floats, float]:
+        departures = values - np.median(values[usual])
+        deviation = max(MEDIAN_TO_DEVIATION * float(np.median(np.abs(departures[usual]))), least)
+        return departures / deviation * judged, deviation
+
+    first = against(judged)
+    quiet = judged & ~ndimage.maximum_filter(np.abs(first[0]) > _STANDS_OUT, 2 * reach + 1)
+    return against(quiet) if quiet.sum() >= _LEAST_QUIET * judged.sum() else first

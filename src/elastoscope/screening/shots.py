@@ -1,0 +1,70 @@
+"""Read a scan's shots, one at a time, down to what the fits need."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.gate import Gate
+from elastoscope.mechanics.plate.directions import slowest_wave
+from elastoscope.scales import rounded
+from elastoscope.screening.area import Area
+from elastoscope.screening.brief import Brief
+from elastoscope.screening.record import Record
+from elastoscope.screening.source import distances_from, find_source
+from elastoscope.screening.wavefield import Wavefield, frequencies_in, noise_law
+from elastoscope.storage.screening_file import Envelopes, Noise
+
+# No damage shortens a wave by more than this, except within itself.
+_NOISE_BEYOND = 1.6
+# In wavelengths from a source: its near field would pass for noise, so the noise is measured from there on.
+_NEAR_FIELD_ENDS = (1.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Shots:
+    band: tuple[float, float]
+    wavelength: float
+    """Of A0 in the given plate, in the middle of the band."""
+    group_speed: float
+    """Of that, at the bottom of the band."""
+    wavefields: list[Wavefield]
+    sources: list[Floats | None]
+    """Each shot's from the grid's first point, if it lies among the points."""
+    noise: Noise
+    envelopes: Envelopes
+
+    @property
+    def centre(self) -> float:
+        return math.sqrt(self.band[0] * self.band[1])
+
+
+def read_shots(area: Area, brief: Brief, band: tuple[float, float]) -> Shots:
+    raster = area.raster
+    centre = math.sqrt(band[0] * band[1])
+    plate = slowest_wave(brief.material, brief.thickness, centre)
+    wavelength = plate.wavelength("A0", centre)
+    group_speed = plate.group_speed("A0", band[0])
+    crossing = float(np.linalg.norm(raster.size)) / group_speed
+    beyond = brief.noise_beyond or rounded(max(plate.wavelength("A0", band[1]) / _NOISE_BEYOND, 2 * raster.pitch.max()))
+    wavefields, sources, laws, powers = [], [], [], []
+    for shot in range(area.file.sources):
+        record = Record.of(area, shot, band, wavelength, brief.mask_faulty)
+        gate = Gate.of(record.times, record.envelopes.sum(axis=(1, 2)), 1 / centre, crossing)
+        weights = np.ones(raster.shape)
+        if (source := find_source(record, wavelength, 1 / centre)) is not None:
+            distances = distances_from(source, raster.shape, raster.pitch) / wavelength
+            weights = np.sin(np.interp(distances, _NEAR_FIELD_ENDS, [0, np.pi / 2])) ** 2
+            # A taper at the start would cut the source's own wave.
+            gate = replace(gate, first=record.times[0], quiet_start=True)
+        wavefields.append(Wavefield.of(record, gate, frequencies_in(band, area.duration)))
+        sources.append(source)
+        laws.append(noise_law(record, gate, beyond, weights, area.file.label))
+        powers.append(record.envelopes)
+        times, block = record.times, record.block
+        # The traces are by far the largest array.
+        del record
+    floors, shares = np.transpose(laws)
+    envelopes = Envelopes(times, np.array(powers, dtype=np.float32), block)
+    return Shots(band, wavelength, group_speed, wavefields, sources, Noise(floors, shares, beyond), envelopes)
