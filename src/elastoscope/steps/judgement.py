@@ -16,7 +16,7 @@ from elastoscope.study.material import Material
 from elastoscope.study.structure import Shape
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.probes import Probes
-from elastoscope.verdict.rule import assess
+from elastoscope.verdict.rule import assess, source_notes
 from elastoscope.verdict.significance import Patch
 from elastoscope.verdict.wall import least_wall
 
@@ -81,7 +81,8 @@ def judge(
     sought = mask_of(method, grid)
     in_area = _stated_area(inputs, judging, sought)
     incoming = inputs.physics.unknown.incoming
-    outside = outside_sources(incoming.inside if incoming else [], grid.points)
+    sources = incoming.inside if incoming else []
+    outside = outside_sources(sources, grid.points)
     judged = in_area & outside
     # There the map only helps the forces to stand for the source.
     alpha = np.where(outside, alpha, 1)
@@ -106,8 +107,10 @@ def judge(
         )
         for patch in found.damages
     ]
+    notes = [] if inputs.settings.window else source_notes(sources, inputs.physics.units.length)
+    reason = " ".join([found.reason, *notes])
     assessment = StoredAssessment(
-        found.verdict, found.reason, damages, found.smallest, judged, found.diameter, judging.defect_contrast
+        found.verdict, reason, damages, found.smallest, judged, found.diameter, judging.defect_contrast
     )
     seen = judged & (found.smallest <= judging.defect_contrast)
     return assessment, float(grid.volumes @ seen / (grid.volumes @ in_area or 1))

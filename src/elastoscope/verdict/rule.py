@@ -7,6 +7,7 @@ from typing import Literal
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text, quantity_text
 from elastoscope.study.judging import Judging
+from elastoscope.study.structure import Disc
 from elastoscope.verdict.detectability import smallest_seen
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.significance import Patch, sort_patches
@@ -38,6 +39,14 @@ class Assessment:
 
 def defect_text(contrast: float, diameter: float, metres: float) -> str:
     return f"a change of {contrast:.0%} in a disc {quantity_text(diameter * metres, 'm')} wide"
+
+
+def source_notes(discs: list[Disc], metres: float) -> list[str]:
+    return [
+        f"The source at {place_text(disc.centre, metres)} and {quantity_text(disc.radius * metres, 'm')} round it are "
+        "not judged."
+        for disc in discs
+    ]
 
 
 def damage_reason(position: Floats, significance: float, count: int, doubts: list[str], metres: float) -> str:

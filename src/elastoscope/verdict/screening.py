@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.scales import place_text, quantity_text
+from elastoscope.scales import place_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
 from elastoscope.storage.screening_file import Indication, Screening
 from elastoscope.study.judging import Judging
 from elastoscope.study.methods import Method
 from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.study.structure import Box
-from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damage_reason, defect_text
+from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damage_reason, defect_text, source_notes
 
 # In standard deviations. Among the many thousand places of a scan, noise and the model's error reach about 5. From the
 # first a place is an indication, and from the second it is a damage without any inversion.
@@ -135,11 +135,7 @@ def judge_screened(
     if screening.misfit > _MOST_MISFIT:
         doubts = [*doubts, f"a sound plate's waves leave {screening.misfit:.2g} times the noise unexplained all over"]
 
-    notes = [
-        f"The source at {place_text(disc.centre, metres)} and {quantity_text(disc.radius * metres, 'm')} round it are "
-        "not judged."
-        for disc in screening.source_discs
-    ]
+    notes = source_notes(screening.source_discs, metres)
     if damages:
         notes = [f"Besides, {doubt}." for doubt in left[:1]] + notes
         if listed:
