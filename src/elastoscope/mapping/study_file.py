@@ -46,7 +46,7 @@ _STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
 # The model's error grows with a loss, and would make its floor rough.
 _VARIATION_WITH_A_LOSS = 3.0
 # A start stays within these, which the screening can tell apart and the bounds allow.
-_LEAST_START, _HEAVIEST_START = {"thickness": 0.25, "stiffness": 0.18, "density": 1.0}, 5.6
+_LEAST_START, _HEAVIEST_START = {"thickness": 0.25, "stiffness": 0.18, "delamination": 0.1, "density": 1.0}, 5.6
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,9 @@ def _started_field(found: Screening, request: Request, stock: Stock) -> FieldKin
     The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
     place to a soft one more readily than back. A laminate's plies part without changing either.
     """
-    order: list[FieldKind] = ["thickness"] if isinstance(stock, Laminate) else ["thickness", "density", "stiffness"]
+    order: list[FieldKind] = ["thickness", "delamination"]
+    if not isinstance(stock, Laminate):
+        order += ["density", "stiffness"]
     return next((field for field in order if field in request.find), None) if found.maps.slowing.max() > 1 else None
 
 

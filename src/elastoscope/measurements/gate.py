@@ -33,7 +33,7 @@ class Gate:
         if len(lulls := np.flatnonzero((energy < spared) & (power <= _ARRIVED * power.max()))) and lulls[-1] > arrival:
             quiet = lulls
         first = times[quiet[-1]] if len(quiet) else times[0]
-        passed = times[min(np.searchsorted(energy, min(_ENERGY_KEPT, 1 - spared)), len(times) - 1)]
+        passed = times[min(int(np.searchsorted(energy, min(_ENERGY_KEPT, 1 - spared))), len(times) - 1)]
         longest = max(_MOST_PERIODS * period, _FEWEST_CROSSINGS * crossing)
         return cls(
             float(first), float(min(times[-1], max(passed, first + crossing), first + longest)), bool(len(quiet))

@@ -65,10 +65,10 @@ def _write_scan(shot: Interpretation, order: Indices, values: Any, index: int) -
         whole_frames = points == slice(None)
         values[index, times, points] = np.take(block, order, axis=1) if whole_frames else block
         unsorted = not whole_frames and bool(np.any(np.diff(order) < 0))
-        dropouts += np.count_nonzero(np.isnan(block))
+        dropouts += int(np.count_nonzero(np.isnan(block)))
     for step in range(len(shot.times) if unsorted else 0):
         values[index, step] = np.take(values[index, step], order, axis=0)
-    return int(dropouts)
+    return dropouts
 
 
 def _write_network(shot: Interpretation, order: Indices, values: Any, index: int) -> int:

@@ -97,7 +97,8 @@ class Patches:
         return np.asarray(self._cover > 0)
 
     def _summed(self, values: np.ndarray) -> Floats:
-        return np.bincount(self._points.ravel(), values.ravel(), self._valid.size).reshape(self._valid.shape)
+        sums = np.bincount(self._points.ravel(), values.ravel(), self._valid.size)
+        return np.asarray(sums, dtype=float).reshape(self._valid.shape)
 
     def _blended(self, values: np.ndarray) -> Floats:
         """From real (patch, point) to the grid. A patch counts most in its middle."""

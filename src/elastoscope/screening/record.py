@@ -53,7 +53,7 @@ class Record:
             own /= np.maximum(own.sum(axis=0), 1e-30)
             power[:, x, y] = len(times) * own
             arrivals[x, y] = times[np.argmax(np.cumsum(own, axis=0) >= _ARRIVAL, axis=0)]
-        valid = ~faulty_image(traces) if mask_faulty else traces.any(axis=0)
+        valid = ~faulty_image(traces) if mask_faulty else np.asarray(traces.any(axis=0))
         block = int(np.clip(wavelength / 2 / raster.pitch.max(), 4, max(raster.shape)))
         x, y = (np.arange(count) // block == np.arange(-(-count // block))[:, None] for count in raster.shape)
         envelopes = np.array([x @ (frame.astype(np.float32) * valid) @ y.T for frame in power])

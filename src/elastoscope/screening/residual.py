@@ -44,7 +44,13 @@ class Residual:
     matches: Floats
     """With the waves of a point scatterer."""
     variances: Floats
-    """Of the matches, if the frequencies' noises were independent."""
+    """Of the matches, from the noise."""
+    leaked: Floats
+    """The same from the leaks. It is an upper estimate."""
+    leak: Floats
+    """The local power that the patches leave of the leaks."""
+    power: Floats
+    """That of the wave."""
     gains: Floats
     """The match of order 0 for η A = 1."""
 
@@ -72,7 +78,8 @@ class Residual:
         def local(values: Floats, width: float) -> Floats:
             return local_mean(values, known, width * wavelength / patches.pitch)
 
-        smooth, expected, noise, gains = np.zeros((4, *shape))
+        smooth, expected, noise, power, gains = np.zeros((5, *shape))
+        along = np.zeros(shape, dtype=complex)
         matches, weights = np.zeros((2, ORDERS, *shape))
         for frequency, field in zip(shot.frequencies.tolist(), shot.fields, strict=True):
             waves = plate.waves(frequency)
@@ -90,6 +97,8 @@ class Residual:
             smooth += np.abs(left - rough) ** 2
             expected += variance * (1 - outer.mean())
             noise += variance
+            power += np.abs(fitted) ** 2
+            along += fitted.conj() * rough / np.sqrt(outer.mean())
 
             detuning = np.square(q * q) - 1
             green = detuning / (detuning**2 + 1)
@@ -100,8 +109,11 @@ class Residual:
                 weights[order] += np.abs(incident) ** 2 * np.vdot(own, own).real / own.size
 
         leak = _LEAK_LEFT * local(shot.leaks.sum(axis=0), _NARROW)
-        variance = np.maximum(local(noise, _WIDE), _SPOT_SHARE * local(noise, _SPOT))
-        variance += leak * _LEAK_MATCHED * wavelength**2 / patches.pitch.prod()
+        # A point's gain and jitter are the same at all frequencies, so their errors add up as a scatterer's waves do.
+        # What counts is the noise along the wave's own spectrum.
+        alike = np.abs(along) ** 2 / np.maximum(power, 1e-300)
+        variance = np.maximum(local(alike, _WIDE), _SPOT_SHARE * local(alike, _SPOT))
+        leaked = leak * _LEAK_MATCHED * wavelength**2 / patches.pitch.prod()
         # At the rim and beside gaps, the fit takes up a part of a scatterer's wave, and of the noise.
         middle = plane_waves(plate.waves(float(np.median(shot.frequencies))), patches.size, patches.pitch)
         freedom = ndimage.gaussian_filter(
@@ -112,7 +124,10 @@ class Residual:
             np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
             noise,
             matches,
-            weights * variance / len(shot.frequencies),
+            weights * variance,
+            weights * leaked,
+            leak,
+            local(power, _NARROW),
             gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** 2,
         )
 

@@ -12,6 +12,8 @@ from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
 # Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
 # model do that much in places, however even the rest of a scan is.
 _LEAST_MISFIT_DEVIATION, _LEAST_WALL_DEVIATION = 0.2, 0.011
+# The error of ln(wall), over the root of the leaks' share of the power.
+_LEAK_IN_WALL = 0.25
 # A map's usual size is measured without the places of this significance, if this share of it is left.
 _STANDS_OUT, _LEAST_QUIET = 4.0, 0.4
 # In wavelengths: what is left out round such a place, and the standard deviation of a local mean.
@@ -36,17 +38,23 @@ class Scores:
         residual, judged = fits.residual, fits.judged
         reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
         misfit = np.log(np.maximum(residual.over_noise, 1e-6))
-        deviations = np.sqrt(np.maximum(residual.variances, 1e-300))
-        matches = [_standardised(own, judged, reach) for own in residual.matches / deviations]
-        orders = np.array([scores for scores, _ in matches])
+        variances = np.maximum(residual.variances, 1e-300)
+        deviations = np.sqrt(variances + residual.leaked)
+        # The leaks are overrated, so the scale comes from the half of the scan that has least of them.
+        leaks = residual.leaked[0] / variances[0]
+        clean = judged & (leaks <= max(np.median(leaks[judged]), 0.1))
+        matches = [_standardised(own, clean, reach) for own in residual.matches / deviations]
+        orders = np.array([scores for scores, _ in matches]) * judged
         power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
         errors = np.maximum(fits.wall_errors / np.median(fits.wall_errors[judged]), 1)
         spread = np.maximum(_standardised(fits.wall, judged, reach)[1] * errors, _LEAST_WALL_DEVIATION)
+        # A leak shifts a field's mean frequency, and with it the wavenumber.
+        spread = np.hypot(spread, _LEAK_IN_WALL * np.sqrt(residual.leak / np.maximum(residual.power, 1e-300)))
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
             scatterers=np.abs(orders).max(axis=0),
-            misfit=_standardised(misfit, judged, reach, _LEAST_MISFIT_DEVIATION)[0],
+            misfit=_standardised(misfit, judged, reach, _LEAST_MISFIT_DEVIATION)[0] * judged,
             wall=np.abs(fits.wall) / spread * judged,
             scattered=np.sqrt(np.maximum(power - len(orders), 0)),
             resolution=resolution,
@@ -63,8 +71,8 @@ def _standardised(values: Floats, judged: np.ndarray, reach: int, least: float =
     def against(usual: np.ndarray) -> tuple[Floats, float]:
         departures = values - np.median(values[usual])
         deviation = max(MEDIAN_TO_DEVIATION * float(np.median(np.abs(departures[usual]))), least)
-        return departures / deviation * judged, deviation
+        return departures / deviation, deviation
 
     first = against(judged)
-    quiet = judged & ~ndimage.maximum_filter(np.abs(first[0]) > _STANDS_OUT, 2 * reach + 1)
+    quiet = judged & ~ndimage.maximum_filter(judged & (np.abs(first[0]) > _STANDS_OUT), 2 * reach + 1)
     return against(quiet) if quiet.sum() >= _LEAST_QUIET * judged.sum() else first

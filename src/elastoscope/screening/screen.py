@@ -55,6 +55,7 @@ def screen(file: DataFile, brief: Brief) -> Screening:
         envelopes=shots.envelopes,
         spectrum=spectrum,
         plate=measured,
+        usual_wall=fits.plate.wall,
         laws=laws,
         sources=fits.sources,
         maps=maps,

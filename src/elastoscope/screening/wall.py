@@ -11,10 +11,13 @@ from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 
-# In ln(wall). In a thin plate a step changes A0's wavenumber by about 6 %, over which the misfit is a parabola. Higher
-# modes change far faster, and need finer steps.
+# In ln(wall). In a thin plate a step changes A0's wavenumber by about 6 %, over which the misfit is smooth. Higher modes
+# change far faster, and need finer steps.
 _STEP, _THICKEST, _THINNEST = 0.15, 0.3, -1.5
 _FREQUENCIES = 4
+# In steps. The misfit is lopsided, so a parabola through three walls would be 2 % off, and a quartic takes five.
+_NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
+_QUARTIC = np.vander(_BETWEEN, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
 # In ln(wall): a patch within this of the calibrated plate counts as sound.
 _SOUND = 0.08
 
@@ -46,17 +49,8 @@ class WallFit:
             for index, wall in enumerate(np.exp(bank).tolist()):
                 basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
                 left[index] += patches.unexplained(own, basis)
-        best = np.clip(left.argmin(axis=0), 1, len(bank) - 2)
-        thicker, middle, thinner = (np.take_along_axis(left, best[None] + offset, 0)[0] for offset in (-1, 0, 1))
-        curvature = np.maximum(thicker + thinner - 2 * middle, 1e-30)
-        between = np.clip((thinner - thicker) / (2 * curvature), -1, 1)
+        logarithms, errors = _minima(left, bank)
         least = left.min(axis=0)
-        logarithms = bank[best] + between * step
-        # Far from the sound wall the misfit is no parabola, so the one through the sound wall's misfit counts.
-        far = np.abs(logarithms) > 2 * step
-        rise = left[np.abs(bank).argmin()] - least
-        curvature[far] = np.maximum(2 * rise[far] * (step / logarithms[far]) ** 2, 1e-30)
-        errors = step * np.sqrt(2 * np.maximum(least, 0) / curvature)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
         return cls(patches, logarithms, errors, shares)
 
@@ -78,3 +72,16 @@ class WallFit:
         )
         places = np.meshgrid(x, y, indexing="ij")
         return np.array([ndimage.map_coordinates(image[i, j], places, order=1) for image in images])
+
+
+def _minima(misfits: Floats, bank: Floats) -> tuple[Floats, Floats]:
+    """Where each patch's misfits (wall, patch) are least, and the distance from there at which they would double."""
+    step = bank[0] - bank[1]
+    middle = np.clip(misfits.argmin(axis=0), _NODES[-1], len(bank) - 1 - _NODES[-1])
+    around = np.take_along_axis(misfits, middle + _NODES[:, None], 0)
+    logarithms = bank[middle] - step * _BETWEEN[(_QUARTIC @ around).argmin(axis=0)]
+    least = np.maximum(misfits.min(axis=0), 0)
+    # Far from the sound wall, what counts is how much worse that one fits.
+    far = np.abs(logarithms) > 2 * step
+    rises = np.where(far, misfits[np.abs(bank).argmin()] - least, (around[1] + around[3]) / 2 - around[2])
+    return logarithms, np.where(far, np.abs(logarithms), step) * np.sqrt(least / np.maximum(rises, 1e-30))

@@ -14,7 +14,7 @@ from elastoscope.screening.record import Record
 
 _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 10, 20
 # As shares of the gate. Its far corner is too little of a scan to count there, so the fields run on beyond it.
-_RUN_ON, _TAPER = 0.3, 0.15
+_RUN_ON, _TAPER = 0.3, 0.3
 _NOISE_FRAMES = 48
 
 

@@ -23,6 +23,8 @@ _MARGIN = 0.9
 _NARROWEST, SOUGHT_MARGIN = 2.5, 0.5
 # The share of a window's energy that may come before its clock starts, and as much after it ends.
 _SPARED = 0.04
+# In wavelengths: how far round a window its plate is measured.
+_SURROUNDINGS = 1.5
 
 
 @dataclass(frozen=True)
@@ -119,12 +121,24 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
             "structure": _structure_in(study.structure, moves),
             "time": study.time.model_copy(update={"steps": steps}),
             "observe": study.observe.model_copy(update={"window": (lead * step, steps * step)}),
-            "unknown": study.unknown.model_copy(update={"incoming": incoming}),
+            "unknown": study.unknown.model_copy(update={"incoming": incoming, "background": 0.0}),
             "experiments": {name: own},
             "verdict": study.verdict.model_copy(update={"area": box}),
         }
     )
-    return Window(cut, WindowPlace(box=box, delay=first - lead, whole_steps=study.time.steps))
+    place = WindowPlace(box=box, delay=first - lead, whole_steps=study.time.steps, slowing=_slowing(screening, box))
+    return Window(cut, place)
+
+
+def _slowing(screening: Screening, box: Box) -> float:
+    """A real plate's speeds drift across a scan. A uniform part of the fit could follow that, but in a window it would
+    also take up a wide damage. So a window has none, and is calibrated on its surroundings."""
+    points = screening.points
+    near = box.widened(_SURROUNDINGS * screening.wavelength).holds(points)
+    walls = screening.maps.wall.ravel()[near][screening.clear_of_indications(points[near], _MARGIN * screening.wavelength)]
+    walls = walls[np.isfinite(walls)]
+    wall = screening.usual_wall * (np.median(walls) if len(walls) else 1)
+    return round(float(wall ** screening.laws.slope("thickness")), 5)
 
 
 def _structure_in(structure: Structure, moves: Floats) -> Structure:

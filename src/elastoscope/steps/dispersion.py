@@ -127,12 +127,20 @@ def _measure(inputs: Inputs, keys: list[str]) -> tuple[MeasuredPlate, RadialPowe
     return measured, RadialPower(drawn, wavenumbers, power)
 
 
-def _for_the_model(measured: MeasuredPlate, physics: Physics, frequency: float) -> MeasuredPlate:
-    """The screening fits a laminate with its own polynomials through the thickness, and the model's may be stiffer."""
+def _for_the_model(measured: MeasuredPlate, physics: Physics, frequency: float, slowing: float) -> MeasuredPlate:
+    """The screening's plate, with A0 slowed by a factor.
+
+    A laminate was fitted with the screening's polynomials through the thickness, and the model's may be stiffer.
+    """
+    if physics.material.all_isotropic:
+        slowed = [
+            own._replace(wavenumber=own.wavenumber * slowing) if own.mode == "A0" else own for own in measured.wavenumbers
+        ]
+        return measured.model_copy(update={"wavenumbers": slowed})
     material = with_constants(physics.material, measured.constants)
     model = _section_of(physics)(material)
     screened = directions.rough_section(material, model.thickness)
-    table = directions.wavenumbers(screened, np.array([frequency]))[0]
+    table = directions.wavenumbers(screened, np.array([frequency]))[0] * slowing
     pairs = zip(directions.ANGLES.tolist(), table.tolist(), strict=True)
     slower = frequency / np.mean([Dispersion(model, angle).frequency("A0", wavenumber) for angle, wavenumber in pairs])
     constants = {
@@ -150,7 +158,8 @@ def dispersion_step(results: Path, experiment: str) -> None:
     middle = ((low or high / 3) + high) / 2
     isotropic = physics.material.all_isotropic
     if screening := inputs.screening:
-        measured = screening.plate if isotropic else _for_the_model(screening.plate, physics, middle)
+        window = inputs.settings.window
+        measured = _for_the_model(screening.plate, physics, middle, window.slowing if window else 1.0)
         power = screening.spectrum
     else:
         measured, power = _measure(inputs, wanted.material)

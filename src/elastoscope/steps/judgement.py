@@ -1,6 +1,7 @@
 """Gather the evidence on a finished run, and judge it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from elastoscope.verdict.wall import least_wall
 
 # Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy or batch.
 _INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
+# In wavelengths from an indication. Nearer, the map still shows the damage's own flanks.
+_CALM_BEYOND = 0.4
 
 
 def _stated_area(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
@@ -87,6 +90,9 @@ def judge(
     # There the map only helps the forces to stand for the source.
     alpha = np.where(outside, alpha, 1)
     evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
+    if inputs.settings.window and inputs.screening:
+        calm = inputs.screening.clear_of_indications(grid.points, _CALM_BEYOND * probes.wavelength)
+        evidence = replace(evidence, calm=calm)
     found = assess(evidence, judging, settings.threshold, inputs.physics.units.length)
 
     def wall_left(patch: Patch) -> tuple[float, float]:

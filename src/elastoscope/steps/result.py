@@ -103,7 +103,7 @@ def result_step(results: Path, run: str) -> None:
         verdict=assessment.verdict,
         reason=assessment.reason,
         judged_share=judged_share,
-        source=inputs.screening and inputs.screening.source(physics.units.length),
+        source=inputs.screening.source(physics.units.length) if inputs.screening else None,
         algorithm=inputs.method.algorithm,
         iterations=verdict.last,
         evaluations=len(rows),

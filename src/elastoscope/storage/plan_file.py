@@ -32,6 +32,8 @@ class WindowPlace(_Stored):
     delay: int
     """The whole scan's step at which the window's clock starts."""
     whole_steps: int
+    slowing: float
+    """A0's wavenumber in the sound plate round the window, over the calibrated one."""
 
 
 class Settings(_Stored):

@@ -114,6 +114,8 @@ class Screening:
     envelopes: Envelopes
     spectrum: RadialPower
     plate: MeasuredPlate
+    usual_wall: float
+    """The share of the calibrated plate's wall that fits the scan's sound part best. `maps.wall` is over this."""
     laws: Laws
     sources: Floats
     """(source, 3): x, y and the radius of the area round it that is not judged."""
@@ -144,6 +146,12 @@ class Screening:
         """The first that lies among the points, in metres."""
         inside = self.sources[self.area.holds(self.sources)]
         return (float(inside[0, 0] * metres), float(inside[0, 1] * metres)) if len(inside) else None
+
+    def clear_of_indications(self, points: Floats, distance: float) -> np.ndarray:
+        clear = np.ones(len(points), dtype=bool)
+        for indication in self.indications:
+            clear &= ~Box.between(*indication.span).widened(distance).holds(points)
+        return clear
 
     def nearest(self, points: Floats) -> tuple[Indices, Indices]:
         """The maps' index for each point."""

@@ -38,6 +38,8 @@ class Evidence:
     """For each point, whether the method was free to change α there."""
     doubts: list[str]
     """Reasons from outside the fit why the structure cannot be called sound."""
+    calm: np.ndarray | bool = True
+    """The points that the map's scatter is measured at. In a window, most others belong to its indication."""
 
     @cached_property
     def noise(self) -> float:
@@ -47,7 +49,7 @@ class Evidence:
     @cached_property
     def scatter(self) -> Floats:
         """For each row, how far the map strays where nothing stands out. Smooth errors of the model show here."""
-        values = self.alpha[:, self.judged & self.sought]
+        values = self.alpha[:, self.judged & self.sought & self.calm]
         if values.shape[1] < _FEWEST_POINTS_FOR_A_SCATTER:
             return np.zeros(len(values))
         return np.asarray(MEDIAN_TO_DEVIATION * np.median(np.abs(values.T - np.median(values, axis=1)), axis=0))

@@ -17,7 +17,7 @@ from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damag
 
 # In standard deviations. Among the many thousand places of a scan, noise and the model's error reach about 5. From the
 # first a place is an indication, and from the second it is a damage without any inversion.
-FAINT, CLEAR = 5.75, 7.5
+FAINT, CLEAR = 6.0, 7.5
 # A disc of the area A scatters as a point of the area 0.25 A/√(1 + (A/0.5)²) would, in square wavelengths, since the
 # patches take up the rest. Scans of the independent solver give this to within the margin.
 _SEEN_SHARE, _SATURATION, _MARGIN = 0.25, 0.5, 1.5

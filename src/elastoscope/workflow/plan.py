@@ -172,7 +172,7 @@ class Plan:
         fingerprint = self._fingerprint([mesh.fingerprint, described], paths, self.layout.data(name))
         own: dict[str, Any] = {"experiment": described, "names": [name]}
         if self._screened:
-            fingerprint = digest([fingerprint, self._screened.fingerprint])
+            fingerprint = digest([fingerprint, self._screened.fingerprint, window and window.slowing])
             own["screening"] = self._screened.fingerprint
         if window:
             own |= {"window": window, "mesh_fingerprint": fingerprint}

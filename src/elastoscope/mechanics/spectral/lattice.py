@@ -36,8 +36,8 @@ class Lattice:
     One more node takes what the empty lanes of the last batch scatter. With `closed`, the two sides along y are one.
     """
 
-    def __init__(self, geometry: Mesh, degree: int, owned: Floats | None, lanes: int, closed: bool) -> None:
-        """`owned` has the centres of this rank's cells, where Firedrake has shared them out."""
+    def __init__(self, geometry: Mesh, degree: int, centres: Floats | None, lanes: int, closed: bool) -> None:
+        """`centres` are those of this rank's cells, where Firedrake has shared them out."""
         self.comm = WORLD
         self._lanes = lanes
         self.nodal = nodal = NodalMesh(geometry, degree)
@@ -46,10 +46,10 @@ class Lattice:
         self._seam = self._seam_columns() if closed else np.empty((2, 0), dtype=int)
         self._twins[self._seam[1]] = self._seam[0]
 
-        if owned is None:
+        if centres is None:
             cells = _bisected(nodal.centres, np.arange(len(nodal.centres)), WORLD.size, WORLD.rank)
         else:
-            cells = tree_of(nodal.centres).query(owned[:, : nodal.dimension])[1]
+            cells = tree_of(nodal.centres).query(centres[:, : nodal.dimension])[1]
         cells = cells[self._sweep(nodal.centres[cells])]
         touches, all_touches = (
             np.bincount(self._twins[own].ravel(), minlength=self.size) for own in (nodal.cells[cells], nodal.cells)
