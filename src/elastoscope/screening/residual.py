@@ -23,6 +23,9 @@ ORDERS = 3
 # In q. A damage's near field fades beyond the first, so the noise is measured beyond the second, or else in the
 # outer part of the wavenumbers that the pitch resolves.
 _NEAR_FIELD, _NOISE_BEYOND, _MOST_WAVENUMBERS = 4.0, 2.4, 0.6
+# Near its cut-off a mode changes so fast with the wall that no calibration pins it down. So with several modes,
+# the waves of walls that are this far off count as sound too.
+_WALL_TOLERANCE = 0.02
 # The patches leave about this share of a leak, of which the patterns below see about a sixteenth.
 _LEAK_LEFT, _LEAK_MATCHED = 0.4, 1 / 16
 # In wavelengths: the standard deviations of the local means.
@@ -83,7 +86,9 @@ class Residual:
         matches, weights = np.zeros((2, ORDERS, *shape))
         for frequency, field in zip(shot.frequencies.tolist(), shot.fields, strict=True):
             waves = plate.waves(frequency)
-            fitted = patches.fitted(field, plane_waves(waves, patches.size, patches.pitch))
+            tolerance = _WALL_TOLERANCE * min(waves.count - 1, 1)
+            allowed = plate.waves(frequency, 1 - tolerance) + plate.waves(frequency, 1 + tolerance)
+            fitted = patches.fitted(field, plane_waves(allowed, patches.size, patches.pitch))
             left = (field - fitted) * known
             spectrum = fft.fft2(left, padded)
             slowest = waves.slowest

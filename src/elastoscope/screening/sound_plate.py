@@ -61,7 +61,9 @@ def _typical_tile(fields: np.ndarray, frequencies: Floats, raster: Raster, wavel
     lit = [tile for tile in tiles if fields[strongest][:, *tile].any()]
     if len(lit) < 2:
         return [*lit, *tiles][0]
-    ridges = [Ridge.of(fields[strongest][:, *tile], frequencies[strongest], raster.of_shape(tuple(size))) for tile in lit]
+    ridges = [
+        Ridge.of(fields[strongest][:, *tile], frequencies[strongest], raster.of_shape(tuple(size))) for tile in lit
+    ]
     least = min(1 - ridge.explained for ridge in ridges)
     good = [index for index, ridge in enumerate(ridges) if 1 - ridge.explained <= 2 * least]
     return lit[sorted(good, key=lambda index: ridges[index].wavenumbers[0])[(len(good) - 1) // 2]]

@@ -135,7 +135,9 @@ def _slowing(screening: Screening, box: Box) -> float:
     also take up a wide damage. So a window has none, and is calibrated on its surroundings."""
     points = screening.points
     near = box.widened(_SURROUNDINGS * screening.wavelength).holds(points)
-    walls = screening.maps.wall.ravel()[near][screening.clear_of_indications(points[near], _MARGIN * screening.wavelength)]
+    walls = screening.maps.wall.ravel()[near][
+        screening.clear_of_indications(points[near], _MARGIN * screening.wavelength)
+    ]
     walls = walls[np.isfinite(walls)]
     wall = screening.usual_wall * (np.median(walls) if len(walls) else 1)
     return round(float(wall ** screening.laws.slope("thickness")), 5)

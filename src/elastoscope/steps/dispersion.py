@@ -134,7 +134,8 @@ def _for_the_model(measured: MeasuredPlate, physics: Physics, frequency: float, 
     """
     if physics.material.all_isotropic:
         slowed = [
-            own._replace(wavenumber=own.wavenumber * slowing) if own.mode == "A0" else own for own in measured.wavenumbers
+            own._replace(wavenumber=own.wavenumber * slowing) if own.mode == "A0" else own
+            for own in measured.wavenumbers
         ]
         return measured.model_copy(update={"wavenumbers": slowed})
     material = with_constants(physics.material, measured.constants)

@@ -28,6 +28,11 @@ class Waves:
     visibilities: Floats
     """The square of the normal motion on top for a given energy, over that of the most visible wave."""
 
+    def __add__(self, other: "Waves") -> "Waves":
+        return Waves(
+            *(np.append(own, theirs) for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
     @property
     def count(self) -> float:
         """The number of modes, each by its visibility. It is near 1 in a thin plate."""
