@@ -20,7 +20,7 @@ from elastoscope import map_scan
 from elastoscope.cli import main
 from elastoscope.storage.assessment_file import read_assessment
 from elastoscope.study.load import load_study
-from scans import Defect, Setting, scan, wavefield
+from scans import Defect, Setting, scan
 from workflows import ELASTOSCOPE, ENVIRONMENT, elastoscope, iterates, rows, summary
 
 pytestmark = pytest.mark.xdist_group("map")
@@ -94,7 +94,7 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
 
 @pytest.mark.slow
 def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_seen(scans, tmp_path):
-    elastoscope(tmp_path, *words(scans / "intact.npy"))
+    elastoscope(tmp_path, *words(scans / "intact.npy"), "--whole")
     assert not rows(tmp_path / "out/damages.csv") and summary(tmp_path, "scan/map")["verdict"] == "sound"
     seen = read_assessment(tmp_path / "out/scan/map/assessment.h5")
     with h5py.File(tmp_path / "out/scan/map/result.h5") as file:
@@ -108,7 +108,7 @@ def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_se
         for place, limit in zip(places, limits, strict=True)
     ]
     np.save(tmp_path / "planted.npy", scan(dataclasses.replace(PLATE, defects=tuple(planted)), 3))
-    elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}))
+    elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}), "--whole")
     found = np.array([(float(row["x"]), float(row["y"])) for row in rows(tmp_path / "planted/damages.csv")])
     misses = np.linalg.norm(found[:, None] - places, axis=2).min(axis=0)
     assert len(found) == 3 and misses.max() < seen.defect_diameter / 2
@@ -159,11 +159,26 @@ def test_a_scan_without_a_wave_is_refused(values, message, plan_only, capsys):
     assert plan_only("empty.npy")[0] == 2 and message in capsys.readouterr().err
 
 
-def test_a_source_inside_the_scan_is_refused_and_a_crop_beside_it_is_not(plan_only, capsys):
-    inside = dataclasses.replace(PLATE, points=(60, 31), source=(12, 15))
-    np.save("inside.npy", scan(inside, 0, wavefield(inside)))
-    assert plan_only("inside.npy")[0] == 2 and "starts inside the scan" in capsys.readouterr().err
-    assert plan_only("inside.npy", {"--crop": ["25 mm", "0", "65 mm", "33 mm"]})[0] == 0
+@pytest.mark.slow
+def test_the_whole_scan_is_inverted_round_a_source_among_its_points(tmp_path):
+    inside = dataclasses.replace(LOADED, points=(48, 31), source=(39, 14), duration=42)
+    np.save(tmp_path / "inside.npy", scan(inside, 0))
+    elastoscope(tmp_path, *words("inside.npy"), "--whole")
+    (found,), ended = rows(tmp_path / "out/damages.csv"), summary(tmp_path, "scan/map")
+    assert np.hypot(float(found["x"]) - 17, float(found["y"]) - 19) < 1 and found["found_by"] == "inversion"
+    assert ended["source"] == pytest.approx([0.039, 0.014], abs=1e-3) and "The source at (" in ended["reason"]
+    assert 0.8 * ended["delta"] < ended["residual"] < 1.2 * ended["delta"] and 0.7 < ended["judged_share"] < 0.9
+    assert list(tmp_path.glob("out/scan/map/iterates/*/*.h5")) and not list(tmp_path.glob("out/*window*"))
+    assert "significance of a point scatterer" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_scan_that_an_older_reader_imported_is_imported_again(scans, plan_only, monkeypatch, capsys):
+    assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
+    assert capsys.readouterr().out.count("importing") == 1
+    for module in ("mapping.folder", "measurements.scans"):
+        monkeypatch.setattr(f"elastoscope.{module}.READER_VERSION", 99)
+    assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
+    assert capsys.readouterr().out.count("importing the scan\nscreening") == 1
 
 
 def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_command(scans, plan_only, capsys):

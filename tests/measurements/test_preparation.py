@@ -1,6 +1,7 @@
 import h5py
 import numpy as np
 import pytest
+from scipy import signal
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
@@ -48,6 +49,16 @@ def test_the_band_pass_keeps_the_band_without_delay_and_drops_the_rest():
     assert (
         relative(norm.filtered(inside + np.hanning(200) * (1 + np.sin(2 * np.pi * 1.7 * MODEL_CLOCK))), inside) < 1e-3
     )
+
+
+@pytest.mark.parametrize("band", [[0.2, 0.8], [0.5, 0.52], [0, 0.6]])
+def test_the_band_pass_is_butterworths_forwards_and_backwards(band):
+    norm = DataNorm(physics_of(tiny(observe={"band": band}, **LONG)))
+    corners, kind = (band, "bandpass") if band[0] else (band[1], "lowpass")
+    sections = signal.butter(4, corners, kind, fs=1 / norm.step, output="sos")
+    values = np.random.default_rng(0).standard_normal(len(MODEL_CLOCK))
+    expected = signal.sosfilt(sections, signal.sosfilt(sections, values)[::-1])[::-1]
+    assert relative(norm.band_pass(values), expected) < 1e-10
 
 
 @pytest.mark.parametrize("noise", [Noise(quiet_until=0), Noise(quiet_above=2)])

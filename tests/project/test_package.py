@@ -104,6 +104,9 @@ def test_without_firedrake_all_but_run_works(wheels, finished, tmp_path):
     options = "--axes txy --sample-rate 1 --quantity velocity --unit m/s --direction 0 0 1 --spacing 1 1 --origin 0 0"
     assert "6 points" in call(tmp_path, command, "import", "a.npy", "-o", "a.h5", "--z=0", *options.split())
 
+    np.save(tmp_path / "scan.npy", scan(LOADED, 1))
+    assert "scan/map: damage" in call(tmp_path, command, *words("scan.npy", {"-o": ["screened"]}), "--quick")
+
     program = "from elastoscope.inversion import *; print(solve(lambda x: 2 * x, lambda x, r: 2 * r, [6], [0]).x)"
     assert call(tmp_path, programs / "python", "-c", program) == "[3.]\n"
 

@@ -4,10 +4,11 @@ import shutil
 
 import pytest
 
+from elastoscope import open_result
 from elastoscope.cli import main
 from elastoscope.study.yaml_file import read_yaml
 from studies import ROOT
-from workflows import iterates, rows, run_study
+from workflows import elastoscope, iterates, rows, run_study
 
 
 @pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/stored/*/")), ids=lambda folder: folder.name)
@@ -36,3 +37,32 @@ def test_the_remaining_wall_is_listed_and_drawn_in_millimetres(tmp_path):
     assert float(found["remaining_thickness"]) == pytest.approx(2 * float(found["peak_alpha"]))
     assert found["unit"] == "mm" and 0 < float(found["thickness_uncertainty"]) < 0.5
     assert "remaining wall" in (tmp_path / "out/report.html").read_text().lower()
+
+
+def test_an_assessment_without_the_later_columns_opens():
+    result = open_result(ROOT / "tests/stored/version2/out", method="stripes")
+    assert [(damage.kind, damage.found_by) for damage in result.damages] == [("thinning", "inversion")]
+    assert result.judged_share is None and result.source is None
+
+
+@pytest.mark.slow
+def test_an_interrupted_map_of_version_2_carries_on_with_its_old_command(tmp_path):
+    """Its study names the folder that it was written in, so this one has also been moved."""
+    shutil.copytree(ROOT / "tests/stored_map", tmp_path, dirs_exist_ok=True)
+    options = "--axes tyx --spacing 1.4mm 1.4mm --sample-rate 1.6MHz --material aluminium --thickness 2.5mm --cores 1"
+    command, study, before = (
+        ["map", "scan.npy", *options.split(), "-o", "out"],
+        tmp_path / "out/study.yaml",
+        iterates(tmp_path),
+    )
+    assert "importing" not in elastoscope(tmp_path, *command).stdout
+    after = iterates(tmp_path)
+    assert len(before) == 2 and before.items() < after.items() and len({path.parent for path in after}) == 1
+    (found,) = open_result(tmp_path / "out").damages
+    assert found.position[:2] == pytest.approx((0.014, 0.013), abs=1e-3) and "screening" not in read_yaml(study)
+
+    study.write_text(edited := study.read_text().replace("max_iterations: 90", "max_iterations: 89"))
+    for flags in ([], ["--whole"]):
+        assert "runs as it is" in elastoscope(tmp_path, *command, *flags).stdout
+    assert "It stays as it is" in elastoscope(tmp_path, *command, "--quick", status=2).stdout
+    assert study.read_text() == edited and iterates(tmp_path) == after

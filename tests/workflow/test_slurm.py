@@ -222,7 +222,7 @@ def test_slurm_maps_a_scan_with_the_fast_engine_on_both_nodes(cluster, tmp_path)
     np.save(tmp_path / "scan.npy", scan(LOADED, 1))
     command = words("scan.npy", {"--profile": ["slurm"], "--find": ["density"]})
     assert "scan/map: damage" in elastoscope(tmp_path, *command, environment=cluster.variables).stdout
-    assert {"prepare", "dispersion", "prefit", "gradient", "report"} <= set(own_jobs(cluster, "%k"))
+    assert {"prepare", "dispersion", "window", "gradient", "join", "report"} <= set(own_jobs(cluster, "%k"))
     (found,) = rows(tmp_path / "out/damages.csv")
     assert np.hypot(float(found["x"]) - 17, float(found["y"]) - 19) < 1
 
@@ -233,6 +233,4 @@ def test_slurm_maps_a_scan_with_the_fast_engine_on_both_nodes(cluster, tmp_path)
     study.write_text(study.read_text().replace("mpi_ranks: 1", "mpi_ranks: 2\ncluster: {tasks_per_node: 1}"))
     target = tmp_path / "out/scan/map/result.h5"
     elastoscope(tmp_path, "run", study, *ON_SLURM[:-1], target, environment=cluster.variables)
-    assert (
-        own_jobs(cluster, "%k %D")[-1] == "gradient 2" and relative(alpha(tmp_path, "scan/map") - 1, before - 1) < 0.01
-    )
+    assert "gradient 2" in own_jobs(cluster, "%k %D") and relative(alpha(tmp_path, "scan/map") - 1, before - 1) < 0.01

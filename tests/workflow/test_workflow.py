@@ -46,7 +46,7 @@ def test_the_files_have_the_promised_form(finished):
         delta, error = data.attrs["delta"], relative(result["alpha"][()] - 1, result["true_alpha"][()] - 1)
     for path in out.rglob("*.h5"):
         with h5py.File(path) as file:
-            assert file.attrs["format_version"] == 2 and json.loads(file.attrs["units"])["length"] == 0.01
+            assert file.attrs["format_version"] == 3 and json.loads(file.attrs["units"])["length"] == 0.01
             assert {"elastoscope_version", "settings"} <= set(file.attrs)
     history, ending = rows(out / "e/m/history.csv"), summary(finished[0])
     assert [row["iteration"] for row in history] == list("0123") and float(history[0]["error"]) == 1

@@ -35,8 +35,9 @@ class Fits:
     """Of the sources' areas."""
     judged: np.ndarray
     """Outside them, and in a patch."""
+    has_wall: bool
     wall: Floats
-    """The logarithm of its share of the sound one."""
+    """The logarithm of its share of the sound one, or 0 if the waves do not give it."""
     wall_errors: Floats
     residual: Residual
 
@@ -65,7 +66,9 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         covers = [patches_of(shot.valid, clearance < 0) for shot in shots.wavefields]
     outside = clearance >= _SOURCE_RIM * wavelength
 
-    usual = float(np.mean([fit.usual for fit in walls]))
+    # Above A1's cut-off, A0 hardly depends on the wall, and the many modes of several walls fit a patch alike.
+    has_wall = not plate.waves(shots.centre).has_higher_modes
+    usual = float(np.mean([fit.usual for fit in walls])) if has_wall else 1.0
     plate = replace(plate, wall=usual)
     logarithms, errors = np.stack([fit.maps(cover, raster.shape) for fit, cover in zip(walls, covers, strict=True)], 1)
     weights = 1 / np.maximum(errors, 1e-6) ** 2
@@ -76,7 +79,8 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         sources=np.reshape(sources, (-1, 3)),
         outside=outside,
         judged=outside & np.any([cover.covered for cover in covers], axis=0),
-        wall=np.average(logarithms, axis=0, weights=weights) - math.log(usual),
+        has_wall=has_wall,
+        wall=has_wall * (np.average(logarithms, axis=0, weights=weights) - math.log(usual)),
         wall_errors=weights.sum(axis=0) ** -0.5,
         residual=functools.reduce(operator.add, residuals),
     )

@@ -23,9 +23,12 @@ _DARK_REACH, _NOISY = 0.2, 6.0
 # In wavelengths. A wider place holds whole patches: it shows all over in the wall, and as a scatterer only at its rim.
 _WIDE = 3.0
 # As shares of an indication's peak. The first part gives its position and its extent, and its window holds the second.
+# Beyond that, the wall's map shows only the patches' blur.
 _CORE, _HELD = 0.55, 0.3
 # In cycles. A place that delays the wave less may be noise, and an inversion needs no help to find it.
 _LEAST_LAG = 0.15
+# A soft or thin place moves more than its surroundings by at least this factor, and a heavy one seldom does.
+_LIVELIER = 1.025
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,8 @@ def find_indications(scores: Scores, surface: Surface, wavelength: float) -> tup
     for points in ndimage.value_indices(labels, ignore_value=0).values():
         found.append(_describe(points, significance[points], scores, surface, wavelength))
         if found[-1].lag >= _LEAST_LAG:
-            first_guess[points] = np.maximum(surface.slowing[points], 1)
+            excess = surface.slowing[points] - 1
+            first_guess[points] += np.where(excess >= _HELD * excess.max(), excess, 0)
     return sorted(found, key=lambda own: -own.significance), first_guess
 
 
@@ -94,6 +98,7 @@ def _describe(
     else:
         weights = scores.scattered[points]
     core = weights >= _CORE * weights.max()
+    position = np.average(places[core], axis=0, weights=weights[core] + 1e-30)
     extent = np.ptp(places[core], axis=0) + surface.pitch
     # All that stands out clearly belongs into the window, even beside something far stronger.
     held = places[core | dark | (significance >= max(CLEAR, _HELD * peak))]
@@ -105,14 +110,15 @@ def _describe(
     # The cycles that are lost along each line of the grid.
     lags = [np.bincount(points[1 - axis], np.maximum(excess, 0)) * surface.pitch[axis] / wavelength for axis in (0, 1)]
     rms = surface.rms[points]
-    inner, outer = (rms[part & np.isfinite(rms)] for part in (weights >= np.quantile(weights[core], 0.5), ~core))
+    within = np.linalg.norm(places - position, axis=1) < extent.mean() / 2
+    inner, outer = (rms[part & np.isfinite(rms)] for part in (within, ~within))
     return Indication(
-        position=np.average(places[core], axis=0, weights=weights[core] + 1e-30),
+        position=position,
         extent=extent,
         span=np.array([held.min(axis=0), held.max(axis=0)]),
         significance=peak,
         dark=peak < FAINT,
         slowing=1 + change,
-        heavy=bool(len(inner) and len(outer) and inner.mean() < outer.mean()),
+        heavy=bool(len(inner) and len(outer) and inner.mean() < _LIVELIER * outer.mean()),
         lag=float(max(map(np.max, lags))) if peak >= FAINT else 0.0,
     )

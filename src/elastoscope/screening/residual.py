@@ -32,6 +32,8 @@ _LEAK_LEFT, _LEAK_MATCHED = 0.4, 1 / 16
 _WIDE, _NARROW, _SPOT = 0.6, 0.25, 0.15
 # One noisy point must not pass for a scatterer. This share of the noise on the spot counts, if it is the greater.
 _SPOT_SHARE = 0.7
+# Towards the rim a scatterer's match falls with this power of the share that the fit leaves, as planted defects show.
+_RIM_EXPONENT = 1.4
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ class Residual:
             weights * leaked,
             leak,
             local(power, _NARROW),
-            gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** 2,
+            gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** _RIM_EXPONENT,
         )
 
 

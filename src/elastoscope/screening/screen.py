@@ -38,7 +38,7 @@ def screen(file: DataFile, brief: Brief) -> Screening:
         rms=surface.rms,
         unexplained=fits.residual.over_noise / misfit + unseen,
         scatterers=scores.scatterers + unseen,
-        wall=np.exp(fits.wall) + unseen,
+        wall=np.exp(fits.wall) + (unseen if fits.has_wall else np.nan),
         slowing=first_guess,
         resolution=scores.resolution,
     )

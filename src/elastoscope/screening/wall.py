@@ -11,9 +11,8 @@ from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 
-# In ln(wall). In a thin plate a step changes A0's wavenumber by about 6 %, over which the misfit is smooth. Higher modes
-# change far faster, and need finer steps.
-_STEP, _THICKEST, _THINNEST = 0.15, 0.3, -1.5
+# In ln(wall). A step changes A0's wavenumber by about 6 %, over which the misfit is smooth.
+_BANK = 0.15 * np.arange(2.0, -11, -1)
 _FREQUENCIES = 4
 # In steps. The misfit is lopsided, so a parabola through three walls would be 2 % off, and a quartic takes five.
 _NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
@@ -42,14 +41,12 @@ class WallFit:
             np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
         )
         values = [patches.cut(field) for field in shot.fields[chosen]]
-        step = _STEP / round(plate.waves(float(np.median(shot.frequencies[chosen]))).count ** 2)
-        bank = np.arange(_THICKEST, _THINNEST - step / 2, -step)
-        left = np.zeros((len(bank), len(values[0])))
+        left = np.zeros((len(_BANK), len(values[0])))
         for own, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
-            for index, wall in enumerate(np.exp(bank).tolist()):
+            for index, wall in enumerate(np.exp(_BANK).tolist()):
                 basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
                 left[index] += patches.unexplained(own, basis)
-        logarithms, errors = _minima(left, bank)
+        logarithms, errors = _minima(left, _BANK)
         least = left.min(axis=0)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
         return cls(patches, logarithms, errors, shares)

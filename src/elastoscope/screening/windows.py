@@ -25,6 +25,7 @@ _NARROWEST, SOUGHT_MARGIN = 2.5, 0.5
 _SPARED = 0.04
 # In wavelengths: how far round a window its plate is measured.
 _SURROUNDINGS = 1.5
+_MOST_WAVELENGTHS = 15
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ def choose_windows(screening: Screening, most: int) -> list[Box]:
         ):
             windows[pair[0]] = windows[pair[0]].joined(windows.pop(pair[1]))
     return windows[:most]
+
+
+def is_small(screening: Screening) -> bool:
+    """Whether all of it can be inverted in minutes."""
+    return bool(np.ptp(screening.area.corners, axis=0).prod() <= (_MOST_WAVELENGTHS * screening.wavelength) ** 2)
 
 
 def _round(indication: Indication, screening: Screening) -> Box:

@@ -18,6 +18,7 @@ from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.storage.screening_file import Screening
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.structure import Shape
+from elastoscope.verdict.detectability import smallest_listed
 from elastoscope.verdict.evidence import Fit
 from elastoscope.verdict.rule import doubts_of_the_fit, is_unfinished
 from elastoscope.verdict.screening import Inverted, as_damage, defect_diameter, judge_screened, smallest_screened
@@ -37,7 +38,8 @@ def join_step(results: Path, run: str) -> None:
     screening, joined = inputs.screening, inputs.plan.joined
     assert screening and joined
     physics = inputs.physics
-    judging = VerdictSettings.read(inputs.layout.settings("verdict")).verdict
+    settings = VerdictSettings.read(inputs.layout.settings("verdict"))
+    judging = settings.verdict
     windows = [JoinedWindow.of(Inputs(inputs.layout, key)) for key in joined.windows]
     points = _scan_points(inputs, screening) if joined.quick else inputs.discretisation.grid.points
 
@@ -45,6 +47,8 @@ def join_step(results: Path, run: str) -> None:
     judged = in_area & outside_sources(screening.source_discs, points)
     diameter = defect_diameter(screening, judging)
     smallest = smallest_screened(screening, physics.rows[0].field, diameter)[screening.nearest(points)]
+    if not joined.quick:
+        smallest = np.maximum(smallest, smallest_listed(settings.threshold))
     smallest[~covers(Shape(box=screening.area), points)] = np.inf
     alpha = _screened_alpha(inputs, screening, points) if joined.quick else np.ones((len(physics.rows), len(points)))
     for window in windows:
@@ -107,7 +111,8 @@ def _screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Flo
         damage = as_damage(indication, screening, physics, inputs.method)
         alpha[damage.row, np.hypot(*((points[:, :2] - indication.position) / indication.extent).T) <= 0.5] = damage.peak
     if "thickness" in physics.unknown.fields:
-        alpha[physics.row_of("thickness")] = np.nan_to_num(screening.maps.wall.ravel(), nan=1)
+        wall = screening.maps.wall.ravel()
+        np.copyto(alpha[physics.row_of("thickness")], wall, where=np.isfinite(wall))
     return alpha
 
 

@@ -27,7 +27,7 @@ class Indication:
     slowing: float
     """The wavenumber of A0 there over the sound plate's, if that were all that had changed."""
     heavy: bool
-    """Whether the surface moves less there than round it."""
+    """Whether the surface moves hardly more there than round it."""
     lag: float
     """The cycles that a wave loses on its way through."""
 

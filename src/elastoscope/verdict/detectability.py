@@ -16,6 +16,16 @@ _MARGIN = 1.5
 _SMOOTHING_ROUNDS = 2
 
 
+def _as_loss(linear: Floats | float) -> Floats:
+    """A loss c scatters as c/(1 − c/2) would if the wave did not feel it, since the strain gathers in it."""
+    return np.asarray(linear / (1 + linear / 2))
+
+
+def smallest_listed(threshold: float) -> float:
+    """What an inversion's blur and its threshold ask of a small defect, however clean the data are."""
+    return float(_as_loss(_BLUR * threshold))
+
+
 def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floats:
     """For each point, the least loss in α's first row in a disc around it. Infinite where nothing is seen.
 
@@ -55,6 +65,5 @@ def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floa
         linear = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
         # However strong the wave is where it enters, the ring's forces take over a part of a defect there.
         linear = np.maximum(linear, probes.caution * in_map)
-        # A loss c scatters as c/(1 − c/2) would if the wave did not feel it, since the strain gathers in it.
-        smallest = linear / (1 + linear / 2)
+        smallest = _as_loss(linear)
     return np.where(curvature > 0, smallest, np.inf)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
@@ -19,8 +20,11 @@ from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damag
 # first a place is an indication, and from the second it is a damage without any inversion.
 FAINT, CLEAR = 6.0, 7.5
 # A disc of the area A scatters as a point of the area 0.25 A/√(1 + (A/0.5)²) would, in square wavelengths, since the
-# patches take up the rest. Scans of the independent solver give this to within the margin.
-_SEEN_SHARE, _SATURATION, _MARGIN = 0.25, 0.5, 1.5
+# patches take up the rest.
+_SEEN_SHARE, _SATURATION = 0.25, 0.5
+# The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
+# defects that the independent solver plants at it stand out.
+_MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
 # In an intact scan, sound waves leave about 0.6 of the noise's power.
 _MOST_MISFIT = 2.0
 # In wavelengths: how far a damage's rim may lie from that of its indication.
@@ -51,13 +55,23 @@ def defect_diameter(screening: Screening, judging: Judging) -> float:
 
 
 def smallest_screened(screening: Screening, field: FieldKind, diameter: float) -> Floats:
-    """(x, y): the least change of the field in a disc that would be a clear indication. Infinite where none would."""
+    """(x, y): the least change of the field in a disc that would be an indication. Infinite where none would."""
     area = math.pi / 4 * diameter**2
     seen = _SEEN_SHARE * area / math.hypot(1, area / (_SATURATION * screening.wavelength**2))
-    logarithm = _MARGIN * CLEAR * screening.maps.resolution / (seen * abs(screening.laws.slope(field)))
+    logarithm = _MARGINS[field] * FAINT * screening.maps.resolution / (seen * abs(screening.laws.slope(field)))
     # A density departs upwards, and the others downwards.
     change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
     return np.where(np.isfinite(logarithm), change, np.inf)
+
+
+def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
+    """Whether the screening alone could not call the scan sound, and has nothing clear to show either."""
+    if any(own.significance >= CLEAR for own in screening.indications):
+        return False
+    points = screening.points
+    judged = (judging.area or screening.area).holds(points) & outside_sources(screening.source_discs, points)
+    smallest = smallest_screened(screening, physics.rows[0].field, defect_diameter(screening, judging))
+    return bool(np.sum(smallest.ravel()[judged] > judging.defect_contrast) > MOST_BLIND * judged.sum())
 
 
 def best_field(indication: Indication, physics: Physics) -> FieldKind:
@@ -132,6 +146,13 @@ def judge_screened(
     inverted = [damage for window in windows for damage in window.assessment.damages]
     damages = sorted(inverted + listed, key=lambda damage: -damage.significance)
     left = [_doubt(own, outcome, windows, metres) for own, outcome in pairs if outcome in ("open", "unconfirmed")]
+    left += [
+        f"the window from {place_text(own.box.lower, metres)} says: {own.assessment.reason.removesuffix('.')}"
+        for own in windows
+        if own.assessment.verdict == "inconclusive" and not any(own.box.holds(at.position) for at, _ in pairs)
+    ]
+    if listed and "thickness" in physics.unknown.fields and not np.isfinite(screening.maps.wall).any():
+        doubts = [*doubts, "the screening cannot measure a wall above A1's cut-off; take a lower band"]
     if screening.misfit > _MOST_MISFIT:
         doubts = [*doubts, f"a sound plate's waves leave {screening.misfit:.2g} times the noise unexplained all over"]
 
@@ -150,7 +171,7 @@ def judge_screened(
     doubts = left + doubts
     if blind > MOST_BLIND:
         doubts.append(
-            f"{defect} would go unseen by the screening in {blind:.0%} of the judged area; invert the whole scan "
+            f"{defect} would go unseen in {blind:.0%} of the judged area; invert the whole scan "
             "(--whole), lower the noise, or state a larger defect or a smaller area under `verdict`"
         )
     if doubts:

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 from elastoscope.screening.brief import Brief
-from elastoscope.screening.windows import Window, choose_windows, cut_window
+from elastoscope.screening.windows import Window, choose_windows, cut_window, is_small
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.screening_file import Screening, read_screening, write_screening
 from elastoscope.study.schema import Study
+from elastoscope.verdict.screening import is_blind
 from elastoscope.workflow.fingerprints import Fingerprints
 
 
@@ -53,6 +54,8 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
     boxes = study.screening.windows
     if boxes is None:
         boxes = choose_windows(screening, study.screening.most_windows)
+    if is_small(screening) and is_blind(screening, study, study.verdict):
+        boxes = [screening.area]
     windows = [
         cut_window(study, screening, box, f"screening.windows[{index}]")
         for index, box in enumerate(

@@ -16,6 +16,8 @@ DIRECTIONS = np.pi * (np.arange(20) + 0.5) / 20
 _WAVENUMBERS = np.geomspace(0.004, 1.3, 120)
 # A mode whose normal motion has less than this share of the strongest one's power is not seen. SH waves have none.
 _UNSEEN = 1e-5
+# One with less than this share hardly counts.
+_FAINT = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Waves:
         """The number of modes, each by its visibility. It is near 1 in a thin plate."""
         strongest = sum(self.visibilities[self.directions == direction].max() for direction in DIRECTIONS)
         return float(self.visibilities.sum() / strongest)
+
+    @property
+    def has_higher_modes(self) -> bool:
+        """Whether more than A0 and S0 move the surface."""
+        return bool(np.sum(self.visibilities > _FAINT) > 2 * len(DIRECTIONS))
 
     @property
     def slowest(self) -> Floats:
