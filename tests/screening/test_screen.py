@@ -11,7 +11,10 @@ import pytest
 from delamination import EXAMPLE, write_data_sheet
 from elastoscope import Simulator, open_result
 from elastoscope.cli import main
+from elastoscope.measurements.raster import Raster
 from elastoscope.screening import area
+from elastoscope.screening.record import Record
+from elastoscope.screening.source import find_source
 from elastoscope.storage.assessment_file import read_assessment
 from elastoscope.storage.screening_file import read_screening
 from scans import Defect, Setting, scan, wavefield
@@ -127,6 +130,24 @@ def test_a_scatterer_that_rings_where_the_wave_enters_is_no_source(skipped, quic
     result = quick(scanned(replace(PLATE, defects=(Defect("thinned", (58, 8), 9, 0.8),)))[skipped:])
     assert result.source is None and result.verdict == "damage"
     assert millimetres(result.damages[0]) == pytest.approx((58, 8), abs=3)
+
+
+@pytest.mark.parametrize("fed", [True, False])
+def test_a_place_that_turns_a_faint_fast_wave_into_a_strong_slow_one_is_no_source(fed):
+    """S0 comes from the left, or else from the place itself, with a twentieth of A0's amplitude there."""
+    x, y = np.indices((70, 60), dtype=float)
+    times, radii = np.arange(0, 60, 0.6)[:, None, None], np.hypot(x - 38, y - 27)
+
+    def burst(delays):
+        return np.exp(-(((times - 15 - delays) / 4) ** 2) + 2j * np.pi * 0.2 * (times - delays))
+
+    wave = burst(radii / 1.8) / np.sqrt(1 + radii / 3) + 0.05 * burst((x - 38 if fed else radii) / 5.4)
+    power = np.cumsum(np.abs(wave) ** 2, axis=0)
+    arrivals = times.ravel()[np.argmax(power > power[-1] / 4, axis=0)]
+    traces = wave.real + np.random.default_rng(0).normal(0, 0.005, wave.shape)
+    raster = Raster.of(np.column_stack([x.flat, y.flat]), "")
+    found = find_source(Record(raster, times.ravel(), traces, 1, x >= 0, arrivals, None, 1), 9, 5)
+    assert found is None if fed else found == pytest.approx((38, 27), abs=1)
 
 
 def test_shots_add_up_and_each_ones_source_is_left_out_of_all(quick):

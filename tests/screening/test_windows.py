@@ -1,13 +1,11 @@
 """The windows round the indications, and what becomes of each indication."""
 
 import dataclasses
-import json
 import os
 import shutil
 import signal
 import subprocess
 import time
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -207,4 +205,4 @@ def test_two_windows_join_into_one_run_which_a_kill_does_not_change(tmp_path):
     elastoscope(tmp_path, *words)
     assert sorted(row["found_by"] for row in rows(tmp_path / "out/damages.csv")) == ["inversion", "screening"]
     assert iterates(tmp_path) == before
-    assert "from the screening alone" in json.loads(Path(tmp_path, "out/scan/map/summary.json").read_text())["reason"]
+    assert "The screening alone gives 1 of them" in summary(tmp_path, "scan/map")["reason"]

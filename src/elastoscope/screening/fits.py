@@ -47,9 +47,11 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
     wavelength = plate.wavelength(shots.centre)
     size = patch_size(plate.waves(shots.centre), plate.waves(shots.band[1]), raster)
 
+    too_little = UserError(f"{area.file.label}: too little of it is left beside its faulty points and its source")
+
     def patches_of(valid: np.ndarray, barred: np.ndarray | None = None) -> Patches:
         if not (patches := Patches(valid, size, raster.pitch, barred)).used.any():
-            raise UserError(f"{area.file.label}: too little of it is left beside its faulty points and its source")
+            raise too_little
         return patches
 
     walls = [WallFit.of(shot, patches_of(shot.valid), plate) for shot in shots.wavefields]
@@ -65,6 +67,8 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
     if sources:
         covers = [patches_of(shot.valid, clearance < 0) for shot in shots.wavefields]
     outside = clearance >= _SOURCE_RIM * wavelength
+    if not (judged := outside & np.any([cover.covered for cover in covers], axis=0)).any():
+        raise too_little
 
     # Above A1's cut-off, A0 hardly depends on the wall, and the many modes of several walls fit a patch alike.
     has_wall = not plate.waves(shots.centre).has_higher_modes
@@ -78,7 +82,7 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         wavelength=wavelength,
         sources=np.reshape(sources, (-1, 3)),
         outside=outside,
-        judged=outside & np.any([cover.covered for cover in covers], axis=0),
+        judged=judged,
         has_wall=has_wall,
         wall=has_wall * (np.average(logarithms, axis=0, weights=weights) - math.log(usual)),
         wall_errors=weights.sum(axis=0) ** -0.5,

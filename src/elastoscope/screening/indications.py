@@ -20,6 +20,8 @@ _RESOLUTION = 0.75
 # A place is dark if most points within so many wavelengths are faulty, or have so many times the usual noise. The
 # short waves in a deep pit or over a shallow delamination pass for such noise.
 _DARK_REACH, _NOISY = 0.2, 6.0
+# Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
+_HARMLESS = 1e-3
 # In wavelengths. A wider place holds whole patches: it shows all over in the wall, and as a scatterer only at its rim.
 _WIDE = 3.0
 # As shares of an indication's peak. The first part gives its position and its extent, and its window holds the second.
@@ -56,7 +58,7 @@ class Surface:
         usual = np.maximum(
             np.median(noise[fits.judged]), power * np.median((noise / (power + 1e-300))[fits.judged & lit])
         )
-        unclear = ~lit | (noise > _NOISY * usual)
+        unclear = ~lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
         shares = local_mean(1.0 * unclear, fits.outside, np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2))
         dark = (shares > 0.5) & fits.outside
         return cls(axes, pitch, np.where(lit, rms / np.median(rms[lit]), np.nan), slowing, dark)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import faulty_image
 from elastoscope.measurements.raster import Raster
@@ -54,6 +55,8 @@ class Record:
             power[:, x, y] = len(times) * own
             arrivals[x, y] = times[np.argmax(np.cumsum(own, axis=0) >= _ARRIVAL, axis=0)]
         valid = ~faulty_image(traces) if mask_faulty else np.asarray(traces.any(axis=0))
+        if not valid.any():
+            raise UserError(f"{area.file.label}: source {shot} holds no signal in the band")
         block = int(np.clip(wavelength / 2 / raster.pitch.max(), 4, max(raster.shape)))
         x, y = (np.arange(count) // block == np.arange(-(-count // block))[:, None] for count in raster.shape)
         envelopes = np.array([x @ (frame.astype(np.float32) * valid) @ y.T for frame in power])

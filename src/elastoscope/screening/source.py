@@ -16,6 +16,10 @@ _INNER, _OUTER = 0.5, 2.0
 _EARLY = 4
 # The mean cosine between the flow and the ring's normal. It is 0 for a wave that passes, and 1 for a point source.
 _LEAST_OUTFLOW = 0.7
+# In wavelengths: a local mean of this width keeps S0 and hardly any A0, and on this ring no near field is left of it.
+_LONG_WAVES, _FEEDING = 0.4, (1.5, 3.5)
+# Of what the long waves carry across that ring, at least this share leaves a source for good.
+_LEAST_NET_SHARE = 0.4
 # In wavelengths. A source within this distance of the rim reaches into the scan with its near field.
 _NEAR_FIELD = 0.5
 # In wavelengths: the radii that are tried for the transducer itself.
@@ -34,8 +38,10 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
     reach = np.ceil(2 * _OUTER * wavelength / raster.pitch).astype(int)
     lower = np.maximum(start - reach, 0)
     near = np.s_[lower[0] : start[0] + reach[0] + 1, lower[1] : start[1] + reach[1] + 1]
-    flow = _flow(record, near, arrivals.min() + _EARLY * period)
-    outflow, margin = _outflow(flow, raster.pitch, wavelength)
+    traces = record.traces[:, *near] * record.valid[near]
+    early = traces[: max(3, np.searchsorted(record.times, arrivals.min() + _EARLY * period))]
+    flow = _flow(early, raster.pitch) * ndimage.binary_erosion(record.valid[near], border_value=1)
+    outflow, margin = _outflow(flow / np.maximum(np.abs(flow), 1e-30), raster.pitch, wavelength)
     place = (np.array(np.unravel_index(outflow.argmax(), outflow.shape)) - margin + lower) * raster.pitch
     outside = np.maximum(-place, place - raster.size).max()
     if outflow.max() < _LEAST_OUTFLOW or outside > _NEAR_FIELD * wavelength:
@@ -43,7 +49,10 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
     distances = distances_from(place, raster.shape, raster.pitch)
     # The earliest points are the nearest ones with any light.
     nearest = distances[record.valid].min()
-    return place if np.median(distances[tuple(earliest.T)]) < nearest + 1.5 * wavelength else None
+    if np.median(distances[tuple(earliest.T)]) > nearest + 1.5 * wavelength:
+        return None
+    forerunner = traces[: max(3, np.searchsorted(record.times, arrivals.min() + period))]
+    return None if _is_fed(forerunner, place - lower * raster.pitch, raster.pitch, wavelength) else place
 
 
 def distances_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> Floats:
@@ -51,13 +60,23 @@ def distances_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> Floa
     return np.asarray(np.hypot(x[:, None], y))
 
 
-def _flow(record: Record, near: tuple[slice, slice], until: float) -> np.ndarray:
-    """The direction of −Σ u̇ ∇u over the early times, as x + iy. It is 0 where it is unknown."""
-    traces = record.traces[: max(3, np.searchsorted(record.times, until)), *near]
-    velocity, along_x, along_y = np.gradient(traces, 1, *record.raster.pitch)
-    known = ndimage.binary_erosion(record.valid[near], border_value=1)
-    flow = -np.sum(velocity * (along_x + 1j * along_y), axis=0) * known
-    return np.asarray(flow / np.maximum(np.abs(flow), 1e-30))
+def _flow(traces: np.ndarray, pitch: Floats) -> np.ndarray:
+    """−Σ u̇ ∇u as x + iy, which points along the energy's flow."""
+    velocity, along_x, along_y = np.gradient(traces, 1, *pitch)
+    return np.asarray(-np.sum(velocity * (along_x + 1j * along_y), axis=0))
+
+
+def _is_fed(traces: np.ndarray, place: Floats, pitch: Floats, wavelength: float) -> bool:
+    """Whether long waves flow in on one side as they flow out on the other.
+
+    S0 is fast and hardly moves the surface. A damage that turns it into A0 would pass for the start of the wave.
+    """
+    flow = _flow(ndimage.gaussian_filter(traces, [0, *_LONG_WAVES * wavelength / pitch]), pitch)
+    x, y = (step * np.arange(count) - centre for count, step, centre in zip(flow.shape, pitch, place, strict=True))
+    offsets = x[:, None] + 1j * y
+    ring = (np.abs(offsets) > _FEEDING[0] * wavelength) & (np.abs(offsets) < _FEEDING[1] * wavelength)
+    outwards = (flow * np.exp(-1j * np.angle(offsets))).real[ring]
+    return bool(outwards.sum() < _LEAST_NET_SHARE * np.abs(outwards).sum())
 
 
 def _outflow(flow: np.ndarray, pitch: Floats, wavelength: float) -> tuple[Floats, np.ndarray]:

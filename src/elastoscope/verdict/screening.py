@@ -160,10 +160,7 @@ def judge_screened(
     if damages:
         notes = [f"Besides, {doubt}." for doubt in left[:1]] + notes
         if listed:
-            notes.insert(
-                0,
-                f"{len(listed)} of them come from the screening alone." if inverted else "No inversion has sized this.",
-            )
+            notes.insert(0, f"The screening alone gives {len(listed)} of them." if windows else "No inversion has run.")
         reason = damage_reason(damages[0].position, damages[0].significance, len(damages), doubts, metres)
         return Findings("damage", " ".join([reason, *notes]), damages, outcomes)
 

@@ -4,6 +4,7 @@ A settings file is rewritten only when its content changes, so Snakemake redoes 
 a folder named after the fingerprint of all that shapes them, so they are never reused wrongly and never overwritten.
 """
 
+import functools
 import os
 import shutil
 from pathlib import Path
@@ -72,10 +73,10 @@ def _batch(study: Study, on_cluster: bool) -> Batch:
 
 def run_behind(study: Study, path: str) -> tuple[str, str] | None:
     """The experiment and the method of this study whose result the path names."""
-    layout = Layout(Path(study.results))
-    target = Path(path).resolve()
     if not study.inverts_whole:
         return None
+    layout = Layout(Path(study.results))
+    target = Path(path).resolve()
     runs = ((name, label) for name, experiment in study.experiments.items() for label in experiment.methods)
     return next((run for run in runs if (layout.run(*run) / "result.h5").resolve() == target), None)
 
@@ -86,6 +87,8 @@ class Plan:
         self.layout = layout = Layout(Path(study.results))
         self._fingerprints = Fingerprints(layout.hashes)
         self._inputs: set[Path] = set()
+        # All windows have the same start.
+        self._alpha_digest = functools.cache(_alpha_digest)
         self._study = study
         self._screened = screening or screened(study)
         self._experiments = dict(study.experiments)
@@ -234,7 +237,7 @@ class Plan:
         if not method.start:
             return ""
         if not earlier:
-            return _alpha_digest(Path(method.start))
+            return self._alpha_digest(Path(method.start))
 
         def has_iterates(start: str) -> bool:
             return self.layout.iterates(name, label, self._run_fingerprint(name, method, start)).exists()

@@ -10,6 +10,8 @@ from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.screening_file import Screening, read_screening, write_screening
 from elastoscope.study.schema import Study
+from elastoscope.study.screening import Screen
+from elastoscope.study.structure import Box
 from elastoscope.verdict.screening import is_blind
 from elastoscope.workflow.fingerprints import Fingerprints
 
@@ -51,18 +53,19 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
         fingerprints.save()
     stored = None if known else _stored(layout, fingerprint)
     screening = known or stored or _screen(file, brief)
-    boxes = study.screening.windows
-    if boxes is None:
-        boxes = choose_windows(screening, study.screening.most_windows)
-    if is_small(screening) and is_blind(screening, study, study.verdict):
-        boxes = [screening.area]
-    windows = [
-        cut_window(study, screening, box, f"screening.windows[{index}]")
-        for index, box in enumerate(
-            boxes[: study.screening.most_windows] if study.screening.invert == "windows" else ()
-        )
-    ]
+    boxes = enumerate(_boxes(study, study.screening, screening))
+    windows = [cut_window(study, screening, box, f"screening.windows[{index}]") for index, box in boxes]
     return Screened(screening, fingerprint, not stored, windows)
+
+
+def _boxes(study: Study, asked: Screen, screening: Screening) -> list[Box]:
+    if asked.invert != "windows":
+        return []
+    if is_small(screening) and is_blind(screening, study, study.verdict):
+        return [screening.area][: asked.most_windows]
+    if asked.windows is None:
+        return choose_windows(screening, asked.most_windows)
+    return asked.windows[: asked.most_windows]
 
 
 def _stored(layout: Layout, fingerprint: str) -> Screening | None:
