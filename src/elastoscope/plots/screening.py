@@ -19,7 +19,6 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.storage.screening_file import Screening
-from elastoscope.verdict.screening import smallest_screened
 
 # A map with more lines than this is shown in blocks, each with its most telling value.
 _MOST_LINES = 260
@@ -131,7 +130,7 @@ def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Pa
     seen = run.assessment
     assert seen
     field = study.physics.rows[0].field
-    smallest = np.minimum(smallest_screened(screening, field, seen.defect_diameter), 1)
+    smallest = np.minimum(screening.smallest_seen(field, seen.defect_diameter), 1)
     smallest[~outside_sources(screening.source_discs, screening.points).reshape(smallest.shape)] = np.nan
     wall = study.wall * maps.wall
     thinnest, thickest = np.nanmin(wall, initial=0.8 * study.wall), np.nanmax(wall, initial=study.wall)

@@ -12,8 +12,7 @@ from elastoscope.screening.fits import Fits
 from elastoscope.screening.residual import local_mean
 from elastoscope.screening.scores import Scores
 from elastoscope.screening.shots import Shots
-from elastoscope.storage.screening_file import Indication, Laws
-from elastoscope.verdict.screening import CLEAR, FAINT
+from elastoscope.storage.screening_file import CLEAR, FAINT, Indication, Laws
 
 # In wavelengths. A damage rings, so places that lie closer than this are one.
 _RESOLUTION = 0.75

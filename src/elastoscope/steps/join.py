@@ -21,7 +21,7 @@ from elastoscope.study.structure import Shape
 from elastoscope.verdict.detectability import smallest_listed
 from elastoscope.verdict.evidence import Fit
 from elastoscope.verdict.rule import doubts_of_the_fit, is_unfinished
-from elastoscope.verdict.screening import Inverted, as_damage, defect_diameter, judge_screened, smallest_screened
+from elastoscope.verdict.screening import Inverted, as_damage, defect_diameter, judge_screened
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def join_step(results: Path, run: str) -> None:
     in_area = covers(Shape(box=judging.area or screening.area), points)
     judged = in_area & outside_sources(screening.source_discs, points)
     diameter = defect_diameter(screening, judging)
-    smallest = smallest_screened(screening, physics.rows[0].field, diameter)[screening.nearest(points)]
+    smallest = screening.smallest_seen(physics.rows[0].field, diameter)[screening.nearest(points)]
     if not joined.quick:
         smallest = np.maximum(smallest, smallest_listed(settings.threshold))
     smallest[~covers(Shape(box=screening.area), points)] = np.inf

@@ -1,5 +1,6 @@
 """screening.h5: all that the screening has found out about a scan, in the study's units."""
 
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,16 @@ from elastoscope.storage import hdf5
 from elastoscope.study.calibrated import MeasuredPlate
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box, Disc
+
+# In standard deviations. Among the many thousand places of a scan, noise and the model's error reach about 5. From the
+# first a place is an indication, and from the second it is a damage without any inversion.
+FAINT, CLEAR = 6.0, 7.5
+# A disc of the area A scatters as a point of the area 0.25 A/√(1 + (A/0.5)²) would, in square wavelengths, since the
+# patches take up the rest.
+_SEEN_SHARE, _SATURATION = 0.25, 0.5
+# The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
+# defects that the independent solver plants at it stand out.
+_MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
 
 
 @dataclass(frozen=True)
@@ -146,6 +157,15 @@ class Screening:
         """The first that lies among the points, in metres."""
         inside = self.sources[self.area.holds(self.sources)]
         return (float(inside[0, 0] * metres), float(inside[0, 1] * metres)) if len(inside) else None
+
+    def smallest_seen(self, field: FieldKind, diameter: float) -> Floats:
+        """(x, y): the least change of the field in a disc that would be an indication. Infinite where none would."""
+        area = math.pi / 4 * diameter**2
+        seen = _SEEN_SHARE * area / math.hypot(1, area / (_SATURATION * self.wavelength**2))
+        logarithm = _MARGINS[field] * FAINT * self.maps.resolution / (seen * abs(self.laws.slope(field)))
+        # A density departs upwards, and the others downwards.
+        change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
+        return np.where(np.isfinite(logarithm), change, np.inf)
 
     def clear_of_indications(self, points: Floats, distance: float) -> np.ndarray:
         clear = np.ones(len(points), dtype=bool)

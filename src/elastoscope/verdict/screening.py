@@ -6,25 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.damages import outside_sources
-from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
-from elastoscope.storage.screening_file import Indication, Screening
+from elastoscope.storage.screening_file import CLEAR, Indication, Screening
 from elastoscope.study.judging import Judging
 from elastoscope.study.methods import Method
 from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.study.structure import Box
 from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damage_reason, defect_text, source_notes
 
-# In standard deviations. Among the many thousand places of a scan, noise and the model's error reach about 5. From the
-# first a place is an indication, and from the second it is a damage without any inversion.
-FAINT, CLEAR = 6.0, 7.5
-# A disc of the area A scatters as a point of the area 0.25 A/√(1 + (A/0.5)²) would, in square wavelengths, since the
-# patches take up the rest.
-_SEEN_SHARE, _SATURATION = 0.25, 0.5
-# The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
-# defects that the independent solver plants at it stand out.
-_MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
 # In an intact scan, sound waves leave about 0.6 of the noise's power.
 _MOST_MISFIT = 2.0
 # In wavelengths: how far a damage's rim may lie from that of its indication.
@@ -54,23 +44,13 @@ def defect_diameter(screening: Screening, judging: Judging) -> float:
     return judging.defect_diameter or DEFECT_WAVELENGTHS * screening.wavelength
 
 
-def smallest_screened(screening: Screening, field: FieldKind, diameter: float) -> Floats:
-    """(x, y): the least change of the field in a disc that would be an indication. Infinite where none would."""
-    area = math.pi / 4 * diameter**2
-    seen = _SEEN_SHARE * area / math.hypot(1, area / (_SATURATION * screening.wavelength**2))
-    logarithm = _MARGINS[field] * FAINT * screening.maps.resolution / (seen * abs(screening.laws.slope(field)))
-    # A density departs upwards, and the others downwards.
-    change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
-    return np.where(np.isfinite(logarithm), change, np.inf)
-
-
 def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     """Whether the screening alone could not call the scan sound, and has nothing clear to show either."""
     if any(own.significance >= CLEAR for own in screening.indications):
         return False
     points = screening.points
     judged = (judging.area or screening.area).holds(points) & outside_sources(screening.source_discs, points)
-    smallest = smallest_screened(screening, physics.rows[0].field, defect_diameter(screening, judging))
+    smallest = screening.smallest_seen(physics.rows[0].field, defect_diameter(screening, judging))
     return bool(np.sum(smallest.ravel()[judged] > judging.defect_contrast) > MOST_BLIND * judged.sum())
 
 
