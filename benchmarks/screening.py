@@ -10,6 +10,8 @@ import json
 import math
 import subprocess
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -58,9 +60,19 @@ def wavenumber_filter(frames: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(fft.ifft2(spectra).real ** 2, axis=0))
 
 
-def on_the_measured_scan(lines: Path) -> None:
+def apart(job: Callable[..., None], *arguments: Path) -> None:
+    """In a process of its own, or each later command would start with this one's peak of memory."""
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(job, *arguments).result()
+
+
+def write_measured(lines: Path) -> None:
     files = sorted(lines.iterdir(), key=lambda path: int(path.stem.split()[-1]))
     np.save("measured.npy", np.array([np.loadtxt(path) for path in files]))
+
+
+def on_the_measured_scan(lines: Path) -> None:
+    apart(write_measured, lines)
     Path("former").mkdir()
     archive = subprocess.run(["git", "-C", ROOT, "archive", FORMER], capture_output=True, check=True).stdout
     subprocess.run(["tar", "-x", "-C", "former"], input=archive, check=True)
@@ -99,8 +111,7 @@ def write_panel() -> None:
 
 
 def on_growing_scans() -> None:
-    # In a process of its own, or each command would start with this one's peak of memory.
-    measure(ELASTOSCOPE[0], __file__, "--write-panel")
+    apart(write_panel)
     options = ["--axes", "tyx", "--sample-rate", "3.2MHz", *PLATE]
     print(f"The damages lie at {', '.join(str(defect.centre) for defect in DEFECTS)}.\n")
     heading()
@@ -115,12 +126,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--measured", type=Path, metavar="FOLDER", help="the public scan's rawData")
     parser.add_argument("--example", action="store_true", help="instead, make the scan of the README")
-    parser.add_argument("--write-panel", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.example:
         np.save(ROOT / "config/map/pitted.npy", np.round(1000 * scan(EXAMPLE, 0)[::2]).astype(np.int16))
-    elif options.write_panel:
-        write_panel()
     else:
         lines = options.measured and options.measured.resolve()
         with scratch_folder():
