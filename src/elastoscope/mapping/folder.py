@@ -46,11 +46,15 @@ class _Command:
     def fingerprint(self, root: Path | str) -> str:
         return digest([self.of_scan, self.request.asked, vars(self.stock), str(root)])
 
+    @property
+    def as_whole(self) -> "_Command":
+        return replace(self, request=self.request.model_copy(update={"invert": "whole"}))
+
     def wrote(self, standing: Standing, root: Path | str) -> bool:
         """Before there was a screening, the command without a flag inverted the whole scan."""
         meant = [self]
         if self.request.invert == "windows" and standing.is_of_format_2:
-            meant.append(replace(self, request=self.request.model_copy(update={"invert": "whole"})))
+            meant.append(self.as_whole)
         return standing.request in [command.fingerprint(root) for command in meant]
 
 
@@ -110,8 +114,7 @@ def _followed(standing: Standing, command: _Command, path: Path) -> Standing:
     ):
         return standing
     before, after = (json.dumps(str(folder), ensure_ascii=False)[:-1] for folder in (former, root))
-    whole = replace(command, request=command.request.model_copy(update={"invert": "whole"}))
-    write_bytes(path, signed(standing.body.replace(before, after), whole.fingerprint(root)).encode())
+    write_bytes(path, signed(standing.body.replace(before, after), command.as_whole.fingerprint(root)).encode())
     return Standing.of(path)
 
 

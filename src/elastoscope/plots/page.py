@@ -42,6 +42,7 @@ def write_page(study: StoredStudy, template: str, damages: list[DamageRow], **pa
     plotly = resources.files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
     page = environment.get_template(template).render(
         title=study.options.title or study.layout.root.resolve().name,
+        damages=damages,
         threshold=study.options.threshold,
         unit=study.length_name,
         seeks_thickness=study.seeks_thickness,

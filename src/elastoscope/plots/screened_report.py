@@ -95,13 +95,11 @@ def write_screened_report(study: StoredStudy) -> None:
     maps = ScreeningMaps.of(study, screening, run)
     looks = {panel.label: panel.image for panel in maps.panels}
     inversion = _Inversion(screening_view(study, run, looks)) if study.is_quick else _inversion(study, run, looks)
-    damages = damage_rows(study, run)
     pairs = zip(screening.indications, assessment.outcomes, strict=True)
     write_page(
         study,
         "screened.html.j2",
-        damages,
-        rows=damages,
+        damage_rows(study, run),
         run=run,
         screening_maps=maps,
         notes=[*screening_notes(study, screening, run), *inversion.data_notes],

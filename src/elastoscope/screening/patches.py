@@ -12,6 +12,7 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.tapers import tukey_image
 from elastoscope.mechanics.plate.modes import Waves
 
 # ε over the largest of Λ: patterns whose singular values are below 1 % are not fitted.
@@ -89,7 +90,7 @@ class Patches:
         self._points = points[self.used]
         self._known = valid.ravel()[self._points]
         self._gaps = _grouped(~self._known)
-        self._weights = np.outer(*(np.hanning(count + 2)[1:-1] for count in size)).ravel().astype(np.float32)
+        self._weights = tukey_image(size, 1).ravel()
         self._cover = self._summed(np.broadcast_to(self._weights, self._points.shape))
 
     @property

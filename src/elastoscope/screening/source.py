@@ -55,9 +55,14 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
     return None if _is_fed(forerunner, place - lower * raster.pitch, raster.pitch, wavelength) else place
 
 
-def distances_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> Floats:
+def _offsets_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> np.ndarray:
+    """Of a grid's points, as x + iy."""
     x, y = (step * np.arange(count) - centre for count, step, centre in zip(shape, pitch, place, strict=True))
-    return np.asarray(np.hypot(x[:, None], y))
+    return np.asarray(x[:, None] + 1j * y)
+
+
+def distances_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> Floats:
+    return np.asarray(np.abs(_offsets_from(place, shape, pitch)))
 
 
 def _flow(traces: np.ndarray, pitch: Floats) -> np.ndarray:
@@ -72,8 +77,7 @@ def _is_fed(traces: np.ndarray, place: Floats, pitch: Floats, wavelength: float)
     S0 is fast and hardly moves the surface. A damage that turns it into A0 would pass for the start of the wave.
     """
     flow = _flow(ndimage.gaussian_filter(traces, [0, *_LONG_WAVES * wavelength / pitch]), pitch)
-    x, y = (step * np.arange(count) - centre for count, step, centre in zip(flow.shape, pitch, place, strict=True))
-    offsets = x[:, None] + 1j * y
+    offsets = _offsets_from(place, flow.shape, pitch)
     ring = (np.abs(offsets) > _FEEDING[0] * wavelength) & (np.abs(offsets) < _FEEDING[1] * wavelength)
     outwards = (flow * np.exp(-1j * np.angle(offsets))).real[ring]
     return bool(outwards.sum() < _LEAST_NET_SHARE * np.abs(outwards).sum())
