@@ -45,6 +45,8 @@ class Case:
     metal: str
     wavelength: float
     setting: Setting
+    thickness: float | None = None
+    """The one that `map` is given, if it is not the plate's."""
 
 
 def draw_plate(seed: int, metals: Sequence[str] = tuple(ALLOYS), wavelengths: tuple = (4.5, 6.5)) -> Case:
@@ -98,7 +100,7 @@ def map_options(case: Case) -> list[str]:
             "--material",
             case.metal,
             "--thickness",
-            f"{setting.thickness} mm",
+            f"{case.thickness or setting.thickness} mm",
         ),
     ]
 

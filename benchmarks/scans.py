@@ -31,6 +31,23 @@ class Defect:
 
 
 @dataclass(frozen=True)
+class Corrosion:
+    """A rough loss from the back of the whole plate. Its mean and its standard deviation are shares of the wall."""
+
+    mean: float
+    deviation: float
+    length: float
+    """The typical distance from one hollow to the next."""
+    seed: int = 0
+
+    def loss(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        random = np.random.default_rng(self.seed)
+        along_x, along_y = random.normal(0, math.sqrt(2) * math.pi / self.length, (2, 40))
+        waves = np.cos(x[..., None] * along_x + y[..., None] * along_y + random.uniform(0, 2 * math.pi, 40))
+        return np.clip(self.mean + self.deviation * waves.sum(axis=-1) / math.sqrt(20), 0, 0.6)
+
+
+@dataclass(frozen=True)
 class Setting:
     """The scan's first point is at (0, 0). The plate reaches `margin` beyond the scan, and its edges echo."""
 
@@ -48,6 +65,7 @@ class Setting:
     cycles: float = 3.0
     layers: int = 10
     defects: tuple[Defect, ...] = ()
+    corrosion: Corrosion | None = None
     ply: tuple[float, ...] | None = None
     """In place of the speeds: E1, E2, E3, G12, G13, G23, ν12, ν13 and ν23 of a cross-ply laminate."""
     angles: tuple[int, ...] = (0,)
@@ -76,6 +94,10 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
     stiffness = np.zeros((setting.layers + 3, len(y), len(x)))
     stiffness[1:-2, 3:-3, 3:-3] = 1
     mass = stiffness.copy()
+    heights = np.arange(len(mass))[:, None, None]
+    if setting.corrosion:
+        lost = heights <= np.round(setting.layers * setting.corrosion.loss(x, y[:, None]))
+        stiffness[lost] = mass[lost] = 0
     for defect in setting.defects:
         radii = np.hypot(x - defect.centre[0], y[:, None] - defect.centre[1]) / defect.diameter
         inside = radii < 0.5
@@ -87,7 +109,7 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
             stiffness[1 + round((1 - defect.strength) * setting.layers - 0.5), inside] = 0
         else:
             profile = inside if defect.kind == "thinned" else np.cos(np.pi / 2 * np.minimum(radii, 1)) ** 2
-            lost = np.arange(len(mass))[:, None, None] <= np.round(defect.strength * setting.layers * profile)
+            lost = heights <= np.round(defect.strength * setting.layers * profile)
             stiffness[lost] = mass[lost] = 0
     return stiffness, mass
 

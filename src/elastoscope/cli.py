@@ -102,11 +102,19 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
         "--find",
         nargs="+",
         metavar="FIELD",
-        help="of stiffness, density, thickness and delamination (default: the first two)",
+        help="of stiffness, density, thickness and delamination (default: the one that explains each damage, or with "
+        "--whole the first two)",
     )
     parser.add_argument("--diameter", metavar="LENGTH", help="the outer one of a pipe, with x along it and y round it")
     parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")
     parser.add_argument("--crop", nargs=4, metavar=("X0", "Y0", "X1", "Y1"), help="the corners of the area to map")
+    parser.add_argument(
+        "--exclude",
+        nargs=4,
+        action="append",
+        metavar=("X0", "Y0", "X1", "Y1"),
+        help="the corners of an area that is not to be judged; may be repeated",
+    )
     depth = parser.add_mutually_exclusive_group()
     depth.add_argument("--quick", action="store_true", help="the screening alone (default: then invert what it shows)")
     depth.add_argument("--whole", action="store_true", help="invert the whole scan, which takes minutes")

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 
 _PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+# What stands before a value that sits at a bound.
+BOUND_WORDS = {"lower": "at most ", "upper": "at least ", "": ""}
 
 
 def prefixed(typical: float, unit: str) -> tuple[float, str]:
@@ -21,6 +23,13 @@ def quantity_text(value: float, unit: str) -> str:
     value = rounded(value)
     factor, name = prefixed(abs(value), unit)
     return f"{value * factor:.3g} {name}"
+
+
+def measurement_text(value: float, uncertainty: float, unit: str) -> str:
+    """Both in one unit, to the uncertainty's first digit."""
+    factor, name = prefixed(abs(value), unit)
+    decimals = max(0, -math.floor(math.log10(rounded(uncertainty * factor, 1)))) if uncertainty else 2
+    return f"{value * factor:.{decimals}f} ± {uncertainty * factor:.{decimals}f} {name}"
 
 
 def place_text(position: Iterable[float], metres: float) -> str:

@@ -86,7 +86,7 @@ def test_gains_and_delays_are_fitted_and_faulty_transducers_are_told_apart(recor
     baseline, data = through(gains), through(gains * changes)
     fitters = Fitter(clock, reference, baseline), Fitter(clock, baseline, data)
     built, drift = (fitter.fit() for fitter in fitters)
-    found = transducers_of(built, fitters[0].likeness(built), drift, fitters[1].likeness(drift))
+    found = transducers_of(built, fitters[0].likeness(built), drift, fitters[1].likeness(drift), clock.frequency)
     faults = {index: (own.state, own.since_baseline) for index, own in enumerate(found) if own.state != "sound"}
     assert faults == {
         2: ("reversed", False),

@@ -18,7 +18,7 @@ rule sensitivity:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
 
-rule replay:
+checkpoint replay:
     """Simulate the wave in the reconstructed structure."""
     input:
         mesh=lambda wildcards: files.mesh_of(wildcards.run),

@@ -18,6 +18,15 @@ rule window:
         "{params.step:q} --experiment {wildcards.experiment} >{log:q} 2>&1"
 
 
+rule settle:
+    """Ask for a window's inversion with one field after another, until one explains its data."""
+    input:
+        attempts=lambda wildcards: session.await_window(wildcards.run, checkpoints.replay.get),
+    output:
+        touch(layout.stage("{run}", "settled")),
+    localrule: True
+
+
 rule join:
     """Join the screening and its windows into the result, the verdict and the summary of the whole scan."""
     input:

@@ -1,5 +1,6 @@
 """Open a finished run."""
 
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,9 +28,11 @@ class Damage:
     peak_alpha: float
     significance: float
     remaining_thickness: float | None
-    """None unless the thickness was sought."""
+    """The true wall. None where it was not measured."""
     kind: str = "unknown"
     found_by: Literal["screening", "inversion"] = "inversion"
+    at_bound: Literal["lower", "upper", ""] = ""
+    """The limit of the method at which `peak_alpha` sits. The truth may lie beyond it."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,16 @@ class Result:
     points: Floats
     """(point, 3), in metres."""
     maps: dict[str, Floats]
-    """α at those points, for each field or, among several sought energies, for each energy."""
+    """α at those points, for each field or, among several sought energies, for each energy. `thickness` is the wall as
+    a share of the given one."""
     report: Path
     judged_share: float | None = None
     """Of the area, in which the stated defect would have been seen. None for a result of an earlier release."""
     source: tuple[float, float] | None = None
     """In metres, if it lies among a scan's points."""
+    mean_thickness: float | None = None
+    """In metres: the wall that a scan of a metal implies, apart from single damages."""
+    mean_thickness_uncertainty: float | None = None
 
 
 def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
@@ -54,7 +61,7 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
     sheet = study.physics.structure.sheet
     x, y, z = (found.position * metres).tolist()
     width, height = (found.extent * metres).tolist()
-    left = float(found.remaining * sheet.size[2] * metres) if sheet and study.seeks_thickness else None
+    left = float(found.remaining * sheet.size[2] * metres) if sheet and math.isfinite(found.remaining) else None
     field = study.physics.rows[found.row].field
     return Damage(
         (x, y, z),
@@ -63,9 +70,17 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
         float(found.peak),
         float(found.significance),
         left,
-        kind_of(field, study.physics),
+        kind_of(found, study.physics),
         found.found_by,
+        found.at_bound,
     )
+
+
+def _maps(study: StoredStudy, run: StoredRun) -> dict[str, Floats]:
+    maps = dict(zip(study.map_names, run.arrays["alpha"], strict=True))
+    if "wall" in run.arrays:
+        maps["thickness"] = run.arrays["wall"] * (study.wall / study.given_wall)
+    return maps
 
 
 def _is_current(layout: Layout, planned: PlannedRun | JoinedRun) -> bool:
@@ -106,10 +121,12 @@ def open_result(folder: str | os.PathLike[str], experiment: str | None = None, m
             reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",
             damages=[_damage(study, found) for found in study.damages(run)],
             points=run.arrays["points"] * study.physics.units.length,
-            maps=dict(zip(study.map_names, run.arrays["alpha"], strict=True)),
+            maps=_maps(study, run),
             report=study.layout.report,
             judged_share=run.summary.judged_share,
             source=run.summary.source,
+            mean_thickness=run.summary.mean_thickness,
+            mean_thickness_uncertainty=run.summary.mean_thickness_uncertainty,
         )
     except UserError as error:
         raise ValueError(str(error)) from None

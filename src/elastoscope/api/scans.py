@@ -47,6 +47,7 @@ def map_scan(
     cores: int | None = None,
     quick: bool = False,
     whole: bool = False,
+    exclude: Sequence[tuple[Amount, Amount, Amount, Amount]] = (),
 ) -> Result:
     """`elastoscope map` with the options of these names. NaN marks a missing sample.
 
@@ -74,6 +75,9 @@ def map_scan(
     for name, parts in several.items():
         if parts is not None and len(parts):
             words += [f"--{name}", *map(str, parts)]
+    # One area may stand alone.
+    for corners in [exclude] if len(exclude) and not np.ndim(exclude[0]) else exclude:
+        words += ["--exclude", *map(str, corners)]
     done = subprocess.run(words, stderr=subprocess.PIPE, text=True, env=environment_for_jobs(), check=False)
     if done.returncode == _BAD_INPUT:
         raise ValueError(done.stderr.rpartition("error: ")[2].strip())

@@ -20,6 +20,7 @@ from elastoscope.study.material import Material
 from elastoscope.study.methods import Stage
 from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown
 from elastoscope.study.structure import Box, Degree, Plate, Structure
+from elastoscope.verdict.screening import speed_change
 
 # In wavelengths of A0 at the band's centre, outwards from the scan's rim.
 _RING_MARGIN, _ABSORBING_WIDTH = 0.7, 1.0
@@ -55,6 +56,10 @@ class Design:
     """The most cycles by which an indication delays the wave."""
     stages: list[Stage]
 
+    @property
+    def wall_spacing(self) -> float:
+        return rounded(self.shortest / _WALL_POINTS)
+
 
 def _widened(area: Box, margin: float) -> Box:
     decimals = 2 - math.floor(math.log10(margin))
@@ -85,8 +90,15 @@ def _structure(found: Screening, thickness: float, wavelength: float, shortest: 
     return Structure(plate=plate, degree=Degree(plane=_PLANE_DEGREE, thickness=degree))
 
 
-def design(found: Screening, stock: Stock, thickness: float, thickness_alone: bool) -> Design:
-    material = stock.material(UNITS, found.plate.speed_factor)
+def modelled_thickness(found: Screening) -> float:
+    wall = found.plate.wall
+    return rounded(wall.share * found.thickness, 4) if wall and found.has_lost_wall else found.thickness
+
+
+def design(found: Screening, stock: Stock, thickness_alone: bool) -> Design:
+    """The plate has the given thickness, unless the scan's is clearly less."""
+    material = stock.material(UNITS, 1 + speed_change(found))
+    thickness = modelled_thickness(found)
     low, high = found.band.tolist()
     centre = math.sqrt(low * high)
     half_width = (high - low) / 2

@@ -11,7 +11,7 @@ from elastoscope.errors import UserError
 from elastoscope.mapping.materials import Laminate, Stock
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.standing import Standing, signed
-from elastoscope.mapping.study_file import StudyPaths, study_text, write_start
+from elastoscope.mapping.study_file import StudyPaths, study_text, write_starts
 from elastoscope.measurements.interpretation import refuse
 from elastoscope.measurements.recordings import READER_VERSION, files_of
 from elastoscope.measurements.scans import import_scan
@@ -60,7 +60,7 @@ class _Command:
 
 def prepare_folder(scan: Scan, request: Request, stock: Stock, layout: Layout, cores: int) -> Study:
     """The study that is to be run. A refusal leaves the folder's study and scan as they were."""
-    if isinstance(stock, Laminate) and "thickness" in request.find and len(set(stock.plies)) > 1:
+    if isinstance(stock, Laminate) and "thickness" in (request.find or ()) and len(set(stock.plies)) > 1:
         raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
     path = layout.root / "study.yaml"
     data = layout.root / "imported.h5"
@@ -95,7 +95,7 @@ def prepare_folder(scan: Scan, request: Request, stock: Stock, layout: Layout, c
         screening = screen(file, request.brief(stock))
         say(screening_text(screening, UNITS))
         text = study_text(request, stock, screening, file.quantity, Path(scan.files[0]).resolve().name, paths, cores)
-    write_start(paths.start, screening, request, stock)
+    write_starts(paths, screening, request, stock)
     write_bytes(path, signed(text, asked).encode())
     study = load_study(path)
     if found := screened(study, screening):

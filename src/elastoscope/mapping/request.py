@@ -14,6 +14,14 @@ from elastoscope.study.units import Coordinate, Frequency, Length, Section, Unit
 # Those of the study that is written.
 UNITS = Units(length=1e-3, time=1e-6, stress=1e9)
 _FIRST_OPTIONS = {"thickness", "diameter", "find", "band", "crop"}
+USUAL_FIELDS: tuple[FieldKind, ...] = ("stiffness", "density")
+Corners = tuple[Coordinate, Coordinate, Coordinate, Coordinate]
+"""The lower one's x and y, and then the upper one's."""
+
+
+def _box(corners: Corners) -> Box:
+    values = [value / UNITS.length for value in corners]
+    return Box.between(values[:2], values[2:])
 
 
 class Request(Section):
@@ -23,26 +31,37 @@ class Request(Section):
     thickness: Length
     diameter: Length | None = None
     """The outer one of a pipe along x."""
-    find: Annotated[tuple[FieldKind, ...], Field(min_length=1)] = ("stiffness", "density")
+    find: Annotated[tuple[FieldKind, ...], Field(min_length=1)] | None = None
     band: tuple[Frequency, Frequency] | None = None
-    crop: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = None
-    """The lower corner's x and y, and then the upper one's."""
+    crop: Corners | None = None
     invert: Inverted = "whole"
+    exclude: tuple[Corners, ...] = ()
+
+    @property
+    def in_turn(self) -> bool:
+        """Whether each window is to find out what kind its damage is."""
+        return not self.find and self.invert != "whole"
 
     @property
     def asked(self) -> dict[str, Any]:
         """For the fingerprint. A later option counts only where it is used, so that older folders keep theirs."""
         first = self.model_dump(mode="json", include=_FIRST_OPTIONS)
+        if not (self.find or self.in_turn):
+            first["find"] = list(USUAL_FIELDS)
         return first | self.model_dump(mode="json", exclude={"material", *_FIRST_OPTIONS}, exclude_defaults=True)
 
+    @property
+    def excluded(self) -> list[Box]:
+        return [_box(corners) for corners in self.exclude]
+
     def brief(self, stock: Stock) -> Brief:
-        corners = self.crop and [value / UNITS.length for value in self.crop]
         return Brief(
             units=UNITS,
             material=stock.material(UNITS),
             thickness=self.thickness / UNITS.length,
             diameter=self.diameter and self.diameter / UNITS.length,
-            crop=Box.between(corners[:2], corners[2:]) if corners else None,
+            crop=_box(self.crop) if self.crop else None,
+            excluded=tuple(self.excluded),
             band=self.band and (self.band[0] * UNITS.time, self.band[1] * UNITS.time),
         )
 
@@ -52,6 +71,7 @@ class Request(Section):
             raise ValueError("diameter must be at least 10 times the thickness, or the waves are not a plate's")
         if self.band and self.band[0] >= self.band[1]:
             raise ValueError("band must run from a lower to a higher frequency")
-        if self.crop and (self.crop[0] >= self.crop[2] or self.crop[1] >= self.crop[3]):
-            raise ValueError("crop is X0 Y0 X1 Y1, from the lower corner to the upper one")
+        for name, boxes in (("crop", [self.crop] if self.crop else []), ("exclude", self.exclude)):
+            if any(x0 >= x1 or y0 >= y1 for x0, y0, x1, y1 in boxes):
+                raise ValueError(f"{name} is X0 Y0 X1 Y1, from the lower corner to the upper one")
         return self

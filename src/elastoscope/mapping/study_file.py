@@ -12,14 +12,16 @@ import numpy as np
 
 from elastoscope.mapping import design as choices
 from elastoscope.mapping.materials import Laminate, Stock
-from elastoscope.mapping.request import UNITS, Request
+from elastoscope.mapping.request import UNITS, USUAL_FIELDS, Request
 from elastoscope.mechanics.estimates.sizing import fields_kept
+from elastoscope.scales import rounded
 from elastoscope.screening.sound_plate import usual_constants, with_damping
 from elastoscope.screening.windows import choose_windows
 from elastoscope.storage import hdf5
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.physics import ROW_ORDER, FieldKind
 from elastoscope.study.screening import Screen
+from elastoscope.verdict.screening import speed_change
 from elastoscope.workflow.checks import machine_megabytes
 
 _FEWEST_CELLS_FOR_A_RANK = 120
@@ -41,6 +43,8 @@ _USUAL = _Tuning(sparsity=0.8, total_variation=0.8, threshold=0.07)
 # A loss of wall slows the wave about twice as much as the same loss of stiffness, so fainter ones count, and
 # the prior must keep the model's error below that.
 _FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defect_contrast=0.35)
+# Such a wall is nowhere sound.
+_FOR_A_ROUGH_WALL = replace(_FOR_THE_WALL, sparsity=0.0, gentle_step=0.1)
 # A dish that is a wavelength wide has steps of up to this share of its depth in ln α. Its rim, if steep, has far more.
 _STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
 # The model's error grows with a loss, and would make its floor rough.
@@ -56,8 +60,22 @@ class StudyPaths:
     start: Path
     """Of α as the screening has it."""
 
+    def start_of(self, field: FieldKind) -> Path:
+        """For a window that seeks this field alone."""
+        return self.start.with_stem(f"{self.start.stem}-{field}")
+
+
+def _fields(request: Request, stock: Stock, found: Screening) -> tuple[FieldKind, ...]:
+    if request.find:
+        return tuple(dict.fromkeys(request.find))
+    if request.in_turn:
+        return (*USUAL_FIELDS, "delamination" if isinstance(stock, Laminate) else "thickness")
+    return ("thickness",) if found.is_corroded else USUAL_FIELDS
+
 
 def _tuning_for(found: Screening) -> _Tuning:
+    if found.is_corroded:
+        return _FOR_A_ROUGH_WALL
     if (wall := float(found.laws.alpha("thickness", found.maps.slowing.max()))) > 0.999:
         return replace(_FOR_THE_WALL, gentle_step=_GENTLE_STEPS[0])
     step = np.clip(-_STEP_OF_A_DISH * math.log(max(wall, _LEAST_START["thickness"])), *_GENTLE_STEPS)
@@ -71,15 +89,16 @@ def _exact(value: float | Iterable[float]) -> str:
 def study_text(
     request: Request, stock: Stock, found: Screening, quantity: str, title: str, paths: StudyPaths, cores: int
 ) -> str:
-    thickness_alone = set(request.find) == {"thickness"}
-    design = choices.design(found, stock, request.thickness / UNITS.length, thickness_alone)
+    fields = _fields(request, stock, found)
+    thickness_alone = fields == ("thickness",)
+    design = choices.design(found, stock, thickness_alone)
     physics = design.physics
     plate = design.physics.structure.plate
     assert plate
     cells = plate.cells[0] * plate.cells[1]
     degree = physics.structure.degree
     columns = cells * (degree.plane + 0.2) ** 2 * math.ceil(3 * (degree.thickness + 1) / 16)
-    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(request.find)
+    wave_megabytes = 1e-6 * _BYTES_PER_COLUMN * columns * (physics.time.steps + 10) * fields_kept(fields)
     most_windows = Screen().most_windows
     windows = choose_windows(found, most_windows) if request.invert == "windows" else []
     if request.invert == "windows":
@@ -107,7 +126,10 @@ def study_text(
         constants=usual_constants(given),
         windows=windows,
         most_windows=most_windows,
-        started=_started_field(found, request, stock),
+        fields=fields,
+        started=_started_fields(found, request, stock),
+        wall_tuning=_tuning_for(found),
+        faster=speed_change(found),
         laminate=isinstance(stock, Laminate),
         guessed_damping=with_damping(given, band).damping.mass,
         found=found,
@@ -120,15 +142,18 @@ def study_text(
         density_bounds=choices.DENSITY_BOUNDS,
         background=choices.BACKGROUND,
         tuning=_tuning_for(found) if thickness_alone else _USUAL,
-        thickness_bounds=choices.THICKNESS_BOUNDS,
+        thickness_bounds=(
+            choices.THICKNESS_BOUNDS[0],
+            rounded(choices.THICKNESS_BOUNDS[1] * found.thickness / plate.size[2]),
+        ),
         diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
         ranks=max(1, min(cores, cells // _FEWEST_CELLS_FOR_A_RANK)),
     )
 
 
-def _started_field(found: Screening, request: Request, stock: Stock) -> FieldKind | None:
-    """The field that starts from the screening's map, if an indication delays the wave by much.
+def _started_fields(found: Screening, request: Request, stock: Stock) -> list[FieldKind]:
+    """Those that start from the screening's map: one, or each in its turn. None does unless the wave is much delayed.
 
     The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
     place to a soft one more readily than back. A laminate's plies part without changing either.
@@ -136,17 +161,21 @@ def _started_field(found: Screening, request: Request, stock: Stock) -> FieldKin
     order: list[FieldKind] = ["thickness", "delamination"]
     if not isinstance(stock, Laminate):
         order += ["density", "stiffness"]
-    return next((field for field in order if field in request.find), None) if found.maps.slowing.max() > 1 else None
+    sought = [field for field in order if field in _fields(request, stock, found)]
+    return sought[: None if request.in_turn else 1] if found.maps.slowing.max() > 1 and not found.is_corroded else []
 
 
-def write_start(path: Path, found: Screening, request: Request, stock: Stock) -> None:
+def write_starts(paths: StudyPaths, found: Screening, request: Request, stock: Stock) -> None:
     """α as a method's `start` reads it."""
-    if not (started := _started_field(found, request, stock)):
-        return
     # A sound rim stands for all that lies outside the scan.
     x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (found.x, found.y))
     slowing = np.pad(found.maps.slowing, 1, constant_values=1).ravel()
-    values = np.where(slowing > 1, found.laws.alpha(started, slowing).clip(_LEAST_START[started], _HEAVIEST_START), 1)
     points = np.stack(np.meshgrid(x, y, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
-    alpha = [values if field == started else np.ones(len(points)) for field in ROW_ORDER if field in request.find]
-    hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})
+    for started in _started_fields(found, request, stock):
+        values = np.where(
+            slowing > 1, found.laws.alpha(started, slowing).clip(_LEAST_START[started], _HEAVIEST_START), 1
+        )
+        rows = [started] if request.in_turn else [own for own in ROW_ORDER if own in _fields(request, stock, found)]
+        alpha = [values if field == started else np.ones(len(points)) for field in rows]
+        path = paths.start_of(started) if request.in_turn else paths.start
+        hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})

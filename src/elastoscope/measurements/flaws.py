@@ -1,7 +1,7 @@
 """What is wrong with an area scan: its faulty points, and the noise that no wave explains."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
@@ -13,7 +13,13 @@ _NEIGHBOURS = [(i, j) for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
 _LEAST_COHERENCE = 0.6
 # …or if its strength differs from theirs by this factor. A wave changes more gently, even in a damage.
 _WILD = 2.5
+# A few points of a dark area follow their neighbours by chance. Round a sound one, more than this share are sound too.
+_LEAST_COMPANY = 0.35
+# In steps of the grid: the standard deviation of the mean that tells an area from single points.
+_AREA_WIDTH = 1.2
 _TAPER = 0.3
+# Round a dark area the taper is this wide, in the shortest wavelengths that are not noise.
+_DARK_TAPER = 2.5
 _LEAST_SHARE_OF_WAVENUMBERS = 0.02
 _CHUNK_VALUES = 4_000_000
 
@@ -34,8 +40,18 @@ def faulty_image(traces: np.ndarray) -> np.ndarray:
         parts.append(own[:, before : before + lines])
     coherence, ratio = np.concatenate(parts, axis=1)
     alive = ratio > 0
-    usual = np.median(coherence[alive]) if alive.any() else 1.0
-    return np.asarray(~((coherence >= _LEAST_COHERENCE * usual) & (ratio < _WILD) & (ratio > 1 / _WILD)))
+    if not alive.any():
+        return ~alive
+    # Most of a scan may be dark, so what is usual comes from the points that are about as good as the best.
+    usual = np.median(coherence[coherence >= _LEAST_COHERENCE * np.quantile(coherence[alive], 0.95)])
+    sound = (coherence >= _LEAST_COHERENCE * usual) & (ratio < _WILD) & (ratio > 1 / _WILD)
+    company, living = (ndimage.uniform_filter(1.0 * own, 5) for own in (sound, alive))
+    return np.asarray(~sound | (company < _LEAST_COMPANY * living))
+
+
+def areas_of(marked: np.ndarray) -> np.ndarray:
+    """(x, y): where most points are marked. Single points make no area."""
+    return np.asarray(ndimage.gaussian_filter(1.0 * marked, _AREA_WIDTH) > 0.5)
 
 
 def _against_neighbours(traces: np.ndarray) -> np.ndarray:
@@ -74,6 +90,10 @@ def incoherent_power(
         raise UserError(f"{label}: its pitch resolves nothing shorter than noise.beyond_wavelength; give noise.norm")
     # Without a taper the waves would leak from the scan's rim into all wavenumbers.
     window = (tukey_image(raster.shape, _TAPER) * weights).astype(frames.dtype)
+    # So would they from the rim of a dark area.
+    if (dark := areas_of(~known)).any() and not dark.all():
+        distances = ndimage.distance_transform_edt(~dark, raster.pitch) / (_DARK_TAPER * wavelength)
+        window *= np.sin(np.pi / 2 * np.minimum(distances, 1)) ** 2
     tapered = window * filled(frames, known)
     noise = np.array([np.mean(np.abs(fft.fft2(image)[beyond]) ** 2) for image in tapered], dtype=float)
     count = np.sum(window**2 * known)

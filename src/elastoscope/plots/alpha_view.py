@@ -24,15 +24,8 @@ def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
     reach = max(_LEAST_REACH, float(np.abs(alpha - 1).max()))
     rows = sorted(zip(study.map_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())
     layers = [layer(f"α, {name}", values, 1, reach) for name, values in rows]
-    if study.seeks_thickness:
-        layers.insert(
-            0,
-            layer(
-                f"remaining wall ({study.length_name})",
-                study.wall * alpha[study.physics.row_of("thickness")],
-                study.wall,
-            ),
-        )
+    if (wall := study.wall_map(run)) is not None:
+        layers.insert(0, layer(f"remaining wall ({study.length_name})", wall, study.given_wall))
     outlines: list[list[list[float]]] = []
     if seen := run.assessment:
         smallest = np.where(seen.judged, np.minimum(100 * seen.smallest, 100), np.nan)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.plots.stored import StoredRun, StoredStudy
-from elastoscope.study.physics import FieldKind, Physics
+from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.study.physics import Physics
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,18 @@ class DamageRow:
     thickness_uncertainty: float | None
     kind: str
     found_by: str
+    at_bound: str
 
 
-def kind_of(field: FieldKind, physics: Physics) -> str:
-    """Unless the thickness is sought too, a pit can pass for a mass or for a soft place."""
-    if field == "delamination":
-        return "delamination"
-    if "thickness" not in physics.unknown.fields:
-        return "unknown"
-    return {"thickness": "thinning", "density": "mass", "stiffness": "softening"}[field]
+def kind_of(damage: ListedDamage, physics: Physics) -> str:
+    """A result of an earlier format has none, and only the wall's and the plies' fields tell it."""
+    field = physics.rows[damage.row].field
+    return damage.kind or {"thickness": "thinning", "delamination": "delamination"}.get(field, "unknown")
 
 
 def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
-    def as_wall(share: float) -> float | None:
-        return round(float(share * study.wall), 6) if study.seeks_thickness else None
+    def as_wall(share: float, damage: ListedDamage) -> float | None:
+        return round(float(share * study.wall), 6) if np.isfinite(damage.remaining) else None
 
     rows = []
     for found in study.damages(run):
@@ -63,13 +62,14 @@ def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
                 unit=study.length_name,
                 peak_alpha=float(found.peak),
                 field=row.field,
-                remaining_thickness=as_wall(found.remaining),
+                remaining_thickness=as_wall(found.remaining, found),
                 significance=round(float(found.significance), 1),
                 position_uncertainty=uncertainty,
                 alpha_uncertainty=round(float(found.value_uncertainty), 6),
-                thickness_uncertainty=as_wall(found.remaining_uncertainty),
-                kind=kind_of(row.field, study.physics),
+                thickness_uncertainty=as_wall(found.remaining_uncertainty, found),
+                kind=kind_of(found, study.physics),
                 found_by=found.found_by,
+                at_bound=found.at_bound,
             )
         )
     return rows

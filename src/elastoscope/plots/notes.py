@@ -3,7 +3,7 @@
 import numpy as np
 
 from elastoscope.plots.stored import StoredRun, StoredStudy
-from elastoscope.scales import quantity_text
+from elastoscope.scales import measurement_text, quantity_text
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.calibrated import Calibration
 
@@ -22,7 +22,7 @@ def data_notes(study: StoredStudy, name: str) -> list[str]:
         gains = ", ".join(f"{gain:.3g}" for gain in attributes["gains"])
         notes.append(f"The baseline is {gains} times the model's wave, so the data were divided by that.")
     if attributes.get("faulty_points"):
-        notes.append(f"{attributes['faulty_points']:,} points were dead or wild, and were left out.")
+        notes.append(f"{attributes['faulty_points']:,} points were dead, wild or excluded, and were left out.")
     if attributes.get("dropouts"):
         notes.append(f"{attributes['dropouts']:,} samples were dropouts.")
     if data.deltas is None:
@@ -44,14 +44,20 @@ def screening_notes(study: StoredStudy, screening: Screening, run: StoredRun) ->
     wavelength, diameter = (
         quantity_text(length * units.length, "m") for length in (screening.wavelength, run.assessment.defect_diameter)
     )
+    share = run.summary.judged_share
     change = screening.plate.speed_factor - 1
     notes = [
         f"The band is {band}, in the middle of which A0 is {wavelength} long.",
         f"The waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate.",
-        f"The stated defect, {diameter} wide, would have been seen in {run.summary.judged_share:.0%} of the area.",
+        f"The wall is too rough for a small defect to show; it is mapped in {share:.0%} of the area."
+        if screening.is_corroded
+        else f"The stated defect, {diameter} wide, would have been seen in {share:.0%} of the area.",
     ]
+    if mean := run.summary.mean_thickness:
+        wall = measurement_text(mean, run.summary.mean_thickness_uncertainty or 0, "m")
+        notes.insert(2, f"With the given metal, they imply a wall of {wall}.")
     if study.is_quick and not screening.valid.all():
-        notes.append(f"{np.sum(~screening.valid):,} points were dead, wild or missing, and were left out.")
+        notes.append(f"{np.sum(~screening.valid):,} points were dead, wild, missing or excluded, and were left out.")
     return notes
 
 
@@ -85,4 +91,5 @@ def network_notes(calibration: Calibration) -> list[str]:
         _moves(calibration),
         f"With these gains and delays, the model leaves {calibration.relative_misfit:.0%} of the baseline's norm.",
         f"The data's waves are {change} than the baseline's, as by temperature. That was taken out.",
+        f"Against S0, A0 has changed as it would with {100 * calibration.wall_change:+.1f} % of the wall.",
     ]

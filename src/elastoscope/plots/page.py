@@ -12,7 +12,7 @@ import yaml
 from elastoscope import __version__
 from elastoscope.plots.damage_table import DamageRow
 from elastoscope.plots.stored import StoredStudy
-from elastoscope.scales import quantity_text
+from elastoscope.scales import BOUND_WORDS, quantity_text
 from elastoscope.storage.atomic import read_json, write_bytes
 from elastoscope.storage.tables import write_csv
 
@@ -45,7 +45,8 @@ def write_page(study: StoredStudy, template: str, damages: list[DamageRow], **pa
         damages=damages,
         threshold=study.options.threshold,
         unit=study.length_name,
-        seeks_thickness=study.seeks_thickness,
+        has_walls=any(row.remaining_thickness is not None for row in damages),
+        bound_words=BOUND_WORDS,
         several_energies=len(study.physics.sought) > 1,
         settings=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
         versions=_versions(),

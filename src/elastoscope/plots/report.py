@@ -42,6 +42,7 @@ class _RunPart:
 
     method: str
     assessment: StoredAssessment | None
+    judged_share: float | None
     stages: list[StageSummary]
     map_view: MapView
     wave_view: WaveView | None
@@ -104,13 +105,15 @@ def _run_part(study: StoredStudy, run: StoredRun, looks: Looks) -> _RunPart:
     with hdf5.open_file(run.folder / "wave.h5") as file:
         traces = PlottedTraces(**hdf5.read_arrays(file["traces"]))
         comparison = Comparison(**hdf5.read_arrays(file["comparison"])) if "comparison" in file else None
+    wall = study.wall_map(run)
     return _RunPart(
         method=run.method,
         assessment=run.assessment,
+        judged_share=run.summary.judged_share,
         stages=run.summary.stages,
         map_view=map_view(study, run, looks),
         wave_view=wave_view(study, comparison) if comparison else None,
-        wall=embedded(wall_figure(study, run)) if study.seeks_thickness else None,
+        wall=None if wall is None else embedded(wall_figure(study, run, wall)),
         detectability=embedded(detectability_figure(study, run.assessment)) if run.assessment else None,
         traces=embedded(traces_figure(study, traces)),
         iterations=_iteration_films(study, run),

@@ -17,6 +17,7 @@ from elastoscope.storage.comparison import Comparison
 from elastoscope.storage.dispersion_file import read_spectrum
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.screening_file import Indication
+from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box
 
 _OUTCOMES: dict[Outcome, str] = {
@@ -25,6 +26,7 @@ _OUTCOMES: dict[Outcome, str] = {
     "unconfirmed": "neither confirmed nor explained by the inversion",
     "listed": "listed from the screening alone",
     "open": "too little to list, and not inverted",
+    "corroded": "part of the corrosion",
 }
 
 
@@ -43,6 +45,7 @@ class _IndicationRow:
 @dataclass(frozen=True)
 class _WindowPart:
     corners: list[list[float]]
+    fields: list[FieldKind]
     run: StoredRun
     wave_view: WaveView
 
@@ -50,14 +53,15 @@ class _WindowPart:
 def _indication_row(study: StoredStudy, indication: Indication, outcome: Outcome) -> _IndicationRow:
     holding = (number for number, box in enumerate(study.window_boxes, 1) if box.holds(indication.position))
     position, extent = (np.array([indication.position, indication.extent]) * study.to_length).tolist()
+    said = "not seen through" if indication.dark and outcome in ("open", "unconfirmed") else _OUTCOMES[outcome]
     significance = None if indication.dark else indication.significance
-    return _IndicationRow(position, extent, significance, next(holding, None), _OUTCOMES[outcome])
+    return _IndicationRow(position, extent, significance, next(holding, None), said)
 
 
-def _window_part(study: StoredStudy, run: StoredRun, box: Box) -> _WindowPart:
+def _window_part(study: StoredStudy, run: StoredRun, box: Box, fields: list[FieldKind]) -> _WindowPart:
     with hdf5.open_file(study.layout.stage(key_of(run.experiment, run.method), "wave.h5")) as file:
         comparison = Comparison(**hdf5.read_arrays(file["comparison"]))
-    return _WindowPart((box.corners * study.to_length).tolist(), run, wave_view(study, comparison))
+    return _WindowPart((box.corners * study.to_length).tolist(), fields, run, wave_view(study, comparison))
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,8 @@ def _inversion(study: StoredStudy, run: StoredRun, looks: Looks) -> _Inversion:
     from elastoscope.plots.wall import wall_figure
 
     name = run.experiment
-    wall = embedded(wall_figure(study, run)) if study.seeks_thickness and study.window_runs else None
+    left = study.wall_map(run)
+    wall = None if left is None else embedded(wall_figure(study, run, left))
     found = _Inversion(map_view(study, run, looks), wall, data_notes=data_notes(study, name))
     if not study.experiment(name).calibrate:
         return found
@@ -96,6 +101,7 @@ def write_screened_report(study: StoredStudy) -> None:
     looks = {panel.label: panel.image for panel in maps.panels}
     inversion = _Inversion(screening_view(study, run, looks)) if study.is_quick else _inversion(study, run, looks)
     pairs = zip(screening.indications, assessment.outcomes, strict=True)
+    windows = zip(study.window_runs, study.window_boxes, study.window_fields, strict=True)
     write_page(
         study,
         "screened.html.j2",
@@ -104,6 +110,6 @@ def write_screened_report(study: StoredStudy) -> None:
         screening_maps=maps,
         notes=[*screening_notes(study, screening, run), *inversion.data_notes],
         indications=[_indication_row(study, *pair) for pair in pairs],
-        windows=[_window_part(study, *pair) for pair in zip(study.window_runs, study.window_boxes, strict=True)],
+        windows=[_window_part(study, *own) for own in windows],
         **vars(inversion),
     )

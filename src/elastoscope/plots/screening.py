@@ -19,6 +19,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.storage.screening_file import Screening
+from elastoscope.study.structure import Box
 
 # A map with more lines than this is shown in blocks, each with its most telling value.
 _MOST_LINES = 260
@@ -87,6 +88,7 @@ class ScreeningMaps:
     y_ticks: list[Tick]
     windows: list[Outline]
     sources: list[Outline]
+    excluded: list[Outline]
     damages: list[Outline]
 
     @classmethod
@@ -100,15 +102,19 @@ class ScreeningMaps:
             return Outline(*(np.append(corner, size) * pixels).round(1).tolist())
 
         width, height = ((upper - lower) * pixels).round(1).tolist()
-        boxes = [box.corners * scale for box in study.window_boxes]
+
+        def outlines(boxes: list[Box]) -> list[Outline]:
+            return [outline(box.corners.mean(axis=0) * scale, np.ptp(box.corners, axis=0) * scale) for box in boxes]
+
         return cls(
             _panels(study, screening, run),
             width,
             height,
             _ticks(lower[0], upper[0], max(2, round(width / 50))),
             _ticks(lower[1], upper[1], max(2, round(height / 50))),
-            [outline(corners.mean(axis=0), np.ptp(corners, axis=0)) for corners in boxes],
+            outlines(study.window_boxes),
             [outline(source, np.full(2, 2 * source[2])) for source in screening.sources * scale],
+            outlines(study.judging.exclude),
             [outline(damage.position * scale, study.circled(damage)) for damage in study.damages(run)],
         )
 
@@ -131,9 +137,11 @@ def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Pa
     assert seen
     field = study.physics.rows[0].field
     smallest = np.minimum(screening.smallest_seen(field, seen.defect_diameter), 1)
-    smallest[~outside_sources(screening.source_discs, screening.points).reshape(smallest.shape)] = np.nan
-    wall = study.wall * maps.wall
-    thinnest, thickest = np.nanmin(wall, initial=0.8 * study.wall), np.nanmax(wall, initial=study.wall)
+    judged = outside_sources(screening.source_discs, screening.points) & study.judging.spares(screening.points)
+    smallest[~judged.reshape(smallest.shape)] = np.nan
+    given = study.given_wall
+    wall = given * screening.sound_wall * maps.wall
+    thinnest, thickest = np.nanmin(wall, initial=0.8 * given), np.nanmax(wall, initial=given)
     weak, strong = np.nanquantile(maps.rms, [0.001, 0.995])
     stated = 100 * seen.defect_contrast
     return [

@@ -19,11 +19,12 @@ from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import Discretisation, read_discretisation
-from elastoscope.storage.plan_file import FigureSettings, Schedule, Settings
+from elastoscope.storage.plan_file import FigureSettings, Schedule, Settings, VerdictSettings
 from elastoscope.storage.screening_file import Screening, read_screening
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.experiments import Experiment
-from elastoscope.study.physics import Physics
+from elastoscope.study.judging import Judging
+from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.study.structure import Box
 
 
@@ -106,8 +107,19 @@ class StoredStudy:
         return read_screening(self.layout.screening, fingerprint) if fingerprint else None
 
     @cached_property
+    def judging(self) -> Judging:
+        return VerdictSettings.read(self.layout.settings("verdict")).verdict
+
+    @cached_property
     def _windows(self) -> list[Settings]:
-        return [Settings.read(self.layout.settings(key)) for key in (self.joined.windows if self.joined else ())]
+        """Of the attempts that stand."""
+        assessment = self.all_runs[0].assessment
+        keys = (assessment.windows or self.joined.windows) if self.joined and assessment else []
+        return [Settings.read(self.layout.settings(key)) for key in keys]
+
+    @property
+    def window_fields(self) -> list[list[FieldKind]]:
+        return [Physics.model_validate(own.physics).unknown.fields for own in self._windows]
 
     @property
     def window_boxes(self) -> list[Box]:
@@ -117,15 +129,31 @@ class StoredStudy:
     def window_runs(self) -> list[StoredRun]:
         return [StoredRun(own.names[0], own.names[1], self.layout.run(*own.names)) for own in self._windows]
 
-    @property
-    def seeks_thickness(self) -> bool:
-        return "thickness" in self.physics.unknown.fields
+    def wall_map(self, run: StoredRun) -> Floats | None:
+        """At the run's points and in the unit of the figures, if it has measured any."""
+        if self.joined and not self.is_quick and self.screening:
+            sought = any("thickness" in fields for fields in self.window_fields)
+            if not (sought or self.screening.has_lost_wall):
+                return None
+        if "wall" in run.arrays and self.screening:
+            # Beyond a scan whose wall is lost all over, there is no sound plate to draw.
+            beyond = ~self.screening.area.holds(run.arrays["points"]) & self.screening.has_lost_wall
+            return np.where(beyond, np.nan, self.wall * run.arrays["wall"])
+        if "thickness" in self.physics.unknown.fields:
+            return np.asarray(self.wall * run.arrays["alpha"][self.physics.row_of("thickness")])
+        return None
 
     @property
     def wall(self) -> float:
-        """Of a plate or a pipe as built, in the unit of the figures."""
+        """Of a plate or a pipe as modelled, in the unit of the figures."""
         assert self.physics.structure.sheet
         return self.physics.structure.sheet.size[2] * self.to_length
+
+    @property
+    def given_wall(self) -> float:
+        """The same as built."""
+        given = self.screening.thickness if self.screening else np.nan
+        return float(given * self.to_length) if np.isfinite(given) else self.wall
 
     @property
     def all_runs(self) -> list[StoredRun]:
@@ -144,9 +172,11 @@ class StoredStudy:
 
     def circled(self, damage: ListedDamage) -> Floats:
         """The size of the ellipse that marks it, in the unit of the figures."""
-        return (
-            1.3 * damage.extent + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
-        ) * self.to_length
+        size = 1.3 * damage.extent + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
+        # A loss all over is marked at its place alone.
+        if self.screening and np.all(damage.extent >= np.ptp(self.screening.area.corners, axis=0)):
+            size = np.full(2, self.screening.wavelength)
+        return size * self.to_length
 
     def truth(self, experiment: str) -> Floats | None:
         return self.runs[experiment][0].arrays.get("true_alpha")

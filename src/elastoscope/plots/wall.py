@@ -5,27 +5,29 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from elastoscope.geometry.mesh import Floats
 from elastoscope.plots.maps import TopView
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.plots.style import COLOURS, new_figure
+from elastoscope.scales import BOUND_WORDS
 
 
-def wall_figure(study: StoredStudy, run: StoredRun) -> Figure:
-    nominal = study.wall
+def wall_figure(study: StoredStudy, run: StoredRun, left: Floats) -> Figure:
+    nominal = study.given_wall
     unit = study.length_name
     view = TopView(study, study.grid.points)
-    left = nominal * run.arrays["alpha"][study.physics.row_of("thickness")]
     image = view.image(left, nominal)
-    thinnest = study.grid.points[left.argmin(), :2] * study.to_length
-    listed = min((damage.remaining * nominal for damage in study.damages(run)), default=left.min())
+    thinnest = study.grid.points[np.nanargmin(left), :2] * study.to_length
+    lowest = np.nanmin(left)
+    measured = [damage for damage in study.damages(run) if np.isfinite(damage.remaining)]
+    least = min(measured, key=lambda damage: damage.remaining, default=None)
+    listed = f"{BOUND_WORDS[least.at_bound]}{least.remaining * study.wall:.3g}" if least else f"{lowest:.3g}"
     figure = new_figure(10.4, 4.6)
     panels = figure.subplot_mosaic("mx;my")
-    colours = ScalarMappable(Normalize(min(left.min(), 0.9 * nominal), nominal), "inferno")
+    colours = ScalarMappable(Normalize(min(lowest, 0.9 * nominal), nominal), "inferno")
     view.draw(panels["m"], image, colours)
     figure.colorbar(colours, ax=panels["m"], label=f"remaining wall ({unit})")
-    panels["m"].set_title(
-        f"least wall {listed:.3g} {unit} of {nominal:.3g} {unit} (lowest point of the map {left.min():.3g})"
-    )
+    panels["m"].set_title(f"least wall {listed} {unit} of {nominal:.3g} {unit} (lowest point of the map {lowest:.3g})")
     panels["m"].axhline(thinnest[1], color=COLOURS[0], linewidth=0.6)
     panels["m"].axvline(thinnest[0], color=COLOURS[0], linewidth=0.6)
 

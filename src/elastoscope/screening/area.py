@@ -15,7 +15,7 @@ from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.resampling import bridged, is_even, resampled, resampling_matrix
 from elastoscope.screening.brief import Brief
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.structure import Shape
+from elastoscope.study.structure import Shape, outside_boxes
 
 _LEAST_NORMAL_SHARE = 0.5
 _FEWEST_SAMPLES = 32
@@ -44,6 +44,8 @@ class Area:
     """The one that is observed."""
     mixture: Floats
     """That direction, from the file's components."""
+    excluded: np.ndarray
+    """(x, y): the places that the user has taken out."""
 
     @classmethod
     def of(cls, file: DataFile, brief: Brief) -> "Area":
@@ -56,7 +58,14 @@ class Area:
         raster = Raster.of(points, file.label)
         if np.ptp(points[:, 2]) > 0.01 * brief.thickness:
             raise UserError(f"{file.label}: its points do not lie at one height; for a flat plate, give that with --z")
-        return cls(file, chosen, raster, points[:, :2].min(axis=0), direction, mixture)
+        lower = points[:, :2].min(axis=0)
+        places = lower + raster.pitch * np.moveaxis(np.indices(raster.shape), 0, -1)
+        for box in brief.excluded:
+            if not box.holds(places).any():
+                raise UserError(f"--exclude: one holds none of the scan's points, {_spans(points, brief)}")
+        if (excluded := ~outside_boxes(brief.excluded, places)).all():
+            raise UserError("--exclude: it leaves none of the scan's points")
+        return cls(file, chosen, raster, lower, direction, mixture, excluded)
 
     @property
     def points(self) -> Floats:
@@ -88,7 +97,9 @@ class Area:
         pitch = self.raster.pitch
         raster = Raster(pitch * [span.step for span in lines], (len(lines[0]), len(lines[1])), (x, y))
         lower = self.lower + pitch * [span.start for span in lines]
-        return replace(self, chosen=self.chosen[own], raster=raster, lower=lower)
+        return replace(
+            self, chosen=self.chosen[own], raster=raster, lower=lower, excluded=self.excluded[np.ix_(*lines)]
+        )
 
     def frame(self, shot: int, sample: int) -> Floats:
         """(x, y), with 0 for what is missing."""
@@ -128,12 +139,16 @@ def _cropped(file: DataFile, brief: Brief) -> Indices:
     if not brief.crop:
         return np.arange(len(file.points))
     if not len(chosen := np.flatnonzero(covers(Shape(box=brief.crop), file.points))):
-        spans = " and ".join(
-            f"{axis} from {brief.length_text(values.min())} to {brief.length_text(values.max())}"
-            for axis, values in zip("xy", file.points.T, strict=False)
-        )
-        raise UserError(f"--crop: it holds none of the scan's points, which have {spans}. Bare numbers are in SI")
+        raise UserError(f"--crop: it holds none of the scan's points, {_spans(file.points, brief)}")
     return chosen
+
+
+def _spans(points: Floats, brief: Brief) -> str:
+    spans = " and ".join(
+        f"{axis} from {brief.length_text(values.min())} to {brief.length_text(values.max())}"
+        for axis, values in zip("xy", points.T, strict=False)
+    )
+    return f"which have {spans}. Bare numbers are in SI"
 
 
 def _normal_component(file: DataFile) -> tuple[Floats, Floats]:

@@ -50,6 +50,7 @@ class Sample:
     def of(cls, area: Area, shot: int) -> "Sample":
         part = _clearest_part(area, shot)
         values = np.hstack([own for _, own in part.spectra(shot, MOST_FREQUENCIES, area.scale(shot))])
+        values[:, part.excluded[part.raster.index]] = 0
         strengths = np.linalg.norm(values, axis=0)
         if not 0 < strengths.max() < math.inf:
             raise UserError(f"{area.file.label}: it holds no signal: every trace is constant or missing")
@@ -92,7 +93,7 @@ def _clearest_part(area: Area, shot: int) -> Area:
         along_x, along_y = (np.einsum("sxy,sxy->xy", changes, np.roll(changes, lag, axis)) for axis in (1, 2))
         return np.asarray(np.minimum(along_x, along_y))
 
-    near = likeness(1)
+    near = likeness(1) * ~area.excluded
     step = 1
     while 2 * step * _SAMPLE_LINES <= shape.min() and likeness(2 * step).mean() > _OVERSAMPLED * near.mean():
         step *= 2

@@ -26,23 +26,25 @@ class Brief:
     constants: tuple[str, ...] | None = None
     """The keys of the material that are calibrated."""
     mask_faulty: bool = True
+    excluded: tuple[Box, ...] = ()
 
     @classmethod
     def of(cls, study: Study) -> "Brief":
         (experiment,) = study.experiments.values()
         sheet, pipe = study.structure.sheet, study.structure.pipe
-        assert sheet
+        assert sheet and study.screening
         prepare = experiment.prepare or Prepare()
         return cls(
             units=study.units,
             material=study.material,
-            thickness=sheet.size[2],
+            thickness=study.screening.thickness or sheet.size[2],
             diameter=pipe.outer_diameter if pipe else None,
             crop=prepare.crop,
             band=study.observe.band,
             noise_beyond=experiment.noise.beyond_wavelength,
             constants=tuple(experiment.calibrate.material) if experiment.calibrate else (),
             mask_faulty=prepare.mask_faulty,
+            excluded=tuple(study.verdict.exclude),
         )
 
     def length_text(self, value: float) -> str:

@@ -9,17 +9,23 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import areas_of
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
-from elastoscope.screening.patches import Patches, patch_size
+from elastoscope.screening.patches import Patches, patch_size, sides_of
 from elastoscope.screening.residual import Residual
 from elastoscope.screening.shots import Shots
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.source import distances_from, transducer_radius
-from elastoscope.screening.wall import WallFit
+from elastoscope.screening.wall import WallFit, WallMap
 
 # In wavelengths: the rim round a transducer that is not judged either, since few patches reach there.
 _SOURCE_RIM = 0.5
+# A wall is rough if its logarithm has this standard deviation, unless this share of it is flat at this share of the
+# given wall or more.
+_ROUGH, _LEAST_FLAT, _LEAST_SOUND_WALL = 0.03, 0.3, 0.94
+# A rough wall is fitted again with patches of this share of the width, and with so many frequencies against the noise.
+_FINER, _ROUGH_FREQUENCIES = 0.8, 8
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,18 @@ class Fits:
     sources: Floats
     """(source, 3): x and y in the scan's coordinates, and the radius that is not judged."""
     outside: np.ndarray
-    """Of the sources' areas."""
+    """Of the sources' areas, and of the excluded ones."""
+    gaps: np.ndarray
+    """The areas among those in which no shot has valid points."""
     judged: np.ndarray
-    """Outside them, and in a patch."""
+    """Outside, and in a patch."""
     has_wall: bool
-    wall: Floats
-    """The logarithm of its share of the sound one, or 0 if the waves do not give it."""
-    wall_errors: Floats
+    usual_wall: float
+    """The sound one, as a share of the calibrated one."""
+    wall: WallMap
+    """Over the sound one. Its logarithms are 0 if the waves do not give it."""
+    roughness: float
+    is_rough: bool
     residual: Residual
 
 
@@ -46,16 +57,62 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
     raster = area.raster
     wavelength = plate.wavelength(shots.centre)
     size = patch_size(plate.waves(shots.centre), plate.waves(shots.band[1]), raster)
+    sides = sides_of(area.excluded)
+    too_little = UserError(
+        f"{area.file.label}: too little of it is left beside its faulty points, its source and what is excluded"
+    )
 
-    too_little = UserError(f"{area.file.label}: too little of it is left beside its faulty points and its source")
-
-    def patches_of(valid: np.ndarray, barred: np.ndarray | None = None) -> Patches:
-        if not (patches := Patches(valid, size, raster.pitch, barred)).used.any():
+    def patches_of(barred: np.ndarray, size: tuple[int, int] = size) -> list[Patches]:
+        covers = [Patches(shot.valid, size, raster.pitch, barred, sides) for shot in shots.wavefields]
+        if not all(cover.used.any() for cover in covers):
             raise too_little
-        return patches
+        return covers
 
-    walls = [WallFit.of(shot, patches_of(shot.valid), plate) for shot in shots.wavefields]
+    covers = patches_of(area.excluded)
+    walls = [WallFit.of(shot, cover, plate) for shot, cover in zip(shots.wavefields, covers, strict=True)]
+    sources, clearance = _transducers(shots, walls, area, wavelength)
     # A transducer scatters the other shots' waves too, so no shot's patches may touch any.
+    barred = area.excluded | (clearance < 0)
+    if len(sources):
+        covers = patches_of(barred)
+    outside = (clearance >= _SOURCE_RIM * wavelength) & ~area.excluded
+    gaps = areas_of(~np.any([shot.valid for shot in shots.wavefields], axis=0) & outside) & outside
+    judged = outside & np.any([cover.covered for cover in covers], axis=0)
+    if not (seen := judged & ~gaps).any():
+        raise too_little
+
+    has_wall = plate.tells_the_wall(shots.centre)
+    usual = float(np.mean([fit.usual for fit in walls])) if has_wall else 1.0
+    wall = WallMap.of(walls, covers, raster.shape)
+    roughness = has_wall * wall.roughness(seen)
+    # Beside a wide pit there is still a flat part with the given wall.
+    has_sound_part = plate.wall * usual > _LEAST_SOUND_WALL and wall.share_near(math.log(usual), seen) > _LEAST_FLAT
+    if is_rough := roughness > _ROUGH and not has_sound_part:
+        usual = 1.0
+        finer = patches_of(barred, (round(_FINER * size[0]), round(_FINER * size[1])))
+        walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
+        wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
+    plate = replace(plate, wall=plate.wall * usual)
+    residuals = (Residual.of(*pair, plate, wavelength) for pair in zip(shots.wavefields, covers, strict=True))
+    return Fits(
+        plate=plate,
+        wavelength=wavelength,
+        sources=sources,
+        outside=outside,
+        gaps=gaps,
+        judged=judged,
+        has_wall=has_wall,
+        usual_wall=usual,
+        wall=replace(wall, logarithms=has_wall * (wall.logarithms - math.log(usual))),
+        roughness=roughness,
+        is_rough=is_rough,
+        residual=functools.reduce(operator.add, residuals),
+    )
+
+
+def _transducers(shots: Shots, walls: list[WallFit], area: Area, wavelength: float) -> tuple[Floats, Floats]:
+    """The sources, and each place's distance from the nearest one's transducer."""
+    raster = area.raster
     clearance = np.full(raster.shape, np.inf)
     sources = []
     for place, fit in zip(shots.sources, walls, strict=True):
@@ -63,28 +120,4 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
             radius = transducer_radius(place, fit.patches, fit.misfits, wavelength)
             clearance = np.minimum(clearance, distances_from(place, raster.shape, raster.pitch) - radius)
             sources.append([*(area.lower + place).round(9), rounded(radius + _SOURCE_RIM * wavelength)])
-    covers = [fit.patches for fit in walls]
-    if sources:
-        covers = [patches_of(shot.valid, clearance < 0) for shot in shots.wavefields]
-    outside = clearance >= _SOURCE_RIM * wavelength
-    if not (judged := outside & np.any([cover.covered for cover in covers], axis=0)).any():
-        raise too_little
-
-    # Above A1's cut-off, A0 hardly depends on the wall, and the many modes of several walls fit a patch alike.
-    has_wall = not plate.waves(shots.centre).has_higher_modes
-    usual = float(np.mean([fit.usual for fit in walls])) if has_wall else 1.0
-    plate = replace(plate, wall=usual)
-    logarithms, errors = np.stack([fit.maps(cover, raster.shape) for fit, cover in zip(walls, covers, strict=True)], 1)
-    weights = 1 / np.maximum(errors, 1e-6) ** 2
-    residuals = (Residual.of(*pair, plate, wavelength) for pair in zip(shots.wavefields, covers, strict=True))
-    return Fits(
-        plate=plate,
-        wavelength=wavelength,
-        sources=np.reshape(sources, (-1, 3)),
-        outside=outside,
-        judged=judged,
-        has_wall=has_wall,
-        wall=has_wall * (np.average(logarithms, axis=0, weights=weights) - math.log(usual)),
-        wall_errors=weights.sum(axis=0) ** -0.5,
-        residual=functools.reduce(operator.add, residuals),
-    )
+    return np.reshape(sources, (-1, 3)), clearance

@@ -9,6 +9,7 @@ from scipy import ndimage
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.area import Area
 from elastoscope.screening.fits import Fits
+from elastoscope.screening.lighting import between
 from elastoscope.screening.residual import local_mean
 from elastoscope.screening.scores import Scores
 from elastoscope.screening.shots import Shots
@@ -21,6 +22,8 @@ _RESOLUTION = 0.75
 _DARK_REACH, _NOISY = 0.2, 6.0
 # Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
 _HARMLESS = 1e-3
+# A dark area gets a window if this share of it lies between lit points.
+_LEAST_IN_VIEW = 0.25
 # In wavelengths. A wider place holds whole patches: it shows all over in the wall, and as a scatterer only at its rim.
 _WIDE = 3.0
 # As shares of an indication's peak. The first part gives its position and its extent, and its window holds the second.
@@ -30,6 +33,9 @@ _CORE, _HELD = 0.55, 0.3
 _LEAST_LAG = 0.15
 # A soft or thin place moves more than its surroundings by at least this factor, and a heavy one seldom does.
 _LIVELIER = 1.025
+# With the slowing r, a wave's amplitude goes about as r^−0.5 in a mass, r in a soft place and r² in a thin one. From
+# this slowing on, these exponents leave no doubt.
+_TELLING_SLOWING, _SURELY_HEAVY, _SURELY_THIN = 1.13, 0.0, 1.65
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,11 @@ class Surface:
     """A0's wavenumber over the sound plate's, by the wall's map."""
     dark: np.ndarray
     """The areas that the screening cannot see into, and that could hold a damage."""
+    gaps: np.ndarray
+    """Those of them that have no valid points."""
+    hidden: np.ndarray
+    """Their parts that an inversion cannot see into either."""
+    ringing: np.ndarray
 
     @classmethod
     def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
@@ -51,16 +62,20 @@ class Surface:
         axes = [area.lower[axis] + pitch[axis] * np.arange(count) for axis, count in enumerate(area.raster.shape)]
         lit = np.any([shot.valid for shot in shots.wavefields], axis=0)
         rms = np.sqrt(sum(np.sum(np.abs(shot.fields) ** 2, axis=0, dtype=float) for shot in shots.wavefields))
-        slowing = np.interp(-fits.wall, -np.log(laws.thickness), laws.slowings)
+        slowing = laws.slowing_by(np.exp(fits.wall.logarithms))
         power = np.where(lit, rms, 0) ** 2
         noise = fits.residual.noise
-        usual = np.maximum(
-            np.median(noise[fits.judged]), power * np.median((noise / (power + 1e-300))[fits.judged & lit])
-        )
+        known = fits.judged & lit
+        usual = np.maximum(np.median(noise[known]), power * np.median((noise / (power + 1e-300))[known]))
         unclear = ~lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
         shares = local_mean(1.0 * unclear, fits.outside, np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2))
         dark = (shares > 0.5) & fits.outside
-        return cls(axes, pitch, np.where(lit, rms / np.median(rms[lit]), np.nan), slowing, dark)
+        hidden = dark & ~between(~dark & ~area.excluded) if dark.any() else dark
+        rms = np.where(lit, rms / np.median(rms[lit]), np.nan)
+        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, shots.ringing & fits.outside)
+
+    def places(self, points: tuple[np.ndarray, ...]) -> Floats:
+        return np.column_stack([axis[index] for axis, index in zip(self.axes, points, strict=True)])
 
 
 def _within(reach: float, marked: np.ndarray, pitch: Floats) -> np.ndarray:
@@ -71,29 +86,65 @@ def _within(reach: float, marked: np.ndarray, pitch: Floats) -> np.ndarray:
 def find_indications(scores: Scores, surface: Surface, wavelength: float) -> tuple[list[Indication], Floats]:
     """The most significant first. Also the slowing within those that delay the wave by much, and 1 elsewhere."""
     significance = np.max([scores.scatterers, scores.misfit, scores.wall], axis=0)
-    # The screening cannot see into a dark area, so that is an indication too.
-    near = _within(_RESOLUTION * wavelength / 2, (significance >= FAINT) | surface.dark, surface.pitch)
-    labels, _ = ndimage.label(ndimage.binary_fill_holes(near))
+    # A place that rings may be too small for the maps, which take it for noise.
+    significance = np.maximum(significance, FAINT * surface.ringing)
     first_guess = np.ones(significance.shape)
     found = []
-    for points in ndimage.value_indices(labels, ignore_value=0).values():
+    dark = surface.dark.copy()
+    for points in _groups(significance >= FAINT, surface, wavelength):
         found.append(_describe(points, significance[points], scores, surface, wavelength))
         if found[-1].lag >= _LEAST_LAG:
             excess = surface.slowing[points] - 1
             first_guess[points] += np.where(excess >= _HELD * excess.max(), excess, 0)
+        if found[-1].significance >= CLEAR:
+            dark[points] = False
+    # The screening cannot see into a dark area, so that is an indication too, unless it lies within a clear one.
+    for points in _groups(surface.dark, surface, wavelength):
+        if dark[points].any():
+            own = surface.dark[points]
+            found.append(_describe_dark((points[0][own], points[1][own]), surface))
     return sorted(found, key=lambda own: -own.significance), first_guess
+
+
+def _groups(marked: np.ndarray, surface: Surface, wavelength: float) -> list[tuple[np.ndarray, ...]]:
+    """The marked places that cannot be told apart, each with its surroundings."""
+    near = _within(_RESOLUTION * wavelength / 2, marked, surface.pitch)
+    labels, _ = ndimage.label(ndimage.binary_fill_holes(near))
+    return list(ndimage.value_indices(labels, ignore_value=0).values())
+
+
+def _describe_dark(points: tuple[np.ndarray, ...], surface: Surface) -> Indication:
+    """Its span is that of the part that a window may see through, and has no width if there is none."""
+    places = surface.places(points)
+    position = places.mean(axis=0)
+    # A dark rim or ring does not hold its own centre.
+    position = places[np.linalg.norm(places - position, axis=1).argmin()]
+    open_to_view = ~surface.hidden[points]
+    held = places[open_to_view] if open_to_view.mean() > _LEAST_IN_VIEW else position[None]
+    span = np.array([held.min(axis=0), held.max(axis=0)]) + np.outer([-0.5, 0.5], surface.pitch) * (len(held) > 1)
+    return Indication(position, np.ptp(places, axis=0) + surface.pitch, span, 0.0, True, 1.0, False, 0.0)
+
+
+def _shade(core: tuple[np.ndarray, ...], position: Floats, surface: Surface, wavelength: float) -> float:
+    """The reach of the gaps that touch these points, up to a wavelength: a damage's near field ends there."""
+    if not surface.gaps.any():
+        return 0.0
+    labels, _ = ndimage.label(surface.gaps)
+    touching = np.isin(labels, ndimage.maximum_filter(labels, 3)[core]) & surface.gaps
+    return min(
+        float(np.linalg.norm(surface.places(np.nonzero(touching)) - position, axis=1).max(initial=0)), wavelength
+    )
 
 
 def _describe(
     points: tuple[np.ndarray, ...], significance: Floats, scores: Scores, surface: Surface, wavelength: float
 ) -> Indication:
-    places = np.column_stack([axis[index] for axis, index in zip(surface.axes, points, strict=True)])
+    places = surface.places(points)
     peak = float(significance.max())
-    dark = surface.dark[points]
     excess = surface.slowing[points] - 1
     wide = scores.wall[points].max() >= FAINT and np.ptp(places, axis=0).min() > _WIDE * wavelength
-    if peak < FAINT:
-        weights = 1.0 * dark
+    if peak == FAINT:
+        weights = 1.0 * surface.ringing[points]
     elif wide or scores.scatterers[points].max() < FAINT:
         weights = np.abs(excess)
     else:
@@ -102,7 +153,7 @@ def _describe(
     position = np.average(places[core], axis=0, weights=weights[core] + 1e-30)
     extent = np.ptp(places[core], axis=0) + surface.pitch
     # All that stands out clearly belongs into the window, even beside something far stronger.
-    held = places[core | dark | (significance >= max(CLEAR, _HELD * peak))]
+    held = places[core | surface.dark[points] | (significance >= max(CLEAR, _HELD * peak))]
 
     # A narrow place is blurred in the wall's map, so its strength as a scatterer may tell more.
     strength = np.nanmax((scores.scatterers * scores.resolution)[points][core], initial=0)
@@ -113,13 +164,18 @@ def _describe(
     rms = surface.rms[points]
     within = np.linalg.norm(places - position, axis=1) < extent.mean() / 2
     inner, outer = (rms[part & np.isfinite(rms)] for part in (within, ~within))
+    liveliness = math.log(inner.mean() / outer.mean()) if len(inner) and len(outer) else math.nan
+    shade = _shade((points[0][core], points[1][core]), position, surface, wavelength)
+    exponent = liveliness / math.log1p(change) if 1 + change >= _TELLING_SLOWING and not shade else math.nan
     return Indication(
         position=position,
         extent=extent,
         span=np.array([held.min(axis=0), held.max(axis=0)]),
         significance=peak,
-        dark=peak < FAINT,
+        dark=False,
         slowing=1 + change,
-        heavy=bool(len(inner) and len(outer) and inner.mean() < _LIVELIER * outer.mean()),
-        lag=float(max(map(np.max, lags))) if peak >= FAINT else 0.0,
+        heavy=liveliness < math.log(_LIVELIER),
+        lag=float(max(map(np.max, lags))),
+        evident=exponent < _SURELY_HEAVY or exponent > _SURELY_THIN,
+        shade=shade,
     )

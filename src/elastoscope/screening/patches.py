@@ -6,6 +6,7 @@ B = E V (Λ + ε)^−½ comes from Eᴴ E = V Λ Vᴴ. With the rows A of B miss
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,19 +70,21 @@ class Patches:
     """Rectangles of `size` points that cover a grid. The outer ones end at its rim."""
 
     def __init__(
-        self, valid: np.ndarray, size: tuple[int, int], pitch: Floats, barred: np.ndarray | None = None
+        self,
+        valid: np.ndarray,
+        size: tuple[int, int],
+        pitch: Floats,
+        barred: np.ndarray | None = None,
+        sides: Sequence[Sequence[int]] = ((), ()),
     ) -> None:
-        """A patch that holds a `barred` point is left out."""
+        """A patch that holds a `barred` point is left out. Further ones start and end at the lines `sides`."""
         self.size = size
         self.pitch = pitch
         self._valid = valid
-        starts = [
-            np.linspace(0, whole - own, math.ceil(_OVERLAP * (whole - own) / own) + 1).round().astype(int)
-            for whole, own in zip(valid.shape, size, strict=True)
-        ]
-        self.centres = [np.unique(start) + (own - 1) / 2 for start, own in zip(starts, size, strict=True)]
+        starts = [_starts(whole, own, abut) for whole, own, abut in zip(valid.shape, size, sides, strict=True)]
+        self.centres = [start + (own - 1) / 2 for start, own in zip(starts, size, strict=True)]
         """Along x and along y, in steps of the grid."""
-        corners = np.add.outer(np.unique(starts[0]) * valid.shape[1], np.unique(starts[1]))
+        corners = np.add.outer(starts[0] * valid.shape[1], starts[1])
         points = corners[..., None] + np.add.outer(np.arange(size[0]) * valid.shape[1], np.arange(size[1])).ravel()
         self.used = valid.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
         """For each pair of `centres`."""
@@ -140,6 +143,16 @@ class Patches:
     def freedom(self, basis: np.ndarray) -> Floats:
         """On the grid: the share of a point's own value that the fit leaves over. It falls towards the rim."""
         return self._blended(self._known * (1 - np.sum(np.abs(basis) ** 2, axis=1)))
+
+
+def _starts(whole: int, own: int, sides: Sequence[int]) -> Indices:
+    even = np.linspace(0, whole - own, math.ceil(_OVERLAP * (whole - own) / own) + 1).round()
+    return np.unique(np.concatenate([even, sides, np.subtract(sides, own)]).clip(0, whole - own)).astype(np.int64)
+
+
+def sides_of(boxes: np.ndarray) -> list[list[int]]:
+    """Along x and along y, the first line within each of a mask's rectangles, and the first one beyond it."""
+    return [(np.flatnonzero(np.diff(boxes, axis=axis).any(axis=1 - axis)) + 1).tolist() for axis in (0, 1)]
 
 
 def squares_of(values: np.ndarray) -> Floats:

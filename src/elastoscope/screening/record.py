@@ -12,9 +12,12 @@ from elastoscope.measurements.flaws import faulty_image
 from elastoscope.measurements.raster import Raster
 from elastoscope.screening.area import Area
 from elastoscope.screening.band import MOST_FREQUENCIES
+from elastoscope.screening.lighting import Powers
 
 # A point's wave has arrived once it has seen this share of its energy.
 _ARRIVAL = 0.25
+# The hiss is measured beyond the band-pass, and at least in this top share of the record's frequencies.
+_LEAST_HISS = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Record:
     envelopes: Floats
     """(time, x, y) for blocks of `block` × `block` points: their power, with each point counting alike."""
     block: int
+    ringing: np.ndarray | bool = False
+    """(x, y): the points that move far more than a sound plate could, and are no faults."""
 
     @classmethod
     def of(cls, area: Area, shot: int, band: tuple[float, float], wavelength: float, mask_faulty: bool) -> "Record":
@@ -41,26 +46,42 @@ class Record:
         step = 1 / (2 * half * area.frequencies[1])
         times = area.file.times[0] + step * np.arange(math.floor(area.duration / step + 1e-6) + 1, dtype=float)
         scale = area.scale(shot)
+        above = min(len(passed), int((1 - _LEAST_HISS) * len(area.frequencies)))
         passed *= 2 * half / (len(area.frequencies) - 1)
 
         traces = np.zeros((len(times), *raster.shape), dtype=np.float32)
         power = np.zeros_like(traces, dtype=np.float16)
         arrivals = np.full(raster.shape, times[-1])
-        for points, spectra in area.spectra(shot, len(passed), scale):
+        powers = Powers(*np.zeros((2, *raster.shape)))
+        for points, spectra in area.spectra(shot, len(area.frequencies), scale):
             x, y = (index[points] for index in raster.index)
-            analytic = fft.ifft(spectra * passed[:, None], 2 * half, axis=0)[: len(times)]
+            within = spectra[: len(passed)] * passed[:, None]
+            powers.signal[x, y] = _squares(within)
+            # Neighbouring frequencies of the padded record are alike.
+            powers.hiss[x, y] = _squares(beyond := spectra[above::2]) / len(beyond) * (passed @ passed)
+            analytic = fft.ifft(within, 2 * half, axis=0)[: len(times)]
             traces[:, x, y] = analytic.real
             own = analytic.real**2 + analytic.imag**2
             own /= np.maximum(own.sum(axis=0), 1e-30)
             power[:, x, y] = len(times) * own
             arrivals[x, y] = times[np.argmax(np.cumsum(own, axis=0) >= _ARRIVAL, axis=0)]
+        traces[:, area.excluded] = 0
         valid = ~faulty_image(traces) if mask_faulty else np.asarray(traces.any(axis=0))
         if not valid.any():
             raise UserError(f"{area.file.label}: source {shot} holds no signal in the band")
+        ringing = powers.ringing(~valid & ~area.excluded)
+        if mask_faulty:
+            valid = (valid | ringing) & ~powers.dull(valid)
         block = int(np.clip(wavelength / 2 / raster.pitch.max(), 4, max(raster.shape)))
         x, y = (np.arange(count) // block == np.arange(-(-count // block))[:, None] for count in raster.shape)
         envelopes = np.array([x @ (frame.astype(np.float32) * valid) @ y.T for frame in power])
-        return cls(raster, times, traces, scale, valid, arrivals, envelopes, block)
+        return cls(raster, times, traces, scale, valid, arrivals, envelopes, block, ringing)
+
+
+def _squares(spectra: np.ndarray) -> np.ndarray:
+    return np.asarray(
+        np.einsum("fp,fp->p", spectra.real, spectra.real) + np.einsum("fp,fp->p", spectra.imag, spectra.imag)
+    )
 
 
 def _band_pass(frequencies: Floats, band: tuple[float, float]) -> np.ndarray:

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.fits import Fits
+from elastoscope.storage.screening_file import MOST_TEXTURE
 from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
 
 # Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
@@ -36,26 +37,32 @@ class Scores:
     @classmethod
     def of(cls, fits: Fits, pitch: Floats) -> "Scores":
         residual, judged = fits.residual, fits.judged
+        # In a gap the maps are smooth, since they are no measurements. That must not lower their usual size.
+        seen = judged & ~fits.gaps
         reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
         misfit = np.log(np.maximum(residual.over_noise, 1e-6))
         variances = np.maximum(residual.variances, 1e-300)
         deviations = np.sqrt(variances + residual.leaked)
         # The leaks are overrated, so the scale comes from the half of the scan that has least of them.
         leaks = residual.leaked[0] / variances[0]
-        clean = judged & (leaks <= max(np.median(leaks[judged]), 0.1))
+        clean = seen & (leaks <= max(np.median(leaks[seen]), 0.1))
         matches = [_standardised(own, clean, reach) for own in residual.matches / deviations]
         orders = np.array([scores for scores, _ in matches]) * judged
         power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
-        errors = np.maximum(fits.wall_errors / np.median(fits.wall_errors[judged]), 1)
-        spread = np.maximum(_standardised(fits.wall, judged, reach)[1] * errors, _LEAST_WALL_DEVIATION)
+        wall = fits.wall
+        errors = np.maximum(wall.errors / np.median(wall.errors[seen]), 1)
+        # Beyond what texture and noise can do, the map's own spread is damage, and must not be its yardstick.
+        most = np.hypot(MOST_TEXTURE, np.median(wall.noise[seen]))
+        spread = np.maximum(min(_standardised(wall.logarithms, seen, reach)[1], most) * errors, _LEAST_WALL_DEVIATION)
         # A leak shifts a field's mean frequency, and with it the wavenumber.
         spread = np.hypot(spread, _LEAK_IN_WALL * np.sqrt(residual.leak / np.maximum(residual.power, 1e-300)))
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
             scatterers=np.abs(orders).max(axis=0),
-            misfit=_standardised(misfit, judged, reach, _LEAST_MISFIT_DEVIATION)[0] * judged,
-            wall=np.abs(fits.wall) / spread * judged,
+            misfit=_standardised(misfit, seen, reach, _LEAST_MISFIT_DEVIATION)[0] * judged,
+            # A rough wall is one finding, and has no single places.
+            wall=np.abs(wall.logarithms) / spread * (seen & (not fits.is_rough)),
             scattered=np.sqrt(np.maximum(power - len(orders), 0)),
             resolution=resolution,
         )

@@ -27,20 +27,24 @@ def screen(file: DataFile, brief: Brief) -> Screening:
     shots = read_shots(area, brief, band)
     measured = measure_plate(shots, area, brief)
     fits = fit_waves(shots, SoundPlate.of(measured, brief, band), area)
+    if not fits.has_wall:
+        measured = measured.model_copy(update={"wall": None})
     laws = fits.plate.laws(shots.centre)
     scores = Scores.of(fits, area.raster.pitch)
     surface = Surface.of(area, shots, fits, laws)
     indications, first_guess = find_indications(scores, surface, fits.wavelength)
 
-    unseen = np.where(fits.judged, 0, np.nan)
-    misfit = float(np.median(fits.residual.over_noise[fits.judged]))
+    unseen = np.where(fits.judged & ~fits.gaps, 0, np.nan)
+    misfit = float(np.median(fits.residual.over_noise[fits.judged & ~fits.gaps]))
     maps = Maps(
         rms=surface.rms,
         unexplained=fits.residual.over_noise / misfit + unseen,
         scatterers=scores.scatterers + unseen,
-        wall=np.exp(fits.wall) + (unseen if fits.has_wall else np.nan),
+        wall=np.where(fits.judged & ~fits.gaps & fits.has_wall, np.exp(fits.wall.logarithms), np.nan),
         slowing=first_guess,
-        resolution=scores.resolution,
+        resolution=np.where(surface.dark, np.nan, scores.resolution),
+        dark=surface.dark,
+        hidden=surface.hidden,
     )
     return Screening(
         x=surface.axes[0],
@@ -55,12 +59,15 @@ def screen(file: DataFile, brief: Brief) -> Screening:
         envelopes=shots.envelopes,
         spectrum=spectrum,
         plate=measured,
-        usual_wall=fits.plate.wall,
+        usual_wall=fits.usual_wall,
         laws=laws,
         sources=fits.sources,
         maps=maps,
         misfit=misfit,
         indications=indications,
+        thickness=brief.thickness,
+        roughness=fits.roughness,
+        is_rough=fits.is_rough,
     )
 
 

@@ -34,6 +34,8 @@ class Shots:
     """Each shot's from the grid's first point, if it lies among the points."""
     noise: Noise
     envelopes: Envelopes
+    ringing: np.ndarray
+    """(x, y), in any shot."""
 
     @property
     def centre(self) -> float:
@@ -49,6 +51,7 @@ def read_shots(area: Area, brief: Brief, band: tuple[float, float]) -> Shots:
     crossing = float(np.linalg.norm(raster.size)) / group_speed
     beyond = brief.noise_beyond or rounded(max(plate.wavelength("A0", band[1]) / _NOISE_BEYOND, 2 * raster.pitch.max()))
     wavefields, sources, laws, powers = [], [], [], []
+    ringing = np.zeros(raster.shape, dtype=bool)
     for shot in range(area.file.sources):
         record = Record.of(area, shot, band, wavelength, brief.mask_faulty)
         gate = Gate.of(record.times, record.envelopes.sum(axis=(1, 2)), 1 / centre, crossing)
@@ -62,9 +65,10 @@ def read_shots(area: Area, brief: Brief, band: tuple[float, float]) -> Shots:
         sources.append(source)
         laws.append(noise_law(record, gate, beyond, weights, area.file.label))
         powers.append(record.envelopes)
+        ringing |= record.ringing
         times, block = record.times, record.block
         # The traces are by far the largest array.
         del record
     floors, shares = np.transpose(laws)
     envelopes = Envelopes(times, np.array(powers, dtype=np.float32), block)
-    return Shots(band, wavelength, group_speed, wavefields, sources, Noise(floors, shares, beyond), envelopes)
+    return Shots(band, wavelength, group_speed, wavefields, sources, Noise(floors, shares, beyond), envelopes, ringing)

@@ -8,6 +8,7 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import areas_of
 from elastoscope.measurements.raster import Raster, filled
 from elastoscope.mechanics.plate.directions import rough_section
 from elastoscope.mechanics.plate.fit import FREQUENCIES, Ridge
@@ -17,6 +18,7 @@ from elastoscope.mechanics.plate.section import Section
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
 from elastoscope.screening.brief import Brief
+from elastoscope.screening.lighting import widest_rectangle
 from elastoscope.screening.shots import Shots
 from elastoscope.storage.screening_file import Laws
 from elastoscope.study.calibrated import MeasuredPlate, with_constants
@@ -24,6 +26,8 @@ from elastoscope.study.material import Damping, Material
 
 # The cost of a calibration grows with the cube of an area's width, and a wider one than this adds little.
 _TILE_WAVELENGTHS, _FEWEST_LINES = 8, 48
+# With a greater share of it dark, a scan is calibrated on a lit part, if that is so many wavelengths wide.
+_MOST_DARK, _NARROWEST_TILE = 0.1, 1.5
 # Typical of carbon and epoxy.
 _LOSS_FACTOR = 0.02
 # The factors on A0's wavenumber that the laws span.
@@ -73,15 +77,18 @@ def measure_plate(shots: Shots, area: Area, brief: Brief) -> MeasuredPlate:
     """Refuses a scan that fits no plate near the given one."""
     chosen = np.linspace(0, len(shots.wavefields[0].frequencies) - 1, FREQUENCIES).round().astype(int)
     frequencies = shots.wavefields[0].frequencies[chosen]
-    whole = [filled(shot.fields[chosen], shot.valid) for shot in shots.wavefields]
-    fields = np.array(
-        [own[:, *_typical_tile(own, frequencies, area.raster, shots.wavelength)] for own in whole], complex
-    )
+    dark = areas_of(~np.all([shot.valid for shot in shots.wavefields], axis=0))
+    lit = widest_rectangle(~dark) if dark.mean() > _MOST_DARK else np.s_[:, :]
+    if min(dark[lit].shape * area.raster.pitch) < _NARROWEST_TILE * shots.wavelength:
+        lit = np.s_[:, :]
+    whole = [filled(shot.fields[chosen][:, *lit], shot.valid[lit]) for shot in shots.wavefields]
+    raster = area.raster.of_shape(dark[lit].shape)
+    fields = np.array([own[:, *_typical_tile(own, frequencies, raster, shots.wavelength)] for own in whole], complex)
     raster = area.raster.of_shape(fields.shape[2:])
     material = brief.material
     try:
         if material.all_isotropic:
-            return measure_metal(fields, frequencies, raster, material, brief.thickness, brief.units, area.rate)
+            return measure_metal(fields, frequencies, raster, material, brief.thickness, brief.units, area.rate, True)
         keys = usual_constants(material) if brief.constants is None else brief.constants
         section_of = functools.partial(rough_section, thickness=brief.thickness)
         return measure_laminate(fields, frequencies, raster, material, section_of, keys)
@@ -104,10 +111,18 @@ class SoundPlate:
         degree = _DEGREE if material.all_isotropic and not curvature else 4
         section = Section(material, brief.thickness, 1, degree, curvature=curvature)
         modes = Modes(section, material.damping, _SLOWINGS[-1] * band[1], material.all_isotropic and not curvature)
+        if measured.wall:
+            plate = cls(modes, measured.wall.speed, measured.wall.share)
+            if plate.tells_the_wall(math.sqrt(band[0] * band[1])):
+                return plate
         return cls(modes, 1.0 if measured.constants else measured.speed_factor)
 
     def waves(self, frequency: float, wall: float = 1.0) -> Waves:
         return self.modes.at(frequency / self.speed, self.wall * wall)
+
+    def tells_the_wall(self, frequency: float) -> bool:
+        """Above A1's cut-off, A0 hardly depends on the wall, and the many modes of several walls fit a patch alike."""
+        return not self.waves(frequency).has_higher_modes
 
     def wavelength(self, frequency: float) -> float:
         """Of A0, in its slowest direction."""

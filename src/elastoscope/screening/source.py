@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import areas_of
 from elastoscope.screening.patches import Patches
 from elastoscope.screening.record import Record
 
@@ -16,6 +17,8 @@ _INNER, _OUTER = 0.5, 2.0
 _EARLY = 4
 # The mean cosine between the flow and the ring's normal. It is 0 for a wave that passes, and 1 for a point source.
 _LEAST_OUTFLOW = 0.7
+# The length of the mean direction to the ring's lit points. It is 0 for a whole ring, and 0.64 for half of one.
+_MOST_LOPSIDED = 0.35
 # In wavelengths: a local mean of this width keeps S0 and hardly any A0, and on this ring no near field is left of it.
 _LONG_WAVES, _FEEDING = 0.4, (1.5, 3.5)
 # Of what the long waves carry across that ring, at least this share leaves a source for good.
@@ -47,6 +50,11 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
     if outflow.max() < _LEAST_OUTFLOW or outside > _NEAR_FIELD * wavelength:
         return None
     distances = distances_from(place, raster.shape, raster.pitch)
+    # A wave from outside seems to start in any dark area that it enters through. A transducer has waves on all sides.
+    if areas_of(~record.valid)[distances < wavelength].any():
+        ring = record.valid & (distances > _INNER * wavelength) & (distances < _OUTER * wavelength)
+        if abs(np.mean(np.exp(1j * np.angle(_offsets_from(place, raster.shape, raster.pitch)[ring])))) > _MOST_LOPSIDED:
+            return None
     # The earliest points are the nearest ones with any light.
     nearest = distances[record.valid].min()
     if np.median(distances[tuple(earliest.T)]) > nearest + 1.5 * wavelength:

@@ -10,15 +10,20 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
+from elastoscope.storage.screening_file import MOST_TEXTURE
+from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
 
 # In ln(wall). A step changes A0's wavenumber by about 6 %, over which the misfit is smooth.
-_BANK = 0.15 * np.arange(2.0, -11, -1)
+_STEP = 0.15
+_BANK = _STEP * np.arange(2.0, -11, -1)
 _FREQUENCIES = 4
 # In steps. The misfit is lopsided, so a parabola through three walls would be 2 % off, and a quartic takes five.
 _NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
 _QUARTIC = np.vander(_BETWEEN, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
 # In ln(wall): a patch within this of the calibrated plate counts as sound.
 _SOUND = 0.08
+# In steps between the patches. Twice the first mean less the second undoes the leading term of a patch's blur.
+_SHARPENING = (0.5, 1.05)
 
 
 @dataclass(frozen=True)
@@ -27,26 +32,26 @@ class WallFit:
 
     patches: Patches
     logarithms: Floats
-    """Of the wall's share."""
+    """Of the wall's share of the calibrated one."""
     errors: Floats
     """The change of that logarithm that would double the misfit."""
     misfits: Floats
     """With the best wall, as a share of the patch's power."""
 
     @classmethod
-    def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate) -> "WallFit":
+    def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate, count: int = _FREQUENCIES) -> "WallFit":
         power = np.linalg.norm(shot.fields, axis=(1, 2)) ** 2
         # Evenly spread over the band's power.
-        chosen = np.unique(
-            np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
-        )
+        chosen = np.unique(np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(count) + 0.5) / count))
         values = [patches.cut(field) for field in shot.fields[chosen]]
+        # It spans about the same shares of the given wall, however thin the calibrated one is.
+        bank = _BANK - _STEP * min(round(math.log(plate.wall) / _STEP), 0)
         left = np.zeros((len(_BANK), len(values[0])))
         for own, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
-            for index, wall in enumerate(np.exp(_BANK).tolist()):
+            for index, wall in enumerate(np.exp(bank).tolist()):
                 basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
                 left[index] += patches.unexplained(own, basis)
-        logarithms, errors = _minima(left, _BANK)
+        logarithms, errors = _minima(left, bank)
         least = left.min(axis=0)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
         return cls(patches, logarithms, errors, shares)
@@ -57,28 +62,62 @@ class WallFit:
         sound = self.logarithms[np.abs(self.logarithms) < _SOUND]
         return math.exp(np.median(sound)) if len(sound) else 1.0
 
-    def maps(self, kept: Patches, shape: tuple[int, int]) -> Floats:
+    def maps(self, kept: Patches, shape: tuple[int, int], sharpened: bool = False) -> Floats:
         """The logarithms and the errors on the grid, from the kept patches. The nearest stands in for the rest."""
         patches = self.patches
         images = np.zeros((2, *patches.used.shape))
         images[:, patches.used] = self.logarithms, self.errors
         i, j = ndimage.distance_transform_edt(~kept.used, return_distances=False, return_indices=True)
+        logarithms, errors = images[:, i, j]
+        centres = patches.centres
+        if sharpened:
+            fine, coarse = (ndimage.gaussian_filter(logarithms, width, mode="nearest") for width in _SHARPENING)
+            # The outermost centres lie two steps from the rim. The slope runs on for one of them.
+            logarithms, errors = np.pad(2 * fine - coarse, 1, "reflect", reflect_type="odd"), np.pad(errors, 1, "edge")
+            centres = [np.concatenate([[0], own, [count - 1]]) for own, count in zip(centres, shape, strict=True)]
         x, y = (
-            np.interp(np.arange(count), centres, np.arange(len(centres)))
-            for count, centres in zip(shape, patches.centres, strict=True)
+            np.interp(np.arange(count), own, np.arange(len(own))) for count, own in zip(shape, centres, strict=True)
         )
         places = np.meshgrid(x, y, indexing="ij")
-        return np.array([ndimage.map_coordinates(image[i, j], places, order=1) for image in images])
+        return np.array([ndimage.map_coordinates(image, places, order=1) for image in (logarithms, errors)])
+
+
+@dataclass(frozen=True)
+class WallMap:
+    """From all shots, as (x, y)."""
+
+    logarithms: Floats
+    errors: Floats
+    noise: Floats
+    """The standard deviation that the noise gives the logarithms."""
+
+    @classmethod
+    def of(cls, fits: list[WallFit], kept: list[Patches], shape: tuple[int, int], sharpened: bool = False) -> "WallMap":
+        logarithms, errors = np.stack([fit.maps(own, shape, sharpened) for fit, own in zip(fits, kept, strict=True)], 1)
+        weights = 1 / np.maximum(errors, 1e-6) ** 2
+        errors = weights.sum(axis=0) ** -0.5
+        # A misfit of N numbers rises by one standard deviation at 1/√N of the way to its double.
+        noise = errors / math.sqrt(_FREQUENCIES * math.prod(kept[0].size))
+        return cls(np.average(logarithms, axis=0, weights=weights), errors, noise)
+
+    def roughness(self, seen: np.ndarray) -> float:
+        """The standard deviation of the logarithms, beyond the noise's."""
+        values = self.logarithms[seen]
+        spread = MEDIAN_TO_DEVIATION * np.median(np.abs(values - np.median(values)))
+        return math.sqrt(max(spread**2 - np.median(self.noise[seen]) ** 2, 0))
+
+    def share_near(self, logarithm: float, seen: np.ndarray) -> float:
+        """Of the places that are as near to this wall as those of a sound plate would be."""
+        return float(np.mean((np.abs(self.logarithms - logarithm) < np.hypot(MOST_TEXTURE, self.noise))[seen]))
 
 
 def _minima(misfits: Floats, bank: Floats) -> tuple[Floats, Floats]:
     """Where each patch's misfits (wall, patch) are least, and the distance from there at which they would double."""
-    step = bank[0] - bank[1]
     middle = np.clip(misfits.argmin(axis=0), _NODES[-1], len(bank) - 1 - _NODES[-1])
     around = np.take_along_axis(misfits, middle + _NODES[:, None], 0)
-    logarithms = bank[middle] - step * _BETWEEN[(_QUARTIC @ around).argmin(axis=0)]
+    logarithms = bank[middle] - _STEP * _BETWEEN[(_QUARTIC @ around).argmin(axis=0)]
     least = np.maximum(misfits.min(axis=0), 0)
     # Far from the sound wall, what counts is how much worse that one fits.
-    far = np.abs(logarithms) > 2 * step
+    far = np.abs(logarithms) > 2 * _STEP
     rises = np.where(far, misfits[np.abs(bank).argmin()] - least, (around[1] + around[3]) / 2 - around[2])
-    return logarithms, np.where(far, np.abs(logarithms), step) * np.sqrt(least / np.maximum(rises, 1e-30))
+    return logarithms, np.where(far, np.abs(logarithms), _STEP) * np.sqrt(least / np.maximum(rises, 1e-30))

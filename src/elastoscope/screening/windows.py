@@ -32,6 +32,8 @@ _MOST_WAVELENGTHS = 15
 class Window:
     study: Study
     place: WindowPlace
+    fallbacks: tuple["Window", ...] = ()
+    """The same with other fields. Each is inverted only if those before it do not explain the data."""
 
     @property
     def work(self) -> int:
@@ -42,8 +44,10 @@ class Window:
 
 def choose_windows(screening: Screening, most: int) -> list[Box]:
     """Those that overlap are merged. The ones with the most significant indications come first."""
+    if screening.is_corroded:
+        return [screening.area][: most * is_small(screening)]
     windows: list[Box] = []
-    for indication in screening.indications:
+    for indication in filter(lambda own: not own.dark or np.ptp(own.span, axis=0).all(), screening.indications):
         windows.append(_round(indication, screening))
         while pair := next(
             ((i, j) for j, own in enumerate(windows) for i in range(j) if own.overlaps(windows[i])), None
@@ -139,6 +143,8 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
 def _slowing(screening: Screening, box: Box) -> float:
     """A real plate's speeds drift across a scan. A uniform part of the fit could follow that, but in a window it would
     also take up a wide damage. So a window has none, and is calibrated on its surroundings."""
+    if screening.is_rough:
+        return 1.0
     points = screening.points
     near = box.widened(_SURROUNDINGS * screening.wavelength).holds(points)
     walls = screening.maps.wall.ravel()[near][

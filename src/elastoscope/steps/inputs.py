@@ -113,7 +113,7 @@ class Inputs:
 
     @cached_property
     def prefitted(self) -> dict[str, Floats]:
-        """The fields beside α, as they fit the intact structure."""
+        """The fields beside α, as they fit the intact structure. For a corroded one, its α too."""
         return hdf5.load(self.experiment_stage("prefit.h5"))["start"] if self.physics.unknown.fits_more else {}
 
     def stage(self, name: str) -> Path:

@@ -6,22 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.damages import covers, outside_sources
 from elastoscope.geometry.mesh import Floats
+from elastoscope.screening.windows import SOUGHT_MARGIN
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.joined_files import JoinedWindow, joined_history, joined_wave, on_points
-from elastoscope.steps.judgement import plate_doubts
-from elastoscope.steps.result import write_history, write_result
+from elastoscope.steps.result import with_the_scan, write_history, write_result
+from elastoscope.steps.walls import inverted_wall, on_the_scan, screened_wall
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment, write_assessment
 from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.storage.screening_file import Screening
 from elastoscope.storage.summary_file import Summary
-from elastoscope.study.structure import Shape
 from elastoscope.verdict.detectability import smallest_listed
+from elastoscope.verdict.doubts import is_unfinished
 from elastoscope.verdict.evidence import Fit
-from elastoscope.verdict.rule import doubts_of_the_fit, is_unfinished
-from elastoscope.verdict.screening import Inverted, as_damage, defect_diameter, judge_screened
+from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
+from elastoscope.verdict.screening import (
+    Inverted,
+    Seen,
+    as_damage,
+    defect_diameter,
+    is_judged,
+    judge_screened,
+    speed_change,
+)
 
 
 @dataclass(frozen=True)
@@ -40,44 +48,47 @@ def join_step(results: Path, run: str) -> None:
     physics = inputs.physics
     settings = VerdictSettings.read(inputs.layout.settings("verdict"))
     judging = settings.verdict
-    windows = [JoinedWindow.of(Inputs(inputs.layout, key)) for key in joined.windows]
+    windows = [JoinedWindow.of(inputs, joined.attempts(key)) for key in joined.windows]
     points = _scan_points(inputs, screening) if joined.quick else inputs.discretisation.grid.points
 
-    in_area = covers(Shape(box=judging.area or screening.area), points)
-    judged = in_area & outside_sources(screening.source_discs, points)
-    diameter = defect_diameter(screening, judging)
-    smallest = screening.smallest_seen(physics.rows[0].field, diameter)[screening.nearest(points)]
-    if not joined.quick:
-        smallest = np.maximum(smallest, smallest_listed(settings.threshold))
-    smallest[~covers(Shape(box=screening.area), points)] = np.inf
-    alpha = _screened_alpha(inputs, screening, points) if joined.quick else np.ones((len(physics.rows), len(points)))
-    for window in windows:
-        inside = covers(Shape(box=window.box), points)
-        smallest[inside] = np.minimum(smallest[inside], window.nearest(window.assessment.smallest, points[inside]))
-        alpha += on_points(window.points, window.alpha - 1, points)
-    seen = np.sum(judged & (smallest <= judging.defect_contrast))
-
-    noise = None if joined.quick else _noise(inputs, windows)
-    fit = _joined_fit(windows, noise)
-    doubts = doubts_of_the_fit(fit, 0.0) if windows else []
-    doubts += plate_doubts(screening.plate.speed_factor - 1, physics.material)
-    inverted = [Inverted(window.box, window.assessment) for window in windows]
-    found = judge_screened(
-        screening, inverted, physics, inputs.method, judging, 1 - seen / max(judged.sum(), 1), doubts
+    defect = StatedDefect(judging.defect_contrast, defect_diameter(screening, judging))
+    least = 0.0 if joined.quick else smallest_listed(settings.threshold)
+    smallest = _smallest_seen(inputs, windows, points, defect.diameter, least)
+    judged = is_judged(screening, judging, points)
+    unseen = judged & ~(smallest <= defect.contrast)
+    facts = Facts(
+        defect=defect,
+        blind=unseen.sum() / judged.sum() if judged.any() else 1.0,
+        fits=[window.fit for window in windows],
+        speed_change=speed_change(screening),
+        doubtful_windows=[
+            WindowVerdict(own.box, own.assessment.reason) for own in windows if own.assessment.verdict == "inconclusive"
+        ],
     )
+    walls = (on_the_scan(window.inputs, window.points, window.alpha) for window in windows)
+    seen = Seen([Inverted(window.box, window.assessment) for window in windows], points[unseen], next(walls, None))
+    found = judge_screened(screening, seen, physics, inputs.method, judging, facts)
 
     folder = inputs.layout.run(*inputs.settings.names)
     assessment = StoredAssessment(
-        found.verdict, found.reason, found.damages, smallest, judged, diameter, judging.defect_contrast, found.outcomes
+        **vars(found.conclusion),
+        damages=found.damages,
+        smallest=smallest,
+        judged=judged,
+        defect_diameter=defect.diameter,
+        defect_contrast=defect.contrast,
+        outcomes=found.outcomes,
+        windows=[window.inputs.key for window in windows],
     )
     write_assessment(folder / "assessment.h5", inputs.settings.stored, assessment)
+    noise = None if joined.quick else _noise(inputs, windows)
+    fit = _joined_fit(windows, noise)
     summaries = [window.summary for window in windows]
     iterations = max((own.iterations for own in summaries), default=0)
-    Summary(
-        verdict=found.verdict,
-        reason=found.reason,
-        judged_share=seen / max(in_area.sum(), 1),
-        source=screening.source(physics.units.length),
+    summary = Summary(
+        verdict=assessment.verdict,
+        reason=assessment.reason,
+        judged_share=np.sum(judged & ~unseen) / max((judging.area or screening.area).holds(points).sum(), 1),
         algorithm=inputs.method.algorithm if windows else "screening",
         iterations=iterations,
         evaluations=sum(own.evaluations for own in summaries),
@@ -89,12 +100,54 @@ def join_step(results: Path, run: str) -> None:
         tau=fit.tau,
         error=None,
         seconds=sum(own.seconds for own in summaries),
-    ).write(folder / "summary.json")
+    )
+    with_the_scan(summary, inputs).write(folder / "summary.json")
     if not joined.quick:
         write_history(folder / "history.csv", joined_history(windows, noise.outside if noise else 0.0))
         hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, joined_wave(inputs, windows))
+    alpha = _screened_alpha(inputs, screening, points) if joined.quick else _joined_alpha(inputs, windows, points)
     snapshots = {0: np.ones_like(alpha), iterations: alpha}
-    write_result(inputs, points, alpha, snapshots, {})
+    write_result(inputs, points, alpha, snapshots, {"wall": _joined_wall(inputs, windows, points, joined.quick)})
+
+
+def _smallest_seen(
+    inputs: Inputs, windows: list[JoinedWindow], points: Floats, diameter: float, least: float
+) -> Floats:
+    """By the screening, but no less than `least`, or by a window that has sought the stated defect's field."""
+    screening = inputs.screening
+    assert screening
+    field = inputs.physics.rows[0].field
+    smallest = np.maximum(screening.at(screening.smallest_seen(field, diameter), points), least)
+    smallest[~screening.area.holds(points)] = np.inf
+    for window in windows:
+        if window.inputs.physics.rows[0].field == field:
+            inside = window.box.holds(points)
+            smallest[inside] = np.minimum(smallest[inside], window.nearest(window.assessment.smallest, points[inside]))
+    return smallest
+
+
+def _joined_alpha(inputs: Inputs, windows: list[JoinedWindow], points: Floats) -> Floats:
+    rows = inputs.physics.rows
+    alpha = np.ones((len(rows), len(points)))
+    for window in windows:
+        alpha[[rows.index(row) for row in window.inputs.physics.rows]] += on_points(
+            window.points, window.alpha - 1, points
+        )
+    return alpha
+
+
+def _joined_wall(inputs: Inputs, windows: list[JoinedWindow], points: Floats, quick: bool) -> Floats | None:
+    """As a share of the structure's. Unless the screening's map is the result, it is 1 where nothing was inverted."""
+    assert inputs.screening
+    is_lost = inputs.screening.has_lost_wall
+    if not (is_lost or "thickness" in inputs.physics.unknown.fields):
+        return None
+    wall = screened_wall(inputs, points) if quick or is_lost else np.ones(len(points))
+    for window in windows:
+        if (own := inverted_wall(window.inputs, window.alpha)) is not None:
+            inside = window.box.widened(SOUGHT_MARGIN * inputs.screening.wavelength).holds(points)
+            wall[inside] = 1 + on_points(window.points, own - 1, points[inside])
+    return wall
 
 
 def _scan_points(inputs: Inputs, screening: Screening) -> Floats:

@@ -2,19 +2,23 @@
 
 import csv
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.nearest import tree_of
+from elastoscope.steps.attempts import attempts_made
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.wave_file import Sampling, framed_steps, wave_arrays
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment, read_assessment
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.structure import Box
+from elastoscope.verdict.attempts import best_of
+from elastoscope.verdict.evidence import Fit
+from elastoscope.verdict.rows import kind_in_turn
 
 
 @dataclass(frozen=True)
@@ -26,15 +30,34 @@ class JoinedWindow:
     assessment: StoredAssessment
     points: Floats
     alpha: Floats
+    explains_damage: bool
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "JoinedWindow":
+    def of(cls, whole: Inputs, runs: list[str]) -> "JoinedWindow":
+        """The one of its attempts that stands. Its damages have the rows of the whole scan's study."""
+        attempts = attempts_made(whole.layout, runs)
+        index, kind_is_known = best_of(attempts)
+        inputs = Inputs(whole.layout, runs[index])
         folder = inputs.layout.run(*inputs.settings.names)
         with hdf5.open_file(folder / "result.h5", fingerprint=inputs.settings.fingerprint) as file:
             points, alpha = file["points"][()], file["alpha"][()]
-        return cls(
-            inputs, Summary.read(folder / "summary.json"), read_assessment(folder / "assessment.h5"), points, alpha
-        )
+        assessment = read_assessment(folder / "assessment.h5")
+        assert whole.screening
+        damages = []
+        for damage in assessment.damages:
+            row = inputs.physics.rows[damage.row]
+            kind = (
+                kind_in_turn(row.field, damage, kind_is_known, whole.screening.wavelength) if runs[1:] else damage.kind
+            )
+            damages.append(replace(damage, row=whole.physics.rows.index(row), kind=kind))
+        summary = Summary.read(folder / "summary.json")
+        return cls(inputs, summary, replace(assessment, damages=damages), points, alpha, attempts[index].explains)
+
+    @property
+    def fit(self) -> Fit:
+        summary = self.summary
+        residual = math.nan if summary.residual is None else summary.residual
+        return Fit(summary.stopped_by, residual, summary.delta, summary.tau, self.explains_damage)
 
     @property
     def box(self) -> Box:

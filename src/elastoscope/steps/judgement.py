@@ -1,30 +1,50 @@
 """Gather the evidence on a finished run, and judge it."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elastoscope.geometry.damages import covers, outside_sources
 from elastoscope.geometry.layup import absorbing_depth
 from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.nearest import tree_of
 from elastoscope.parameters.maps import mask_of
 from elastoscope.steps.inputs import Inputs
+from elastoscope.steps.walls import on_the_scan
 from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment
 from elastoscope.storage.plan_file import VerdictSettings
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.judging import Judging
-from elastoscope.study.material import Material
 from elastoscope.study.structure import Shape
+from elastoscope.verdict.detectability import smallest_seen
 from elastoscope.verdict.evidence import Evidence, Fit
+from elastoscope.verdict.facts import Facts, StatedDefect
 from elastoscope.verdict.probes import Probes
-from elastoscope.verdict.rule import assess, source_notes
-from elastoscope.verdict.significance import Patch
+from elastoscope.verdict.rows import bounded, kind_of
+from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, conclude
+from elastoscope.verdict.screening import (
+    Inverted,
+    Seen,
+    area_notes,
+    judge_screened,
+    lies_at,
+    on_the_true_wall,
+    speed_change,
+)
+from elastoscope.verdict.significance import Patch, sort_patches
 from elastoscope.verdict.wall import least_wall
 
-# Beyond this change of the speeds, a plate that is thinned all over is as likely as another alloy or batch.
-_INNOCENT_IN_A_METAL, _INNOCENT_IN_A_LAMINATE = 0.04, 0.12
 # In wavelengths from an indication. Nearer, the map still shows the damage's own flanks.
 _CALM_BEYOND = 0.4
+# In wavelengths from a dark area that cannot be seen through. A patch that near may imitate what lies in there.
+_SHADE = 1.0
+
+
+@dataclass(frozen=True)
+class Judged:
+    assessment: StoredAssessment
+    share: float
+    """Of the area, in which the stated defect would show."""
 
 
 def _stated_area(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.ndarray:
@@ -40,83 +60,113 @@ def _stated_area(inputs: Inputs, judging: Judging, sought: np.ndarray) -> np.nda
     return judged
 
 
-def plate_doubts(speed_change: float, material: Material) -> list[str]:
-    if abs(speed_change) <= (_INNOCENT_IN_A_METAL if material.all_isotropic else _INNOCENT_IN_A_LAMINATE):
-        return []
-    return [
-        f"the waves are {abs(speed_change):.1%} {'faster' if speed_change > 0 else 'slower'} than in the given plate, "
-        "as they would be if its thickness differed all over; check the thickness, the material and the pitch"
-    ]
-
-
-def _doubts(inputs: Inputs, background: float, format_version: int) -> list[str]:
-    attributes = inputs.data.attributes
+def _with_calibration(facts: Facts, inputs: Inputs, background: float, format_version: int) -> Facts:
     calibration = inputs.data.calibration
+    change = speed_change(inputs.screening) if inputs.screening else calibration.speed_change
     # Speeds go about with the root of the stiffness or of the thickness, and against that of the density.
     sign = -1 if inputs.physics.rows[0].field == "density" else 1
-    doubts = plate_doubts(calibration.speed_change + sign * background / 2, inputs.physics.material)
-    if calibration.at_limit:
-        doubts.append(f"the calibration of {calibration.at_limit[0]} reached its limit; check its starting value")
-    for number, transducer in enumerate(calibration.transducers, 1):
-        if transducer.since_baseline and not transducer.usable:
-            doubts.append(
-                f"transducer {number} seems {transducer.state} since the baseline, as it would with a damage right "
-                "under it; inspect it"
-            )
-    unscaled = np.all(attributes.get("gains", np.nan) == 1)
-    if format_version == 1 and inputs.experiment.data and inputs.experiment.baseline and not unscaled:
-        doubts.append(
-            "its iterates are older than the check of the model's amplitude against the baseline; give the experiment "
-            "a new name to compute it again"
-        )
-    return doubts
+    scaled = not np.all(inputs.data.attributes.get("gains", np.nan) == 1)
+    measured_baseline = bool(inputs.experiment.data and inputs.experiment.baseline)
+    return replace(
+        facts,
+        calibration=calibration,
+        speed_change=change + sign * background / 2,
+        is_metal=inputs.physics.material.all_isotropic,
+        has_unchecked_baseline=format_version == 1 and measured_baseline and scaled,
+    )
 
 
-def judge(
-    inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int
-) -> tuple[StoredAssessment, float]:
-    """With the share of the area in which the stated defect would show. `format_version` is the first iterate's."""
+def _listed(patch: Patch, inputs: Inputs, evidence: Evidence) -> ListedDamage:
+    physics = inputs.physics
+    found = patch.finding
+    field = physics.rows[found.row].field
+    seeks_thickness = "thickness" in physics.unknown.fields
+    damage = ListedDamage(
+        found.row,
+        found.position,
+        found.extent,
+        found.peak,
+        patch.significance,
+        patch.position_uncertainty,
+        patch.value_uncertainty,
+        # Unless the thickness is sought too, a pit can pass for a mass or for a soft place.
+        kind=kind_of(field, found.peak) if seeks_thickness or field == "delamination" else "unknown",
+    )
+    if seeks_thickness:
+        shares = evidence.alpha[physics.row_of("thickness")]
+        left, uncertainty = least_wall(evidence.grid, shares, patch, evidence.probes.wavelength)
+        damage = replace(damage, remaining=left, remaining_uncertainty=uncertainty)
+    damage = bounded(damage, inputs.method.bounds_of(field))
+    return on_the_true_wall(damage, inputs.screening, physics) if inputs.screening else damage
+
+
+def _is_shaded(patch: Patch, screening: Screening | None) -> bool:
+    """Whether it lies at a dark area that cannot be seen through, and the screening has nothing there."""
+    if not (screening and np.any(screening.maps.hidden)):
+        return False
+    found = patch.finding
+    distance = tree_of(screening.points[np.ravel(screening.maps.hidden)]).query(found.position[:2])[0]
+    seen = [own for own in screening.indications if not own.dark]
+    has_indication = any(lies_at(own, found.position, np.zeros(2), screening.wavelength) for own in seen)
+    return bool(distance < _SHADE * screening.wavelength and not has_indication)
+
+
+def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> Judged:
+    """`format_version` is the first iterate's."""
     settings = VerdictSettings.read(inputs.layout.settings("verdict"))
     judging = settings.verdict
-    method = inputs.method
+    physics, screening, window = inputs.physics, inputs.screening, inputs.settings.window
     grid = inputs.discretisation.grid
     probes = Probes.load(inputs.experiment_stage("probes.h5"))
-    sought = mask_of(method, grid)
+    sought = mask_of(inputs.method, grid)
     in_area = _stated_area(inputs, judging, sought)
-    incoming = inputs.physics.unknown.incoming
-    sources = incoming.inside if incoming else []
-    outside = outside_sources(sources, grid.points)
+    sources = physics.unknown.incoming.inside if physics.unknown.incoming else []
+    outside = outside_sources(sources, grid.points) & judging.spares(grid.points)
     judged = in_area & outside
-    # There the map only helps the forces to stand for the source.
-    alpha = np.where(outside, alpha, 1)
-    evidence = Evidence(grid, alpha, method, fit, probes, judged, sought, _doubts(inputs, background, format_version))
-    if inputs.settings.window and inputs.screening:
-        calm = inputs.screening.clear_of_indications(grid.points, _CALM_BEYOND * probes.wavelength)
-        evidence = replace(evidence, calm=calm)
-    found = assess(evidence, judging, settings.threshold, inputs.physics.units.length)
-
-    def wall_left(patch: Patch) -> tuple[float, float]:
-        if "thickness" not in inputs.physics.unknown.fields:
-            return math.nan, math.nan
-        return least_wall(grid, alpha[inputs.physics.row_of("thickness")], patch, probes.wavelength)
-
-    damages = [
-        ListedDamage(
-            patch.finding.row,
-            patch.finding.position,
-            patch.finding.extent,
-            patch.finding.peak,
-            patch.significance,
-            patch.position_uncertainty,
-            patch.value_uncertainty,
-            *wall_left(patch),
-        )
-        for patch in found.damages
-    ]
-    notes = [] if inputs.settings.window else source_notes(sources, inputs.physics.units.length)
-    reason = " ".join([found.reason, *notes])
-    assessment = StoredAssessment(
-        found.verdict, reason, damages, found.smallest, judged, found.diameter, judging.defect_contrast
+    # There the map only helps to stand for the source, or for what was excluded.
+    evidence = Evidence(
+        grid, np.where(outside, alpha, 1), inputs.method, fit, probes, judged, sought, settings.threshold
     )
-    seen = judged & (found.smallest <= judging.defect_contrast)
-    return assessment, float(grid.volumes @ seen / (grid.volumes @ in_area or 1))
+    if window and screening:
+        evidence = replace(evidence, calm=screening.clear_of_indications(grid.points, _CALM_BEYOND * probes.wavelength))
+
+    diameter = judging.defect_diameter or max(DEFECT_WAVELENGTHS * probes.wavelength, grid.spacing)
+    smallest = smallest_seen(evidence, diameter)
+    if screening:
+        smallest[screening.at(screening.maps.hidden, grid.points)] = np.inf
+    unseen = judged & ~(smallest <= judging.defect_contrast)
+    patches, suspects = sort_patches(evidence)
+    damages = [_listed(patch, inputs, evidence) for patch in patches if not _is_shaded(patch, screening)]
+    facts = Facts(
+        defect=StatedDefect(judging.defect_contrast, diameter),
+        blind=float(grid.volumes @ unseen / (grid.volumes @ judged)) if judged.any() else 1.0,
+        fits=[fit],
+        data_norm=probes.data_norm,
+        suspects=[patch.finding.position for patch in suspects],
+        shaded=[patch.finding.position for patch in patches if _is_shaded(patch, screening)],
+        unevenness=evidence.unevenness,
+    )
+    facts = _with_calibration(facts, inputs, background, format_version)
+    notes = [] if window else area_notes(sources, judging, physics.units.length) + _network_notes(inputs)
+    found = conclude(damages, facts, physics.units.length, notes)
+    assessment = StoredAssessment(
+        found.verdict, found.reason, damages, smallest, judged, diameter, judging.defect_contrast
+    )
+    if screening and not window:
+        seen = Seen(
+            [Inverted(screening.area, assessment)], grid.points[unseen], on_the_scan(inputs, grid.points, alpha)
+        )
+        assessment = judge_screened(screening, seen, physics, inputs.method, judging, facts).over(assessment)
+    return Judged(assessment, float(grid.volumes @ (judged & ~unseen) / (grid.volumes @ in_area or 1)))
+
+
+def _network_notes(inputs: Inputs) -> list[str]:
+    calibration = inputs.data.calibration
+    if calibration.to != "transducers":
+        return []
+    change = f"{abs(calibration.drift):.2%} {'faster' if calibration.drift > 0 else 'slower'}"
+    gain = max(abs(own.change - 1) for own in calibration.transducers if own.usable)
+    return [
+        f"Since the baseline, the waves have become {change} and the gains have changed by up to {gain:.1%}. That was "
+        "taken for the temperature, and would hide as much of an even loss of wall or of a pit under a disc."
+    ]

@@ -5,13 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.errors import UserError
+from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.inversion.linear import conjugate_gradients
+from elastoscope.parameters.field import Field
 from elastoscope.parameters.incoming import IncomingWave
 from elastoscope.parameters.vector import Parameters
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.operators import operator_on, wave_operator
 from elastoscope.steps.ranks import LEADER, on_all_ranks
+from elastoscope.steps.walls import corroded_alpha
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
 from elastoscope.wave_operator import WaveOperator
@@ -28,9 +31,20 @@ def _curvature(operator: WaveOperator, x: Floats, direction: Floats) -> float:
     return curvature
 
 
-def _fit_forces(whole: WaveOperator, field: IncomingWave) -> tuple[Floats, Floats]:
+class _OnAStructure(Parameters):
+    """Some fields, in a structure whose other coefficients are held."""
+
+    def __init__(self, fields: list[Field], held: Coefficients) -> None:
+        super().__init__(fields)
+        self._held = held
+
+    def coefficients(self, x: Floats) -> Coefficients:
+        return super().coefficients(x) + self._held
+
+
+def _fit_forces(whole: WaveOperator, field: IncomingWave, held: Coefficients) -> tuple[Floats, Floats]:
     """The data are linear in the forces. Returns them, and weights with which a step of 1 is about right."""
-    operator = WaveOperator(Parameters([field]), whole.simulator, whole.misfit)
+    operator = WaveOperator(_OnAStructure([field], held), whole.simulator, whole.misfit)
     rest = operator.parameters.intact
     weights = field.balanced(operator.sensitivity(rest, 1) ** 2)
     right = -operator.evaluate(rest)[1].sum(axis=0)
@@ -52,10 +66,14 @@ def prefit_step(results: Path, experiment: str) -> None:
     parameters = inputs.parameters
     start: dict[str, Floats] = {}
     weights: dict[str, Floats] = {}
+    held = Coefficients()
+    if (alpha := corroded_alpha(inputs)) is not None:
+        start["alpha"] = alpha
+        held = parameters.coefficients(parameters.vector(start))
     sweeps = 2
     for field in parameters.others:
         if isinstance(field, IncomingWave):
-            start[field.name], weights[field.name] = _fit_forces(operator, field)
+            start[field.name], weights[field.name] = _fit_forces(operator, field, held)
             sweeps += 2 * _CG_STEPS + 5
     x = parameters.vector(start)
     for field in parameters.others:

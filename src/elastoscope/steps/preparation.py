@@ -106,28 +106,30 @@ class _Preparation:
         outside = outside_sources(incoming.inside if incoming else [], points)
         screening = self._inputs.screening
         masking = (self._inputs.experiment.prepare or Prepare()).mask_faulty
-        wavelength = self._noise.beyond_wavelength
-        if not (masking or wavelength):
+        if not (screening or masking or self._noise.beyond_wavelength):
             return ~outside
         norm = DataNorm(self._physics)
         components = np.moveaxis(norm.filtered(staged[...][:, self._order]), 2, 0)
         faulty = np.zeros(len(points), dtype=bool)
-        raster = None if screening else Raster.of(points, self.file.label)
-        if masking and screening:
-            faulty = ~screening.valid[shot][screening.nearest(points)]
-        elif masking and raster:
-            faulty = faulty_points(components[(components**2).sum(axis=(1, 2)).argmax()], raster)
+        if screening:
+            faulty = ~screening.at(screening.valid[shot], points)
+        elif masking:
+            strongest = components[(components**2).sum(axis=(1, 2)).argmax()]
+            faulty = faulty_points(strongest, Raster.of(points, self.file.label))
         self.faulty += int(faulty.sum())
-        known = outside & ~faulty & components.any(axis=(0, 1))
-        if wavelength and screening:
-            samples = len(components) * self._physics.observed_steps.sum() * known.sum()
-            signal = np.einsum("ctp,ctp->p", components, components) @ known
-            square = screening.noise.floor[shot] * samples + screening.noise.share[shot] * signal
-        elif wavelength and raster:
-            square = sum(incoherent_square(traces, known, raster, wavelength, self.file.label) for traces in components)
-        if wavelength:
+        if wavelength := self._noise.beyond_wavelength:
+            square = self._noise_square(components, outside & ~faulty & components.any(axis=(0, 1)), shot, wavelength)
             self.noise_squares.append(norm.step * square * float(self._weights.mean()))
         return faulty | ~outside
+
+    def _noise_square(self, components: Floats, known: np.ndarray, shot: int, wavelength: float) -> float:
+        """At the known points of (component, time, point)."""
+        if screening := self._inputs.screening:
+            samples = len(components) * self._physics.observed_steps.sum() * known.sum()
+            signal = np.einsum("ctp,ctp->p", components, components) @ known
+            return float(screening.noise.floor[shot] * samples + screening.noise.share[shot] * signal)
+        raster = Raster.of(self.selection.points, self.file.label)
+        return sum(incoherent_square(traces, known, raster, wavelength, self.file.label) for traces in components)
 
     def deltas(self, dimension: int) -> Floats | None:
         if self.noise_squares:

@@ -1,14 +1,22 @@
 """The wave at a result, for the report and for ParaView."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.steps.attempts import coherence
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.steps.wave_file import Sampling, framed_steps, wave_arrays
 from elastoscope.storage import hdf5
+from elastoscope.storage.assessment_file import read_assessment
+from elastoscope.storage.summary_file import Summary
+from elastoscope.verdict.attempts import Attempt
+from elastoscope.verdict.probes import Probes
 
 
 @on_all_ranks
@@ -33,6 +41,24 @@ def replay_step(results: Path, run: str) -> None:
     frames = [[frame.astype(np.float32) for frame in simulator.frames(shot, framed)] for shot in range(physics.shots)]
     if LEADER:
         arrays = wave_arrays(inputs, sampling, simulated[:, sampling.chosen] if window else simulated, framed, frames)
-        hdf5.save(
-            inputs.stage("wave.h5"), inputs.settings.stored, arrays | {"simulated": simulated if window else None}
-        )
+        if window:
+            arrays |= {"simulated": simulated, "attempt": vars(_attempt(inputs, simulated, sampling.component))}
+        hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, arrays)
+
+
+def _attempt(inputs: Inputs, simulated: Floats, component: int) -> Attempt:
+    """`simulated` has the first shot at all points."""
+    data = inputs.data
+    folder = inputs.layout.run(*inputs.settings.names)
+    residuals = DataNorm(inputs.physics).filtered(data.read(0)[..., component] - simulated)
+    assert inputs.screening
+    x, y = inputs.screening.nearest(data.points)
+    images = np.zeros((len(residuals), np.ptp(x) + 1, np.ptp(y) + 1))
+    images[:, x - x.min(), y - y.min()] = residuals
+    return Attempt(
+        fields=len(inputs.physics.unknown.fields),
+        lists_damage=bool(read_assessment(folder / "assessment.h5").damages),
+        first_residual=Probes.load(inputs.experiment_stage("probes.h5")).residual,
+        residual=Summary.read(folder / "summary.json").residual or math.nan,
+        coherence=coherence(images),
+    )

@@ -15,6 +15,7 @@ from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.judgement import judge
 from elastoscope.steps.start import inner_product
+from elastoscope.steps.walls import wall_of_the_whole
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import write_assessment
 from elastoscope.storage.atomic import read_json
@@ -94,16 +95,18 @@ def result_step(results: Path, run: str) -> None:
     kept = rows[verdict.kept]
     last = rows[-1]
     write_history(folder / "history.csv", _history_lines(history, errors))
-    others = {field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others}
+    others: dict[str, Any] = {
+        field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others
+    }
     fit = Fit(verdict.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))
     background = float(others["background"][0]) if "background" in others else 0.0
-    assessment, judged_share = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
+    judged = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
+    assessment = judged.assessment
     write_assessment(folder / "assessment.h5", inputs.settings.stored, assessment)
     summary = Summary(
         verdict=assessment.verdict,
         reason=assessment.reason,
-        judged_share=judged_share,
-        source=inputs.screening.source(physics.units.length) if inputs.screening else None,
+        judged_share=judged.share,
         algorithm=inputs.method.algorithm,
         iterations=verdict.last,
         evaluations=len(rows),
@@ -117,8 +120,26 @@ def result_step(results: Path, run: str) -> None:
         seconds=last.seconds,
         stages=[_stage_summary(History(inputs.layout, stage)) for stage in inputs.plan.stages_before(history.run)],
     )
-    summary.write(folder / "summary.json")
-    write_result(inputs, grid.points, snapshots[verdict.kept], snapshots, others | {"true_alpha": truth})
+    with_the_scan(summary, inputs).write(folder / "summary.json")
+    others |= {"true_alpha": truth, "wall": wall_of_the_whole(inputs, grid.points, snapshots[verdict.kept])}
+    write_result(inputs, grid.points, snapshots[verdict.kept], snapshots, others)
+
+
+def with_the_scan(summary: Summary, inputs: Inputs) -> Summary:
+    """With what the screening says of the scan as a whole."""
+    if not (screening := inputs.screening):
+        return summary
+    metres = inputs.physics.units.length
+    mean, uncertainty = screening.mean_thickness(metres)
+    found: dict[str, object] = {
+        "source": screening.source(metres),
+        "mean_thickness": mean,
+        "mean_thickness_uncertainty": uncertainty,
+    }
+    if screening.is_corroded:
+        # No small defect would show there, but every place is judged by its wall.
+        found["judged_share"] = float(np.isfinite(screening.maps.wall).mean())
+    return summary.model_copy(update=found)
 
 
 def write_result(

@@ -1,6 +1,7 @@
 """Bring a network's records into the model's terms: no crosstalk, gains or delays, and the baseline's temperature."""
 
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Clock, Fitter, Response
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.calibration import intact_traces
+from elastoscope.mechanics.plate.dispersion import true_dispersion
+from elastoscope.mechanics.plate.fit import MODES
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.calibrated import Calibration, Transducer, calibrated, constant_at
+from elastoscope.study.calibrated import Calibration, Transducer, calibrated, constant_at, with_constants
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
 
@@ -74,6 +77,21 @@ class _Model:
         """By the logarithm of each constant but the weights."""
         changed = (self.records({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others)
         return [(other - records) / _DIFFERENCE for other in changed]
+
+    def as_wall(self, response: Response, frequency: float) -> float:
+        """The relative change of a plate's wall that would change A0 against S0 as the fitted constants have."""
+        physics = calibrated(self._inputs.physics, Calibration(material=self.constants))
+        if not (sheet := physics.structure.sheet):
+            return 0.0
+        plate = true_dispersion(physics.material, sheet.size[2])
+        a0, s0 = (plate.wavenumber(mode, frequency) for mode in MODES)
+
+        def slope(constants: dict[str, float], wall: float = 1.0) -> float:
+            other = true_dispersion(with_constants(physics.material, constants), wall * sheet.size[2])
+            return math.log(other.frequency("A0", a0) / other.frequency("S0", s0)) / _DIFFERENCE
+
+        slopes = [slope({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others]
+        return float(response.patterns @ slopes / slope({}, 1 + _DIFFERENCE))
 
     def take_over(self, response: Response) -> None:
         # All ranks must simulate one and the same material.
@@ -135,7 +153,7 @@ def transducers_step(results: Path, experiment: str) -> None:
     patterns = [clock.filtered(slope, built.transfer(clock)) for slope in slopes]
     to_data = Fitter(clock, baseline, data, patterns)
     drift = to_data.fit()
-    transducers = transducers_of(built, to_baseline.likeness(built), drift, to_data.likeness(drift))
+    transducers = transducers_of(built, to_baseline.likeness(built), drift, to_data.likeness(drift), clock.frequency)
     if sum(transducer.usable for transducer in transducers) < max(3, len(transducers) / 2):
         raise UserError(
             f"{label}.data: most of its transducers do not match the baseline's; check the order of the files"
@@ -156,6 +174,7 @@ def transducers_step(results: Path, experiment: str) -> None:
         relative_misfit=unexplained,
         transducers=transducers,
         drift=drift.stretch,
+        wall_change=model.as_wall(drift, clock.frequency),
     )
     direct = np.where(np.eye(len(positions), dtype=bool)[..., None], np.nan, reference)
     image = delay_and_sum(changes, positions, clock.times, *direct_arrivals(direct, positions, clock.times, drive))

@@ -9,8 +9,11 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage import hdf5
 
-Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open"]
-"""What has become of an indication: the first three after an inversion, and the last two without one."""
+Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open", "corroded"]
+"""What has become of an indication: the first three after an inversion, the next two without one, and the last
+in a wall that is rough all over."""
+Kind = Literal["thinning", "delamination", "mass", "softening", "unknown"]
+Bound = Literal["lower", "upper", ""]
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,14 @@ class ListedDamage:
     position_uncertainty: float = np.nan
     value_uncertainty: float = np.nan
     remaining: float = np.nan
-    """The least share of the wall that is left, where the thickness is sought."""
+    """The least true wall that is left, as a share of the structure's. NaN where none was measured."""
     remaining_uncertainty: float = np.nan
     screened: bool = False
     """Whether it stands as the screening found it."""
+    kind: Kind | Literal[""] = ""
+    """Earlier formats have none."""
+    at_bound: Bound = ""
+    """The limit of the method at which the peak sits. The truth may lie beyond it, so the row has no uncertainties."""
 
     @property
     def found_by(self) -> Literal["screening", "inversion"]:
@@ -44,21 +51,31 @@ class StoredAssessment:
     defect_contrast: float
     outcomes: list[Outcome] = field(default_factory=list)
     """One for each of the screening's indications, in a run that joins it with its windows."""
+    windows: list[str] = field(default_factory=list)
+    """In such a run, the key of the attempt that stands for each window."""
+
+
+_WORDS = {"kind", "at_bound"}
 
 
 def write_assessment(path: Path, settings: hdf5.Settings, assessment: StoredAssessment) -> None:
     names = [column.name for column in fields(ListedDamage)]
     table = {name: [getattr(damage, name) for damage in assessment.damages] for name in names}
-    hdf5.save(path, settings, vars(assessment) | {"damages": table, "outcomes": " ".join(assessment.outcomes)})
+    table |= {name: [word.encode() for word in table[name]] for name in _WORDS}
+    lists = {"outcomes": " ".join(assessment.outcomes), "windows": " ".join(assessment.windows)}
+    hdf5.save(path, settings, vars(assessment) | lists | {"damages": table})
 
 
 def read_assessment(path: Path) -> StoredAssessment:
     """What an earlier format lacks has its default."""
     arrays = hdf5.load(path, "verdict", "smallest")
     table = arrays["damages"]
+    for name in table.keys() & _WORDS:
+        table[name] = [word.decode() for word in table[name]]
     rows = zip(*table.values(), strict=True)
     arrays["damages"] = [ListedDamage(**dict(zip(table, values, strict=True))) for values in rows]
     for name in ("verdict", "reason"):
         arrays[name] = arrays[name].decode()
-    arrays["outcomes"] = arrays.get("outcomes", b"").decode().split()
+    for name in ("outcomes", "windows"):
+        arrays[name] = arrays.get(name, b"").decode().split()
     return StoredAssessment(**arrays)

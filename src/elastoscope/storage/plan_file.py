@@ -116,7 +116,12 @@ class JoinedRun(_Stored):
     quick: bool
     """Whether it is the screening's result alone, without a mesh."""
     windows: list[str]
-    """The keys of their final runs."""
+    """The keys of their first attempts' final runs."""
+    fallbacks: dict[str, list[str]] = {}
+    """For each of those, the runs that follow in turn while none explains the window's data."""
+
+    def attempts(self, window: str) -> list[str]:
+        return [window, *self.fallbacks.get(window, ())]
 
     @property
     def key(self) -> str:
@@ -191,6 +196,11 @@ class Schedule(_Stored):
     @property
     def final_runs(self) -> list[PlannedRun]:
         return [run for run in self.runs.values() if not run.stage]
+
+    def is_fallback(self, run: PlannedRun) -> bool:
+        """Whether it, or the run whose stage it is, may never be needed."""
+        chains = self.joined.fallbacks.values() if self.joined else ()
+        return any(key_of(run.experiment, run.method) in keys for keys in chains)
 
     def stages_before(self, run: PlannedRun) -> list[PlannedRun]:
         if not run.follows:

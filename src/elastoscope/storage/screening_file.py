@@ -22,6 +22,12 @@ _SEEN_SHARE, _SATURATION = 0.25, 0.5
 # The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
 # defects that the independent solver plants at it stand out.
 _MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
+# In standard deviations: a wall this far below the given one is no longer put down to the metal's speeds.
+CLEARLY_THINNER = 2.5
+# The most that a sound metal's texture and a scanner's distortion give the standard deviation of ln(wall).
+MOST_TEXTURE = 0.025
+# As a share of the given wall: where the bank of thicknesses ends, with its last step.
+THINNEST_MAPPED = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,10 @@ class Indication:
     """Whether the surface moves hardly more there than round it."""
     lag: float
     """The cycles that a wave loses on its way through."""
+    evident: bool = False
+    """Whether it is so calm that only a mass would do that, or so lively that only a thinner wall would."""
+    shade: float = 0.0
+    """How far the dark area reaches that it touches. The damage itself may lie anywhere in there."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,10 @@ class Maps:
     """As for an indication, where one delays the wave by much. It is 1 elsewhere."""
     resolution: Floats
     """The standard deviation of a scatterer's strength, which is its area times its relative change of wavenumber."""
+    dark: np.ndarray | bool = False
+    """The areas of faulty or noisy points."""
+    hidden: np.ndarray | bool = False
+    """Their parts that no inversion can see through, since they do not lie between lit points."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +87,9 @@ class Laws:
 
     def alpha(self, field: FieldKind, slowing: Floats | float) -> Floats:
         return np.asarray(np.exp(np.interp(np.log(slowing), np.log(self.slowings), np.log(getattr(self, field)))))
+
+    def slowing_by(self, wall: Floats | float) -> Floats:
+        return np.asarray(np.interp(-np.log(wall), -np.log(self.thickness), self.slowings))
 
     def slope(self, field: FieldKind) -> float:
         """d ln k/d ln α at the sound plate."""
@@ -135,6 +152,34 @@ class Screening:
     """What sound waves usually leave unexplained, over the noise. Both are powers."""
     indications: list[Indication]
     """The most significant first."""
+    thickness: float = math.nan
+    """The given one."""
+    roughness: float = 0.0
+    """The standard deviation of the wall's logarithm, beyond what the noise does."""
+    is_rough: bool = False
+    """Whether the wall varies all over, so that the scan has no sound part."""
+
+    @property
+    def sound_wall(self) -> float:
+        """The true wall that `maps.wall` is over, as a share of the given one. It is 1 where the waves cannot tell."""
+        return self.plate.wall.share * self.usual_wall if self.plate.wall else 1.0
+
+    @property
+    def mean_wall(self) -> float:
+        """The same for the scan as a whole. Single damages do not count."""
+        return self.sound_wall * (float(np.nanmean(self.maps.wall)) if self.is_rough else 1)
+
+    @property
+    def has_lost_wall(self) -> bool:
+        """Whether a metal is clearly thinner than it was given, all over or in much of a rough scan."""
+        if not self.plate.wall:
+            return False
+        wall = self.sound_wall * (np.nanquantile(self.maps.wall, 0.25) if self.is_rough else 1)
+        return math.log(wall) < -CLEARLY_THINNER * self.plate.wall.deviation
+
+    @property
+    def is_corroded(self) -> bool:
+        return self.is_rough and self.has_lost_wall
 
     @property
     def area(self) -> Box:
@@ -153,6 +198,15 @@ class Screening:
     def source_discs(self) -> list[Disc]:
         return [Disc(centre=[x, y], radius=radius) for x, y, radius in self.sources.tolist()]
 
+    def mean_thickness(self, metres: float) -> tuple[float, float] | tuple[None, None]:
+        """With its standard deviation, in metres."""
+        mean = self.mean_wall * self.thickness * metres
+        return (mean, mean * self.plate.wall.deviation) if self.plate.wall else (None, None)
+
+    def true_wall(self, modelled: float) -> float:
+        """The sound plate's, as a share of a model's. A model with the given wall has other speeds in its place."""
+        return self.sound_wall * self.thickness / modelled if self.plate.wall else 1.0
+
     def source(self, metres: float) -> tuple[float, float] | None:
         """The first that lies among the points, in metres."""
         inside = self.sources[self.area.holds(self.sources)]
@@ -166,6 +220,10 @@ class Screening:
         # A density departs upwards, and the others downwards.
         change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
         return np.where(np.isfinite(logarithm), change, np.inf)
+
+    def at(self, image: np.ndarray | bool, points: Floats) -> np.ndarray:
+        """A map's values at the nearest of its places."""
+        return np.asarray(np.broadcast_to(image, self.maps.wall.shape)[self.nearest(points)])
 
     def clear_of_indications(self, points: Floats, distance: float) -> np.ndarray:
         clear = np.ones(len(points), dtype=bool)

@@ -22,6 +22,9 @@ class Summary(BaseModel):
     """Format versions 1 and 2 have none."""
     source: tuple[float, float] | None = None
     """In metres, if it lies among a scan's points."""
+    mean_thickness: float | None = None
+    """In metres: the wall that a scan of a metal implies. Single damages do not count."""
+    mean_thickness_uncertainty: float | None = None
     algorithm: str
     iterations: int
     evaluations: int

@@ -22,6 +22,8 @@ class Transducer(BaseModel):
     delays: tuple[float, float]
     change: float
     """The factor on its gain since the baseline."""
+    stands_out: bool = False
+    """Whether its gain or its delay has changed far more than the others', though it still works."""
 
     @property
     def usable(self) -> bool:
@@ -37,6 +39,20 @@ class Measured(NamedTuple):
     weight: float
 
 
+class EvenWall(BaseModel):
+    """The wall that a metal's wavenumbers imply, if it is the same all over."""
+
+    share: float
+    """Of the given thickness."""
+    deviation: float
+    """The standard deviation of that share's logarithm. Most of it comes from the metal's speeds."""
+    speed: float
+    """The factor on the given speeds that goes with it."""
+    pitch: float
+    rate: float
+    """The factors on the given pitch and on the given rate, each of which would do as well as that wall."""
+
+
 class MeasuredPlate(BaseModel):
     """What a scan's dispersion says of its plate."""
 
@@ -44,6 +60,8 @@ class MeasuredPlate(BaseModel):
     """The scan's speeds over the given material's."""
     wavenumbers: list[Measured] = []
     """A metal's."""
+    wall: EvenWall | None = None
+    """A metal's, where A0 depends on it."""
     constants: dict[str, float] = {}
     """A laminate's, by their dotted keys."""
     explained: float = 1.0
@@ -66,6 +84,8 @@ class Calibration(BaseModel):
     transducers: list[Transducer] = []
     drift: float = 0.0
     """How much faster the data's waves are than the baseline's, as by temperature."""
+    wall_change: float = 0.0
+    """The relative change of the wall that would change A0 against S0 as much as it has since the baseline."""
 
     @property
     def stored(self) -> dict[str, Any]:

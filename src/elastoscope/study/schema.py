@@ -108,6 +108,11 @@ class Study(Physics):
         }
         if missing := [need for need, met in needs.items() if not met]:
             raise ValueError(f"screening: it needs {missing[0]}. Without this block, the whole scan is inverted")
+        if foreign := [field for field in screening.in_turn if field not in self.unknown.fields]:
+            raise ValueError(f"screening.in_turn: {foreign[0]} is not among unknown.fields")
+        in_noise = all(method.penalty_unit == "noise" for method in first.methods.values())
+        if not in_noise and any(turn.gentle_step for turn in screening.in_turn.values()):
+            raise ValueError("screening.in_turn: gentle_step needs a method with penalty_unit: noise")
         if screening.invert != "whole" and (len(first.methods) > 1 or self.unknown.over != "thickness"):
             raise ValueError(
                 "screening.invert: only `whole` takes several methods, or unknowns other than `over: thickness`"

@@ -4,15 +4,31 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from elastoscope.study.fields import FilePath
+from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box
-from elastoscope.study.units import NOT_NEGATIVE, Section, Whole
+from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Length, Number, Section, Whole
 
 Inverted = Literal["nothing", "windows", "whole"]
+
+
+class Turn(Section):
+    """While one field is sought alone, these replace unknown.spacing and the method's keys of the same names."""
+
+    spacing: Length | None = None
+    start: FilePath | None = None
+    sparsity: Annotated[Number, NOT_NEGATIVE] | None = None
+    total_variation: Annotated[Number, NOT_NEGATIVE] | None = None
+    gentle_step: Annotated[Number, POSITIVE] | None = None
 
 
 class Screen(Section):
     invert: Inverted = "windows"
     """What follows the screening: nothing, an inversion in each window, or one of the whole scan."""
+    thickness: Length | None = None
+    """The wall as it was built, if the structure has the thinner one that the scan implies."""
+    in_turn: dict[FieldKind, Turn] = {}
+    """With it, a window seeks one of these fields after another until one explains its data, and not all at once."""
     most_windows: Annotated[Whole, NOT_NEGATIVE] = 8
     """Indications beyond these are listed as the screening has them."""
     windows: list[Box] | None = None

@@ -1,6 +1,7 @@
 """The body, its elements and its boundaries."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -57,6 +58,13 @@ class Box(Section):
 
     def widened(self, margin: float) -> "Box":
         return Box.between(self.corners[0] - margin, self.corners[1] + margin)
+
+
+def outside_boxes(boxes: Iterable[Box], points: NDArray[np.float64]) -> NDArray[np.bool_]:
+    outside = np.ones(points.shape[:-1], dtype=bool)
+    for box in boxes:
+        outside &= ~box.holds(points)
+    return outside
 
 
 class Shape(Section):

@@ -26,7 +26,7 @@ def smallest_listed(threshold: float) -> float:
     return float(_as_loss(_BLUR * threshold))
 
 
-def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floats:
+def smallest_seen(evidence: Evidence, diameter: float) -> Floats:
     """For each point, the least loss in α's first row in a disc around it. Infinite where nothing is seen.
 
     Let b be the disc, H = ‖F′b‖² and P the penalties' slope along b. A departure c then comes out as c − P/H. To be
@@ -60,7 +60,7 @@ def smallest_seen(evidence: Evidence, diameter: float, threshold: float) -> Floa
     if fit.stopped_by == "discrepancy" and fit.delta and fit.tau:
         # The run ends at τδ, and leaves whatever hides between δ and that.
         in_data += fit.delta * math.sqrt(fit.tau**2 - 1)
-    in_map = _BLUR * max(threshold, SIGNIFICANT * float(evidence.scatter[0]))
+    in_map = _BLUR * max(evidence.threshold, SIGNIFICANT * float(evidence.scatter[0]))
     with np.errstate(divide="ignore", invalid="ignore"):
         linear = _MARGIN * slope / curvature + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
         # However strong the wave is where it enters, the ring's forces take over a part of a defect there.

@@ -13,6 +13,8 @@ from elastoscope.verdict.probes import Probes
 # From the median of the absolute deviations to the standard deviation of normal values.
 MEDIAN_TO_DEVIATION = 1.4826
 _FEWEST_POINTS_FOR_A_SCATTER = 50
+# As a share of the threshold, which itself stands for how much a sound structure may vary.
+_MOST_SCATTER = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Fit:
     residual: float
     delta: float | None
     tau: float | None
+    explains_damage: bool = False
+    """Whether it lists a damage whose wave it fits. A strong one leaves more than the noise all the same."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Evidence:
     """For each of the grid's points, whether the verdict speaks for it."""
     sought: np.ndarray
     """For each point, whether the method was free to change α there."""
-    doubts: list[str]
-    """Reasons from outside the fit why the structure cannot be called sound."""
+    threshold: float
+    """The least departure of α that is listed."""
     calm: np.ndarray | bool = True
     """The points that the map's scatter is measured at. In a window, most others belong to its indication."""
 
@@ -48,7 +52,16 @@ class Evidence:
 
     @cached_property
     def scatter(self) -> Floats:
-        """For each row, how far the map strays where nothing stands out. Smooth errors of the model show here."""
+        """For each row, what smooth errors of the model do to the map. A rough damage must not be its own yardstick."""
+        return np.minimum(self._spread, _MOST_SCATTER * self.threshold)
+
+    @property
+    def unevenness(self) -> float:
+        """Above 1, the map strays further than such errors would make it."""
+        return float(self._spread.max() / (_MOST_SCATTER * self.threshold))
+
+    @cached_property
+    def _spread(self) -> Floats:
         values = self.alpha[:, self.judged & self.sought & self.calm]
         if values.shape[1] < _FEWEST_POINTS_FOR_A_SCATTER:
             return np.zeros(len(values))

@@ -1,105 +1,62 @@
-"""The verdict: damage, sound or inconclusive."""
+"""The verdict: damage, sound or inconclusive. Every way to one ends here."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from elastoscope.geometry.mesh import Floats
-from elastoscope.scales import place_text, quantity_text
-from elastoscope.study.judging import Judging
-from elastoscope.study.structure import Disc
-from elastoscope.verdict.detectability import smallest_seen
-from elastoscope.verdict.evidence import Evidence, Fit
-from elastoscope.verdict.significance import Patch, sort_patches
+from elastoscope.scales import place_text
+from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.verdict.doubts import BlindArea, DarkArea, Doubt, FaintPatch, doubts_of
+from elastoscope.verdict.facts import Facts
 
 Word = Literal["damage", "sound", "inconclusive"]
 
-# δ is itself an estimate, and no model is exact.
-_EXPLAINED = 1.2
-# Data without noise count as explained to this share of their norm.
-_EXACT = 1e-5
 DEFECT_WAVELENGTHS = 0.75
-MOST_BLIND = 0.05
-_UNFINISHED = {
-    "max_iterations": "it was cut off before it converged; raise max_iterations",
-    "non_finite": "the method broke down; give it bounds, or take another",
-}
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Assessment:
+class Conclusion:
     verdict: Word
     reason: str
-    damages: list[Patch]
-    smallest: Floats
-    """For each of the grid's points, the least departure in the stated defect that would have been listed."""
-    diameter: float
-    """Of that defect."""
 
 
-def defect_text(contrast: float, diameter: float, metres: float) -> str:
-    return f"a change of {contrast:.0%} in a disc {quantity_text(diameter * metres, 'm')} wide"
-
-
-def source_notes(discs: list[Disc], metres: float) -> list[str]:
-    return [
-        f"The source at {place_text(disc.centre, metres)} and {quantity_text(disc.radius * metres, 'm')} round it are "
-        "not judged."
-        for disc in discs
-    ]
-
-
-def damage_reason(position: Floats, significance: float, count: int, doubts: list[str], metres: float) -> str:
-    """What would keep a part from being called sound may also hide a second damage, or spoil the first one's values."""
-    found = f"{count} damages stand out, the most significant" if count > 1 else "One damage stands out"
-    caveat = f", but the list and its values are rough, since {doubts[0]}" if doubts else ""
-    return f"{found} at {place_text(position, metres)}, with a significance of {significance:.0f}{caveat}."
-
-
-def assess(evidence: Evidence, judging: Judging, threshold: float, metres: float) -> Assessment:
-    """`metres` is the study's unit of length."""
-    diameter = judging.defect_diameter or max(DEFECT_WAVELENGTHS * evidence.probes.wavelength, evidence.grid.spacing)
-    damages, suspects = sort_patches(evidence, threshold)
-    smallest = smallest_seen(evidence, diameter, threshold)
-    volumes = evidence.grid.volumes * evidence.judged
-    blind = float(volumes @ (smallest > judging.defect_contrast) / volumes.sum()) if volumes.any() else 1.0
-    defect = defect_text(judging.defect_contrast, diameter, metres)
-    doubts = doubts_of_the_fit(evidence.fit, evidence.probes.data_norm)
+def conclude(damages: Sequence[ListedDamage], facts: Facts, metres: float, notes: Sequence[str] = ()) -> Conclusion:
+    """`damages` has the most significant first, `metres` is the study's unit of length, and `notes` are sentences."""
+    doubts = doubts_of(facts)
     if damages:
-        first = damages[0]
-        reason = damage_reason(
-            first.finding.position, first.significance, len(damages), doubts + evidence.doubts, metres
-        )
-        return Assessment("damage", reason, damages, smallest, diameter)
-    if suspects:
-        place = place_text(suspects[0].finding.position, metres)
-        doubts.append(f"a faint patch at {place} may be one; scan there with a finer pitch or a higher band")
-    doubts += evidence.doubts
-    if blind > MOST_BLIND:
-        doubts.append(
-            f"{defect} would go unseen in {blind:.0%} of the judged area; add sources or sensors, lower the noise, "
-            "or state a larger defect or a smaller area under `verdict`"
-        )
-    if doubts:
-        return Assessment("inconclusive", f"No damage stands out, but {doubts[0]}.", [], smallest, diameter)
-    reason = (
-        f"The converged model explains the data down to their noise, and {defect} would have been seen in "
-        f"{math.floor(100 * (1 - blind))}% of the judged area."
-    )
-    return Assessment("sound", reason, [], smallest, diameter)
+        verdict: Word = "damage"
+        sentences = _of_damages(damages, doubts, metres)
+    elif doubts:
+        verdict = "inconclusive"
+        sentences = [f"No damage stands out, but {doubts[0].text(metres)}."]
+    else:
+        verdict = "sound"
+        sentences = [_assurance(facts, metres)]
+    unnamed = [own for own in doubts if isinstance(own, DarkArea) and own.text(metres) not in " ".join(sentences)]
+    if unnamed:
+        places = ", ".join(place_text(own.indication.position, metres) for own in unnamed[:_MOST_NAMED])
+        more = f" and {len(unnamed) - _MOST_NAMED} more" * (len(unnamed) > _MOST_NAMED)
+        sentences.append(f"The scan is also dark at {places}{more}.")
+    return Conclusion(verdict, " ".join([*sentences, *notes]))
 
 
-def is_unfinished(stopped_by: str) -> bool:
-    return stopped_by in _UNFINISHED
+def _of_damages(damages: Sequence[ListedDamage], doubts: list[Doubt], metres: float) -> list[str]:
+    """What would keep a part from being called sound may also hide a second damage, or spoil the first one's values."""
+    first = damages[0]
+    found = f"{len(damages)} damages stand out, the most significant" if damages[1:] else "One damage stands out"
+    found += f" at {place_text(first.position, metres)}, with a significance of {first.significance:.0f}"
+    if spoiling := [own for own in doubts if own.spoils_values]:
+        found += f", but the list and its values are rough, since {spoiling[0].text(metres)}"
+    # A damage casts a shadow and rings, so blind and faint places beside it are no news.
+    places = [own for own in doubts if not (own.spoils_values or isinstance(own, BlindArea | FaintPatch))]
+    return [f"{found}.", *(f"Besides, {own.text(metres)}." for own in places[:1])]
 
 
-def doubts_of_the_fit(fit: Fit, data_norm: float) -> list[str]:
-    doubts = []
-    if is_unfinished(fit.stopped_by):
-        doubts.append(f"the run is unfinished: {_UNFINISHED[fit.stopped_by]}")
-    if fit.delta is None:
-        doubts.append("the noise level is unknown, so the fit cannot be judged; give the experiment a `noise` block")
-    elif not fit.residual <= max(max(_EXPLAINED, fit.tau or 0) * fit.delta, _EXACT * data_norm):
-        times = f"{fit.residual / fit.delta:.2g} times the noise" if fit.delta else "above the noise"
-        doubts.append(f"the residual is {times}, so the model misses something; check material, mesh and band")
-    return doubts
+def _assurance(facts: Facts, metres: float) -> str:
+    explains = "The converged model explains the data down to their noise"
+    if facts.screening:
+        explains = "A sound plate's waves explain the scan down to its noise"
+    seen = math.floor(100 * (1 - facts.blind))
+    return f"{explains}, and {facts.defect.text(metres)} would have been seen in {seen}% of the judged area."

@@ -1,22 +1,26 @@
-"""The verdict on a screened scan: from its indications, and from what the windows round them have shown."""
+"""The findings in a screened scan: from its indications, and from what inversions have shown of them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elastoscope.geometry.damages import outside_sources
-from elastoscope.scales import place_text
+from elastoscope.geometry.mesh import Floats
+from elastoscope.scales import place_text, quantity_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
-from elastoscope.storage.screening_file import CLEAR, Indication, Screening
+from elastoscope.storage.screening_file import CLEAR, THINNEST_MAPPED, Indication, Screening
 from elastoscope.study.judging import Judging
 from elastoscope.study.methods import Method
 from elastoscope.study.physics import FieldKind, Physics
-from elastoscope.study.structure import Box
-from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, MOST_BLIND, Word, damage_reason, defect_text, source_notes
+from elastoscope.study.structure import Box, Disc
+from elastoscope.verdict.doubts import CRITERIA
+from elastoscope.verdict.facts import Facts
+from elastoscope.verdict.general_loss import general_loss, wall_notes
+from elastoscope.verdict.rows import bounded, kind_of, with_true_wall
+from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
 
-# In an intact scan, sound waves leave about 0.6 of the noise's power.
-_MOST_MISFIT = 2.0
 # In wavelengths: how far a damage's rim may lie from that of its indication.
 _NEAR = 0.75
 # As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
@@ -25,141 +29,177 @@ _WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
 
 @dataclass(frozen=True)
 class Inverted:
-    """A window, and what its inversion found."""
+    """A window or the whole scan, and what its inversion found. The rows are those of the scan's study."""
 
     box: Box
     assessment: StoredAssessment
 
 
 @dataclass(frozen=True)
+class Seen:
+    """What all inversions together have made of the scan."""
+
+    inverted: Sequence[Inverted]
+    unseen: Floats
+    """The judged places at which the stated defect would not have shown."""
+    wall: Floats | None = None
+    """(x, y) as a share of the given wall, if a rough one was inverted."""
+
+
+@dataclass(frozen=True)
 class Findings:
-    verdict: Word
-    reason: str
+    conclusion: Conclusion
     damages: list[ListedDamage]
     outcomes: list[Outcome]
     """One for each indication."""
+
+    def over(self, assessment: StoredAssessment) -> StoredAssessment:
+        """With its maps of what would have been seen."""
+        return replace(assessment, **vars(self.conclusion), damages=self.damages, outcomes=self.outcomes)
 
 
 def defect_diameter(screening: Screening, judging: Judging) -> float:
     return judging.defect_diameter or DEFECT_WAVELENGTHS * screening.wavelength
 
 
+def is_judged(screening: Screening, judging: Judging, points: Floats) -> np.ndarray:
+    in_area = (judging.area or screening.area).holds(points)
+    return in_area & outside_sources(screening.source_discs, points) & judging.spares(points)
+
+
 def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
-    """Whether the screening alone could not call the scan sound, and has nothing clear to show either."""
-    if any(own.significance >= CLEAR for own in screening.indications):
+    """Whether the screening alone could not call the lit part of the scan sound, and has nothing clear to show."""
+    if screening.has_lost_wall or any(own.significance >= CLEAR for own in screening.indications):
         return False
     points = screening.points
-    judged = (judging.area or screening.area).holds(points) & outside_sources(screening.source_discs, points)
+    # No inversion helps where one is needed to see into the dark, or where it cannot.
+    hidden = screening.at(screening.maps.hidden, points)
+    judged = is_judged(screening, judging, points) & ~screening.at(screening.maps.dark, points)
     smallest = screening.smallest_seen(physics.rows[0].field, defect_diameter(screening, judging))
-    return bool(np.sum(smallest.ravel()[judged] > judging.defect_contrast) > MOST_BLIND * judged.sum())
+    blind = np.sum(smallest.ravel()[judged] > judging.defect_contrast) > CRITERIA.blind * judged.sum()
+    return bool(blind and hidden.mean() <= CRITERIA.blind)
 
 
-def best_field(indication: Indication, physics: Physics) -> FieldKind:
-    """A mass calms the surface, and a soft or a thin place moves more than its surroundings."""
+def likely_fields(heavy: bool, fields: Sequence[FieldKind]) -> list[FieldKind]:
+    """Of these, the likeliest first. A mass calms the surface, and a soft or a thin place moves more than the rest."""
     soft: list[FieldKind] = ["thickness", "delamination", "stiffness"]
-    order: list[FieldKind] = ["density", *soft] if indication.heavy else [*soft, "density"]
-    return next(field for field in order if field in physics.unknown.fields)
+    order: list[FieldKind] = ["density", *soft] if heavy else [*soft, "density"]
+    return [field for field in order if field in fields]
 
 
 def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
-    field = best_field(indication, physics)
+    fields = physics.unknown.fields
+    field, *others = likely_fields(indication.heavy, fields)
+    # A wall is stated only if it was asked for, or if the place cannot be a soft one.
+    evident = indication.evident and (indication.heavy or bool(screening.plate.wall))
+    if field == "thickness" and "stiffness" in others and not evident:
+        field = "stiffness"
     lower, upper = method.bounds_of(field)
+    if indication.slowing >= screening.laws.slowing_by(THINNEST_MAPPED):
+        reached = float(screening.laws.alpha(field, indication.slowing))
+        lower, upper = (lower, min(upper or reached, reached)) if reached > 1 else (max(lower or 0, reached), upper)
     peak = float(np.clip(screening.laws.alpha(field, indication.slowing), lower, upper))
     blur = (screening.wavelength / float(indication.extent.min())) ** 2
     error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
-    wall = (peak, error) if field == "thickness" else (1.0, 0.0)
+    has_wall = field == "thickness" and not indication.shade
+    is_known = (evident and field in ("thickness", "density")) or (
+        field in ("thickness", "delamination") and not others
+    )
     sheet = physics.structure.sheet
     assert sheet
-    return ListedDamage(
-        physics.row_of(field),
-        np.append(indication.position, sheet.centre[2]),
-        indication.extent,
-        peak,
-        indication.significance,
-        math.hypot(screening.wavelength / 10, indication.extent.max() / indication.significance),
-        error,
-        *(wall if "thickness" in physics.unknown.fields else (math.nan, math.nan)),
+    damage = ListedDamage(
+        row=physics.row_of(field),
+        position=np.append(indication.position, sheet.centre[2]),
+        extent=indication.extent,
+        peak=peak,
+        significance=indication.significance,
+        position_uncertainty=math.hypot(
+            screening.wavelength / 10, indication.extent.max() / indication.significance, indication.shade
+        ),
+        value_uncertainty=abs(peak - 1) if indication.shade else error,
+        remaining=peak if has_wall else math.nan,
+        remaining_uncertainty=error if has_wall else math.nan,
         screened=True,
+        kind=kind_of(field, peak) if is_known and not indication.shade else "unknown",
     )
+    return on_the_true_wall(bounded(damage, (lower, upper)), screening, physics)
 
 
-def _outcome(indication: Indication, windows: list[Inverted], wavelength: float) -> Outcome:
+def on_the_true_wall(damage: ListedDamage, screening: Screening, physics: Physics) -> ListedDamage:
+    assert physics.structure.sheet
+    wall = screening.plate.wall
+    return with_true_wall(damage, screening.true_wall(physics.structure.sheet.size[2]), wall.deviation if wall else 0)
+
+
+def lies_at(indication: Indication, position: Floats, extent: Floats, wavelength: float) -> bool:
+    gaps = np.abs(position[:2] - indication.position) - (extent + indication.extent) / 2
+    return bool(gaps.max() <= _NEAR * wavelength)
+
+
+def _outcome(indication: Indication, screening: Screening, seen: Seen) -> Outcome:
     faint = indication.significance < CLEAR
-    window = next((own for own in windows if own.box.holds(indication.position)), None)
-    if not window:
+    holding = next((own.assessment for own in seen.inverted if own.box.holds(indication.position)), None)
+    if screening.is_corroded and not indication.dark:
+        return "corroded"
+    if not holding:
         return "open" if faint else "listed"
-    for damage in window.assessment.damages:
-        gaps = np.abs(damage.position[:2] - indication.position) - (damage.extent + indication.extent) / 2
-        if gaps.max() <= _NEAR * wavelength:
-            return "confirmed"
-    return "explained" if faint and window.assessment.verdict == "sound" else "unconfirmed"
-
-
-def _doubt(indication: Indication, outcome: Outcome, windows: list[Inverted], metres: float) -> str:
-    place = place_text(indication.position, metres)
-    what = f"the indication at {place}, with a significance of {indication.significance:.0f},"
+    is_confirmed = any(lies_at(indication, own.position, own.extent, screening.wavelength) for own in holding.damages)
     if indication.dark:
-        what = f"the dark area at {place}"
-    if outcome == "open":
-        return (
-            f"{what} was not inverted, and may hold one" if indication.dark else f"{what} is faint and was not inverted"
-        )
-    window = next(own.assessment for own in windows if own.box.holds(indication.position))
-    said = f". Its window says: {window.reason.removesuffix('.')}" if window.verdict == "inconclusive" else ""
-    return f"the inversion neither confirms nor explains {what.removesuffix(',')}{said}"
+        # To be explained, all of it must have been seen through. Beside a damage, all of it must have been in view.
+        near = Box.between(indication.position - indication.extent, indication.position + indication.extent)
+        unknown = screening.maps.hidden if is_confirmed else screening.maps.dark
+        if screening.at(unknown, seen.unseen[near.holds(seen.unseen)]).any():
+            return "unconfirmed"
+    if is_confirmed:
+        return "confirmed"
+    return "explained" if faint and holding.verdict == "sound" else "unconfirmed"
+
+
+def area_notes(sources: list[Disc], judging: Judging, metres: float) -> list[str]:
+    notes = [
+        f"The source at {place_text(disc.centre, metres)} and {quantity_text(disc.radius * metres, 'm')} round it are "
+        "not judged."
+        for disc in sources
+    ]
+    boxes = [f"from {place_text(box.lower, metres)} to {place_text(box.upper, metres)}" for box in judging.exclude]
+    return notes + [f"The area {' and that '.join(boxes)} was excluded, and is not judged."] * bool(boxes)
+
+
+def speed_change(screening: Screening) -> float:
+    wall = screening.plate.wall
+    return (wall.speed if wall and screening.has_lost_wall else screening.plate.speed_factor) - 1
 
 
 def judge_screened(
-    screening: Screening,
-    windows: list[Inverted],
-    physics: Physics,
-    method: Method,
-    judging: Judging,
-    blind: float,
-    doubts: list[str],
+    screening: Screening, seen: Seen, physics: Physics, method: Method, judging: Judging, facts: Facts
 ) -> Findings:
-    """`blind` is the share of the judged area in which the stated defect would go unseen. `doubts` are the fits'."""
+    """`facts` are those of the inversions."""
     metres = physics.units.length
-    outcomes = [_outcome(indication, windows, screening.wavelength) for indication in screening.indications]
+    outcomes = [_outcome(indication, screening, seen) for indication in screening.indications]
     pairs = list(zip(screening.indications, outcomes, strict=True))
     listed = [as_damage(own, screening, physics, method) for own, outcome in pairs if outcome == "listed"]
-    inverted = [damage for window in windows for damage in window.assessment.damages]
-    damages = sorted(inverted + listed, key=lambda damage: -damage.significance)
-    left = [_doubt(own, outcome, windows, metres) for own, outcome in pairs if outcome in ("open", "unconfirmed")]
-    left += [
-        f"the window from {place_text(own.box.lower, metres)} says: {own.assessment.reason.removesuffix('.')}"
-        for own in windows
-        if own.assessment.verdict == "inconclusive" and not any(own.box.holds(at.position) for at, _ in pairs)
-    ]
-    if listed and "thickness" in physics.unknown.fields and not np.isfinite(screening.maps.wall).any():
-        doubts = [*doubts, "the screening cannot measure a wall above A1's cut-off; take a lower band"]
-    if screening.misfit > _MOST_MISFIT:
-        doubts = [*doubts, f"a sound plate's waves leave {screening.misfit:.2g} times the noise unexplained all over"]
+    damages = [damage for own in seen.inverted for damage in own.assessment.damages] + listed
+    if screening.is_corroded:
+        # Its hollows and ridges are one finding.
+        damages = []
+    if screening.has_lost_wall:
+        wall = screening.sound_wall * screening.maps.wall if seen.wall is None else seen.wall
+        damages.append(general_loss(screening, physics, wall, seen.wall is not None))
+    damages.sort(key=lambda damage: -damage.significance)
 
-    notes = source_notes(screening.source_discs, metres)
-    if damages:
-        notes = [f"Besides, {doubt}." for doubt in left[:1]] + notes
-        if listed:
-            notes.insert(0, f"The screening alone gives {len(listed)} of them." if windows else "No inversion has run.")
-        reason = damage_reason(damages[0].position, damages[0].significance, len(damages), doubts, metres)
-        return Findings("damage", " ".join([reason, *notes]), damages, outcomes)
-
-    defect = defect_text(judging.defect_contrast, defect_diameter(screening, judging), metres)
-    doubts = left + doubts
-    if blind > MOST_BLIND:
-        doubts.append(
-            f"{defect} would go unseen in {blind:.0%} of the judged area; invert the whole scan "
-            "(--whole), lower the noise, or state a larger defect or a smaller area under `verdict`"
-        )
-    if doubts:
-        return Findings("inconclusive", " ".join([f"No damage stands out, but {doubts[0]}.", *notes]), [], outcomes)
-    reason = (
-        f"A sound plate's waves explain the scan down to its noise, and {defect} would have been seen in "
-        f"{math.floor(100 * (1 - blind))}% of the judged area."
-    )
-    explained = [
-        f"An inversion round the {'dark area' if own.dark else 'faint indication'} at "
-        f"{place_text(own.position, metres)} finds it sound."
-        for own, _ in pairs
-    ]
-    return Findings("sound", " ".join([reason, *explained, *notes]), [], outcomes)
+    notes = []
+    if count := sum(damage.screened for damage in damages):
+        notes.append(f"The screening alone gives {count} of them." if seen.inverted else "No inversion has run.")
+    if not damages:
+        notes += [
+            f"An inversion round the {'dark area' if own.dark else 'faint indication'} at "
+            f"{place_text(own.position, metres)} finds it sound."
+            for own, outcome in pairs
+            if outcome == "explained"
+        ]
+    is_metal = physics.material.all_isotropic
+    if screening.has_lost_wall or not damages or not screening.plate.wall:
+        notes += wall_notes(screening, is_metal, metres)
+    notes += area_notes(screening.source_discs, judging, metres)
+    facts = replace(facts, screening=screening, outcomes=outcomes, is_metal=is_metal)
+    return Findings(conclude(damages, facts, metres, notes), damages, outcomes)

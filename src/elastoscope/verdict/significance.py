@@ -42,8 +42,9 @@ def _judged(finding: Finding, evidence: Evidence) -> Patch:
     return Patch(finding, significance, math.hypot(evidence.grid.spacing / 2, share * blur), share * contrast)
 
 
-def sort_patches(evidence: Evidence, threshold: float) -> tuple[list[Patch], list[Patch]]:
+def sort_patches(evidence: Evidence) -> tuple[list[Patch], list[Patch]]:
     """The damages and the suspects, each with the most significant first."""
+    threshold = evidence.threshold
     findings = find_damages(evidence.grid, evidence.alpha, _FAINT * threshold, _RESOLUTION * evidence.probes.wavelength)
     damages: list[Patch] = []
     suspects: list[Patch] = []

@@ -51,11 +51,12 @@ class Files:
         needed = [str(self._layout.settings(joined.key))]
         if not joined.quick:
             needed += [str(self._layout.mesh), str(self._layout.data(joined.experiment))]
-        for key in joined.windows:
-            folder = Path(self.result_of(key)).parent
-            needed += [str(folder / name) for name in ("result.h5", "history.csv", "summary.json", "assessment.h5")]
-            needed += self._staged(key, ["wave.h5"])
-        return needed
+        return needed + [str(self._layout.stage(key, "settled")) for key in joined.windows]
+
+    def of_attempt(self, key: str) -> list[str]:
+        folder = Path(self.result_of(key)).parent
+        names = ("result.h5", "history.csv", "summary.json", "assessment.h5")
+        return [str(folder / name) for name in names] + self._staged(key, ["wave.h5"])
 
     def of_join(self) -> list[str]:
         assert self._plan.joined

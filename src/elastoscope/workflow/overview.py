@@ -63,6 +63,9 @@ def screening_text(screening: Screening, units: Units) -> str:
     found = f"{count or 'no'} indication{'s' * (count != 1)}"
     lines = [f"Screened from {band}, at a wavelength of {size([screening.wavelength])}: {found}"]
     lines += [f"  the source, at {place_text(disc.centre, units.length)}" for disc in screening.source_discs]
+    if screening.has_lost_wall:
+        wall = size([screening.mean_wall * screening.thickness])
+        lines.append(f"  a {'rough' if screening.is_rough else 'thinner'} wall all over, of {wall}")
     for own in screening.indications[:_MOST_SHOWN]:
         what = "dark" if own.dark else f"significance {own.significance:.0f}"
         lines.append(f"  at {place_text(own.position, units.length)}, {size(own.extent)}: {what}")

@@ -16,6 +16,7 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
 from elastoscope.measurements.recordings import files_of
 from elastoscope.plots.catalogue import figure_names
+from elastoscope.screening.windows import Window
 from elastoscope.steps.history import History
 from elastoscope.steps.runs import ALGORITHMS
 from elastoscope.storage import hdf5
@@ -146,22 +147,32 @@ class Plan:
         study = self._study
         ((name, (label,)),) = self._methods.items()
         whole = self._settings[key_of(name)]
-        runs = []
+        chains = []
         for number, window in enumerate(found.windows, 1):
-            own = f"{name}-window{number}"
-            self._experiments[own] = window.study.experiments[name]
-            self._add_experiment(own, self._mesh_settings(window.study), window.place)
-            runs.append(self._add_run(own, label))
+            first = f"{name}-window{number}"
+            later = {f"{first}-{own.study.unknown.fields[0]}": own for own in window.fallbacks}
+            chains.append([self._add_window(own, attempt, label) for own, attempt in ({first: window} | later).items()])
         method = _dump(study.experiments[name].methods[label], STOPPING_KEYS)
         quick = bool(study.screening and study.screening.invert == "nothing")
-        fingerprint = digest([whole.fingerprint, method, quick, [[run.fingerprint, run.stop.stored] for run in runs]])
+        runs = [[run.fingerprint, run.stop.stored] for chain in chains for run in chain]
+        fingerprint = digest([whole.fingerprint, method, quick, runs])
         joined = JoinedRun(
-            experiment=name, method=label, fingerprint=fingerprint, quick=quick, windows=[run.key for run in runs]
+            experiment=name,
+            method=label,
+            fingerprint=fingerprint,
+            quick=quick,
+            windows=[chain[0].key for chain in chains],
+            fallbacks={chain[0].key: [run.key for run in chain[1:]] for chain in chains},
         )
         self._settings[joined.key] = whole.model_copy(
             update={"names": [name, label], "fingerprint": fingerprint, "method": method}
         )
         self.schedule = self.schedule.model_copy(update={"joined": joined})
+
+    def _add_window(self, name: str, window: Window, label: str) -> PlannedRun:
+        (self._experiments[name],) = window.study.experiments.values()
+        self._add_experiment(name, self._mesh_settings(window.study), window.place)
+        return self._add_run(name, label)
 
     def _add_experiment(self, name: str, mesh: Settings, window: WindowPlace | None = None) -> None:
         experiment = self._experiments[name]

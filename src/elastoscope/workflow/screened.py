@@ -1,10 +1,13 @@
 """A study's screening, which comes before its plan, and the windows that follow from it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
+
+from pydantic import BaseModel
 
 from elastoscope.errors import UserError
 from elastoscope.screening.brief import Brief
+from elastoscope.screening.turns import in_turns
 from elastoscope.screening.windows import Window, choose_windows, cut_window, is_small
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout
@@ -44,10 +47,7 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
     file = Path(experiment.data.file)
     brief = Brief.of(study)
     fingerprints = Fingerprints(layout.hashes)
-    described = {
-        name: value.model_dump(mode="json", exclude_defaults=True) if hasattr(value, "model_dump") else value
-        for name, value in asdict(brief).items()
-    }
+    described = {name: _described(value) for name, value in vars(brief).items()}
     fingerprint = fingerprints.of([described, fingerprints.of_file(file)], {})
     if known:
         fingerprints.save()
@@ -55,11 +55,18 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
     screening = known or stored or _screen(file, brief)
     boxes = enumerate(_boxes(study, study.screening, screening))
     windows = [cut_window(study, screening, box, f"screening.windows[{index}]") for index, box in boxes]
+    windows = [in_turns(window, screening, study.screening.in_turn) for window in windows]
     return Screened(screening, fingerprint, not stored, windows)
 
 
+def _described(value: object) -> object:
+    if isinstance(value, tuple):
+        return [_described(own) for own in value]
+    return value.model_dump(mode="json", exclude_defaults=True) if isinstance(value, BaseModel) else value
+
+
 def _boxes(study: Study, asked: Screen, screening: Screening) -> list[Box]:
-    if asked.invert != "windows":
+    if asked.invert != "windows" or (screening.is_corroded and "thickness" not in study.unknown.fields):
         return []
     if is_small(screening) and is_blind(screening, study, study.verdict):
         return [screening.area][: asked.most_windows]

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from elastoscope.errors import UserError
+from elastoscope.steps.attempts import read_attempt
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
 from elastoscope.storage.patience import expect_latency
@@ -153,6 +154,18 @@ class Session:
             if history.catch_up().verdict:
                 return []
             self._awaited[run] = len(history.rows)
+
+    def await_window(self, window: str, checkpoint: Callable[..., object]) -> list[str]:
+        """Ask for one attempt after another, until one settles what the window holds."""
+        assert self.plan.joined
+        *earlier, last = self.plan.joined.attempts(window)
+        needed = [str(self.layout.settings(self.plan.joined.key))]
+        for key in earlier:
+            checkpoint(run=key)
+            needed += self.files.of_attempt(key)
+            if read_attempt(self.layout, key).settles:
+                return needed
+        return needed + self.files.of_attempt(last)
 
     def _sweep_up(self, run: str, n: int) -> None:
         """`temp()` frees nothing while a checkpoint is pending."""

@@ -5,6 +5,7 @@ import csv
 from pathlib import Path
 
 from elastoscope.errors import UserError
+from elastoscope.scales import BOUND_WORDS
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.plan_file import JoinedRun, PlannedRun, Schedule
@@ -85,7 +86,8 @@ def status_table(layout: Layout, plan: Schedule) -> str:
     headings = ["experiment", "method", *_FIGURES, "state"]
     running = is_held(layout.lock)
     histories = (History(layout, run).catch_up(verify=False) for run in plan.runs.values())
-    lines = [headings, *(_status_cells(layout, history, running) for history in histories)]
+    needed = (history for history in histories if history.rows or not plan.is_fallback(history.run))
+    lines = [headings, *(_status_cells(layout, history, running) for history in needed)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
 
     def aligned(line: list[str]) -> str:
@@ -131,24 +133,29 @@ def findings_text(layout: Layout, plan: Schedule) -> str:
     return "\n".join(lines)
 
 
-def _wall_text(row: dict[str, str]) -> str:
-    if not row["remaining_thickness"]:
-        return ""
-    left = float(row["remaining_thickness"])
-    uncertainty = float(row["thickness_uncertainty"])
-    return f"; {left:.2f} ± {uncertainty:.2f} {row['unit']} of the wall are left"
+def _damage_text(row: dict[str, str]) -> str:
+    """A table of an earlier release lacks the later columns."""
+    unit = row["unit"]
+    x, y, spread, width, height, peak, significance = (
+        float(row[name])
+        for name in ("x", "y", "position_uncertainty", "extent_x", "extent_y", "peak_alpha", "significance")
+    )
+    bound = BOUND_WORDS[row.get("at_bound", "")]
+    kind = row.get("kind", "unknown")
+    text = f"at ({x:.1f}, {y:.1f}) ± {spread:.1f} {unit}, {width:.1f} × {height:.1f} {unit}: "
+    text += f"{'unknown kind' if kind == 'unknown' else kind}, {row['field']} × {bound}{peak:.2f}"
+    text += f", significance {significance:.0f}"
+    if row["remaining_thickness"]:
+        left, uncertainty = float(row["remaining_thickness"]), float(row["thickness_uncertainty"])
+        wall = f"{bound * (row['field'] == 'thickness')}{left:.2f}" + f" ± {uncertainty:.2f}" * (not bound)
+        text += f"; {'as a thinning, ' * (kind == 'unknown')}{wall} {unit} of the wall are left"
+    return text + " (from the screening)" * (row.get("found_by") == "screening")
 
 
 def _damage_lines(table: Path, names: tuple[str, str]) -> list[str]:
     with table.open(encoding="utf-8", newline="") as file:
         rows = [row for row in csv.DictReader(file) if (row["experiment"], row["method"]) == tuple(map(as_text, names))]
-    lines = [
-        f"  {number}. at ({float(row['x']):.1f}, {float(row['y']):.1f}) ± {float(row['position_uncertainty']):.1f} "
-        f"{row['unit']}, {float(row['extent_x']):.1f} × {float(row['extent_y']):.1f} {row['unit']}: {row['field']} × "
-        f"{float(row['peak_alpha']):.2f}, significance {float(row['significance']):.0f}{_wall_text(row)}"
-        f"{' (from the screening)' if row.get('found_by') == 'screening' else ''}"
-        for number, row in enumerate(rows[:_MOST_DAMAGES], 1)
-    ]
+    lines = [f"  {number}. {_damage_text(row)}" for number, row in enumerate(rows[:_MOST_DAMAGES], 1)]
     return lines + ([f"  and {len(rows) - _MOST_DAMAGES} more in {table}"] if rows[_MOST_DAMAGES:] else [])
 
 

@@ -12,6 +12,9 @@ _LEAST_LIKENESS = 0.4
 _DEAD, _WEAK = 0.1, 0.25
 # Temperature changes all gains alike. One that changes this much more has lost some of its bond.
 _MOST_CHANGE = 0.2
+# A smaller change stands out from this size on, in the logarithm of the gain and in radians of phase, if it is also so
+# many times the network's median one.
+_NOTABLE_CHANGE, _TIMES_THE_USUAL = 0.03, 5.0
 
 
 def _relative(gains: Floats) -> Floats:
@@ -19,12 +22,15 @@ def _relative(gains: Floats) -> Floats:
 
 
 def transducers_of(
-    built: Response, built_likeness: Floats, drift: Response, drift_likeness: Floats
+    built: Response, built_likeness: Floats, drift: Response, drift_likeness: Floats, frequency: float
 ) -> list[Transducer]:
     """`built` leads from the model to the baseline, and `drift` from there to the data."""
     gains = _relative(built.gains)
     changes = _relative(drift.gains)
     delays = built.delays - np.median(built.delays, axis=1, keepdims=True)
+    lags = np.mean(drift.delays - np.median(drift.delays, axis=1, keepdims=True), axis=0)
+    moves = np.hypot(np.log(np.maximum(np.abs(changes), 1e-9)).mean(axis=0), 2 * np.pi * frequency * lags)
+    stands_out = moves > max(_NOTABLE_CHANGE, _TIMES_THE_USUAL * np.median(moves))
     transducers = []
     for index in range(gains.shape[1]):
         gain = gains[:, index]
@@ -48,6 +54,7 @@ def transducers_of(
                 gains=tuple(gain),
                 delays=tuple(delays[:, index]),
                 change=float(np.sqrt(np.abs(change).prod())),
+                stands_out=bool(stands_out[index] and state in ("sound", "reversed")),
             )
         )
     return transducers

@@ -12,7 +12,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import PlaneWaves, radial_power, refine
 from elastoscope.mechanics.plate.dispersion import Dispersion, Mode
-from elastoscope.study.calibrated import Measured
+from elastoscope.study.calibrated import EvenWall, Measured
 
 MODES: tuple[Mode, Mode] = ("A0", "S0")
 FREQUENCIES = 9
@@ -25,6 +25,13 @@ _REACH = {"A0": 0.04, "S0": 0.08}
 # The wavenumbers' error, against how far each constant is expected to lie from the given one.
 _MEASURED_TO = 0.003
 _KNOWN_TO = 0.03
+# The standard deviation of all speeds together, between the alloys and the batches of one metal.
+_SPEEDS_KNOWN_TO = 0.015
+# How well the shape of a measured curve is known. The errors of its wavenumbers go together, so this is above theirs.
+_SHAPE_KNOWN_TO = 0.006
+# A wall below this share of the given one is a slip. So is one whose curve is off by more than the second, and by the
+# third times as much as that of another pitch or rate.
+_LEAST_WALL, _OTHER_SHAPE, _CLEARLY_WORSE = 0.25, 0.01, 3.0
 
 
 class Curves(Protocol):
@@ -105,6 +112,36 @@ class Comparison:
     def near(self) -> bool:
         match = self.speeds()
         return self.holds_waves() and match.fits and abs(math.log(match.factor)) <= MOST_SPEED_CHANGE
+
+    def thinner(self) -> Match | None:
+        """The thinner wall that explains the ridge, if there is one."""
+        suspects = self.suspects()
+        match = suspects.get("thickness")
+        if not (self.holds_waves() and match and _LEAST_WALL <= match.factor < 1):
+            return None
+        best = min(own.scatter for own in suspects.values())
+        return match if match.scatter <= max(_OTHER_SHAPE, _CLEARLY_WORSE * best) else None
+
+    def even_wall(self, measured: Sequence[Measured]) -> EvenWall:
+        """Fit the wall h and the speeds c together: k(f) = k₁(f h/c)/h, with a pull towards c = 1.
+
+        At one frequency of A0 the two are the same. The higher the frequency, the less A0 depends on the wall, and S0
+        hardly does at all.
+        """
+        frequencies, wavenumbers = np.log([(own.frequency, own.wavenumber) for own in measured]).T
+        weights = np.sqrt([own.weight for own in measured] / np.max([own.weight for own in measured]))
+        is_a0 = np.array([own.mode == "A0" for own in measured])
+
+        def errors(logarithms: Floats) -> Floats:
+            wall, speed = logarithms
+            model = np.where(is_a0, *(curve(frequencies + wall - speed) for curve in self._curves)) - wall
+            return np.append(weights * (model - wavenumbers) / _SHAPE_KNOWN_TO, speed / _SPEEDS_KNOWN_TO)
+
+        fit = optimize.least_squares(errors, np.zeros(2))
+        share, speed = np.exp(fit.x).tolist()
+        deviation = math.sqrt(np.linalg.pinv(fit.jac.T @ fit.jac)[0, 0])
+        pitch, rate = (self._best(*shifts, 10, 1).factor for shifts in ((0, -1), (1, 0)))
+        return EvenWall(share=share, deviation=deviation, speed=speed, pitch=pitch, rate=rate)
 
     def holds_waves(self) -> bool:
         return self.ridge.explained >= _LEAST_EXPLAINED

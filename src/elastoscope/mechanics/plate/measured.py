@@ -25,21 +25,29 @@ def measure_metal(
     thickness: float,
     units: Units,
     rate: float | None,
+    any_wall: bool = False,
 ) -> MeasuredPlate:
-    """From fields (shot, frequency, x, y). `rate` is the file's own, where it is known."""
+    """From fields (shot, frequency, x, y). `rate` is the file's own, where it is known.
+
+    With `any_wall`, a plate that is much thinner than the given one is measured too, and not refused.
+    """
     plate = true_dispersion(material, thickness)
     measured = []
     factors = []
     for whole in fields:
         own, part, ridge = sound_part(whole, frequencies, raster)
         comparison = Comparison(plate, ridge)
-        if not comparison.near():
-            raise UserError(explain_mismatch(comparison, plate, raster, rate, units))
         factors.append(comparison.speeds().factor)
-        measured += measure_modes(own, frequencies, part, plate, factors[-1])
+        if comparison.near():
+            measured += measure_modes(own, frequencies, part, plate, factors[-1])
+        elif any_wall and (thinner := comparison.thinner()):
+            measured += measure_modes(own, frequencies, part, true_dispersion(material, thinner.factor * thickness), 1)
+        else:
+            raise UserError(explain_mismatch(comparison, plate, raster, rate, units))
     if not measured:
         raise UserError("its wavenumbers are too blurred to calibrate on; scan a larger area")
-    return MeasuredPlate(speed_factor=float(np.mean(factors)), wavenumbers=measured)
+    wall = comparison.even_wall(measured)
+    return MeasuredPlate(speed_factor=float(np.mean(factors)), wavenumbers=measured, wall=wall)
 
 
 def measure_laminate(

@@ -1,0 +1,45 @@
+"""A window as a chain of attempts, each of which seeks one field."""
+
+from dataclasses import replace
+
+from elastoscope.screening.windows import Window
+from elastoscope.storage.screening_file import CLEAR, Screening
+from elastoscope.study.physics import FieldKind
+from elastoscope.study.screening import Turn
+from elastoscope.verdict.screening import likely_fields
+
+
+def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn]) -> Window:
+    """The window with the likeliest of these fields alone, and the others as its fallbacks."""
+    if not turns:
+        return window
+    if screening.is_corroded and "thickness" in turns:
+        return _seeking(window, ["thickness"], turns["thickness"])
+    held = [own for own in screening.indications if window.place.box.holds(own.position)]
+    heavy = bool(held and held[0].heavy)
+    attempts = [_seeking(window, [field], turns[field]) for field in likely_fields(heavy, list(turns))]
+    # To call a place sound, the inversion must have been free to find a soft and a heavy damage alike.
+    together: list[FieldKind] = [field for field in ("stiffness", "density") if field in turns]
+    if together[1:] and not any(own.significance >= CLEAR for own in held):
+        attempts.insert(0, _seeking(window, together, Turn()))
+    return replace(attempts[0], fallbacks=tuple(attempts[1:]))
+
+
+def _seeking(window: Window, fields: list[FieldKind], turn: Turn) -> Window:
+    study = window.study
+    ((name, experiment),) = study.experiments.items()
+    keys = {"start": None} | turn.model_dump(exclude={"spacing"}, exclude_none=True)
+    methods = {
+        label: method.model_copy(
+            update=keys | {"stages": [stage.model_copy(update={"fields": []}) for stage in method.stages]}
+        )
+        for label, method in experiment.methods.items()
+    }
+    unknown: dict[str, object] = {"fields": fields, "spacing": turn.spacing or study.unknown.spacing}
+    if "stiffness" not in fields:
+        unknown["energies"] = []
+    changes = {
+        "unknown": study.unknown.model_copy(update=unknown),
+        "experiments": {name: experiment.model_copy(update={"methods": methods})},
+    }
+    return Window(study.model_copy(update=changes), window.place)

@@ -1,0 +1,31 @@
+"""How a window's run has done, for the choice among its attempts. It stands in the run's wave.h5."""
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.storage import hdf5
+from elastoscope.storage.layout import Layout
+from elastoscope.verdict.attempts import Attempt
+
+
+def coherence(residuals: Floats) -> float:
+    """Of (time, x, y), with 0 in the gaps: the correlation of neighbouring points."""
+    known = np.asarray(residuals.any(axis=0))
+    products = np.sum(residuals[:, 1:] * residuals[:, :-1]) + np.sum(residuals[..., 1:] * residuals[..., :-1])
+    pairs = np.sum(known[1:] & known[:-1]) + np.sum(known[:, 1:] & known[:, :-1])
+    return float(products / pairs / np.sum(residuals**2) * known.sum()) if pairs else 0.0
+
+
+def read_attempt(layout: Layout, run: str) -> Attempt:
+    with hdf5.open_file(layout.stage(run, "wave.h5")) as file:
+        return Attempt(**hdf5.read_arrays(file["attempt"]))
+
+
+def attempts_made(layout: Layout, runs: list[str]) -> list[Attempt]:
+    """Of a window's runs, up to the one that has settled it."""
+    made = []
+    for run in runs:
+        made.append(read_attempt(layout, run))
+        if made[-1].settles:
+            break
+    return made

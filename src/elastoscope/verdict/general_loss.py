@@ -1,0 +1,79 @@
+"""A loss of wall all over a scan, as one listed damage and in words."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.scales import measurement_text, quantity_text
+from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.storage.screening_file import CLEARLY_THINNER, MOST_TEXTURE, THINNEST_MAPPED, Screening
+from elastoscope.study.physics import Physics
+from elastoscope.verdict.rows import bounded
+
+# In wavelengths: the standard deviation of the mean that keeps a map's grain out of its least wall.
+_FOOTPRINT = 0.2
+# The thinnest place is the middle of the hollow that reaches this share of the greatest loss.
+_HOLLOW = 0.85
+# As a share of the way from the mean wall to the least: how much of a hollow the waves may blur away.
+_BLUR = 0.2
+
+
+def general_loss(screening: Screening, physics: Physics, wall: Floats, inverted: bool) -> ListedDamage:
+    """`wall` is (x, y), as a share of the given one. An even loss lies in the middle, a rough one where it is worst."""
+    assert screening.plate.wall and physics.structure.sheet
+    sheet = physics.structure.sheet
+    deviation = screening.plate.wall.deviation
+    corners = screening.area.corners
+    position, least = corners.mean(axis=0), screening.mean_wall
+    if screening.is_rough:
+        position, least = _thinnest(screening, wall)
+    uncertainty = math.hypot(least * deviation, _BLUR * (screening.mean_wall - least))
+    field = "thickness" if "thickness" in physics.unknown.fields else physics.rows[0].field
+    peak = least if field == "thickness" else float(screening.laws.alpha(field, screening.laws.slowing_by(least)))
+    over_model = screening.thickness / sheet.size[2]
+    damage = ListedDamage(
+        row=physics.row_of(field),
+        position=np.append(position, sheet.centre[2]),
+        extent=np.ptp(corners, axis=0),
+        peak=peak,
+        significance=abs(math.log(least)) / math.hypot(deviation, MOST_TEXTURE * screening.is_rough),
+        position_uncertainty=screening.wavelength / 2 if screening.is_rough else 0.0,
+        value_uncertainty=abs(peak - 1) * uncertainty / (1 - least),
+        remaining=least * over_model,
+        remaining_uncertainty=uncertainty * over_model,
+        screened=not inverted,
+        kind="thinning",
+    )
+    return bounded(damage, (peak, None)) if least <= THINNEST_MAPPED else damage
+
+
+def _thinnest(screening: Screening, wall: Floats) -> tuple[Floats, float]:
+    known = np.isfinite(wall)
+    widths = _FOOTPRINT * screening.wavelength / screening.pitch
+    sums, counts = (ndimage.gaussian_filter(own, widths) for own in (np.nan_to_num(wall), 1.0 * known))
+    loss = np.where(known, 1 - sums / np.maximum(counts, 1e-12), 0)
+    labels, _ = ndimage.label(loss >= _HOLLOW * loss.max())
+    hollow = (labels == labels.flat[loss.argmax()]).ravel()
+    return screening.points[hollow].mean(axis=0), float(1 - loss.max())
+
+
+def wall_notes(screening: Screening, is_metal: bool, metres: float) -> list[str]:
+    """What the scan says of the wall as a whole."""
+    wall = screening.plate.wall
+    if not wall:
+        return ["Above A1's cut-off the screening measures no wall, so an even loss would not show."] * is_metal
+    value, uncertainty = screening.mean_thickness(metres)
+    mean = measurement_text(value or 0, uncertainty or 0, "m")
+    given = quantity_text(screening.thickness * metres, "m")
+    if not screening.has_lost_wall:
+        least = 1 - math.exp(-CLEARLY_THINNER * wall.deviation)
+        return [f"The scan implies a wall of {mean}; an even loss below {least:.0%} would not be listed."]
+    if screening.is_rough:
+        return [f"The wall is corroded all over: {mean} of the given {given} are left on average."]
+    return [
+        f"The wall is thinner all over: {mean} for the given {given}. The waves would be as short with "
+        f"a pitch {wall.pitch:.3g} times the given one, a sample rate {wall.rate:.3g} times the given one, or a metal "
+        f"with {1 / wall.rate:.0%} of the speeds; check --spacing, --sample-rate and --material."
+    ]

@@ -1,0 +1,46 @@
+"""What a listed damage says: its kind, its wall, and which of its values are mere bounds."""
+
+import math
+from dataclasses import replace
+
+from elastoscope.storage.assessment_file import Bound, Kind, ListedDamage
+from elastoscope.study.methods import Bounds
+from elastoscope.study.physics import FieldKind
+
+_KINDS: dict[FieldKind, Kind] = {
+    "thickness": "thinning",
+    "density": "mass",
+    "stiffness": "softening",
+    "delamination": "delamination",
+}
+# In ln α: a peak that is this near to a bound has been stopped by it.
+_AT_BOUND = 0.005
+# In wavelengths. A narrower pit is only the waves' blur of something smaller, which may go through the wall.
+_NARROW = 0.5
+
+
+def kind_of(field: FieldKind, peak: float) -> Kind:
+    """A damage slows the wave. A thicker, stiffer or lighter place is none of the kinds."""
+    return _KINDS[field] if (peak > 1) == (field == "density") else "unknown"
+
+
+def kind_in_turn(field: FieldKind, damage: ListedDamage, field_is_known: bool, wavelength: float) -> Kind:
+    """For a window that has tried one field after another."""
+    may_be_a_hole = field == "thickness" and damage.extent.max() < _NARROW * wavelength
+    return kind_of(field, damage.peak) if field_is_known and not may_be_a_hole else "unknown"
+
+
+def bounded(damage: ListedDamage, bounds: Bounds) -> ListedDamage:
+    """A peak that sits at a bound is marked, and loses its uncertainties."""
+    sides: tuple[Bound, Bound] = ("lower", "upper")
+    for side, bound in zip(sides, bounds, strict=True):
+        if bound and abs(math.log(damage.peak / bound)) < _AT_BOUND:
+            return replace(damage, at_bound=side, value_uncertainty=math.nan, remaining_uncertainty=math.nan)
+    return damage
+
+
+def with_true_wall(damage: ListedDamage, scale: float, deviation: float) -> ListedDamage:
+    """The model's wall is `scale` times too thin, and the logarithm of that has the standard deviation `deviation`."""
+    remaining = scale * damage.remaining
+    uncertainty = math.hypot(scale * damage.remaining_uncertainty, deviation * remaining)
+    return replace(damage, remaining=remaining, remaining_uncertainty=uncertainty)
