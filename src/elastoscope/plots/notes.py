@@ -86,10 +86,11 @@ def dispersion_notes(study: StoredStudy, name: str) -> list[str]:
 
 
 def network_notes(calibration: Calibration) -> list[str]:
+    wall = calibration.wall_change
     change = f"{100 * abs(calibration.drift):.2f} % {'faster' if calibration.drift > 0 else 'slower'}"
     return [
         _moves(calibration),
         f"With these gains and delays, the model leaves {calibration.relative_misfit:.0%} of the baseline's norm.",
         f"The data's waves are {change} than the baseline's, as by temperature. That was taken out.",
-        f"Against S0, A0 has changed as it would with {100 * calibration.wall_change:+.1f} % of the wall.",
+        *[f"By the dispersion, the whole wall has changed by {100 * wall:+.1f} %."] * bool(wall),
     ]

@@ -33,9 +33,8 @@ _CORE, _HELD = 0.55, 0.3
 _LEAST_LAG = 0.15
 # A soft or thin place moves more than its surroundings by at least this factor, and a heavy one seldom does.
 _LIVELIER = 1.025
-# With the slowing r, a wave's amplitude goes about as r^−0.5 in a mass, r in a soft place and r² in a thin one. From
-# this slowing on, these exponents leave no doubt.
-_TELLING_SLOWING, _SURELY_HEAVY, _SURELY_THIN = 1.13, 0.0, 1.65
+# From this slowing on, a place's amplitude says something of its kind.
+_TELLING_SLOWING = 1.13
 
 
 @dataclass(frozen=True)
@@ -156,7 +155,7 @@ def _describe(
     held = places[core | surface.dark[points] | (significance >= max(CLEAR, _HELD * peak))]
 
     # A narrow place is blurred in the wall's map, so its strength as a scatterer may tell more.
-    strength = np.nanmax((scores.scatterers * scores.resolution)[points][core], initial=0)
+    strength = np.nanmax(scores.strength[points][core], initial=0)
     change = max(excess[core], key=abs)
     change = math.copysign(max(abs(change), strength / (math.pi / 4 * extent.prod())), change if wide else 1)
     # The cycles that are lost along each line of the grid.
@@ -176,6 +175,6 @@ def _describe(
         slowing=1 + change,
         heavy=liveliness < math.log(_LIVELIER),
         lag=float(max(map(np.max, lags))),
-        evident=exponent < _SURELY_HEAVY or exponent > _SURELY_THIN,
+        exponent=exponent,
         shade=shade,
     )

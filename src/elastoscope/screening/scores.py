@@ -13,6 +13,8 @@ from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
 # Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
 # model do that much in places, however even the rest of a scan is.
 _LEAST_MISFIT_DEVIATION, _LEAST_WALL_DEVIATION = 0.2, 0.011
+# The orders' noises go together, so that the three count as this many.
+_INDEPENDENT_ORDERS = 1.5
 # The error of ln(wall), over the root of the leaks' share of the power.
 _LEAK_IN_WALL = 0.25
 # A map's usual size is measured without the places of this significance, if this share of it is left.
@@ -26,7 +28,9 @@ class Scores:
     """Significances, as (x, y). Each is measured against the local noise, and then against the rest of its own map."""
 
     scatterers: Floats
-    """That of the order which stands out most."""
+    """Of all orders together. A damage shows in all of them, and a fluke of the noise mostly in one."""
+    strength: Floats
+    """The η A of the order that stands out most."""
     misfit: Floats
     wall: Floats
     scattered: Floats
@@ -59,7 +63,8 @@ class Scores:
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
-            scatterers=np.abs(orders).max(axis=0),
+            scatterers=np.sqrt(np.sum(orders**2, axis=0) / _INDEPENDENT_ORDERS),
+            strength=np.abs(orders).max(axis=0) * resolution,
             misfit=_standardised(misfit, seen, reach, _LEAST_MISFIT_DEVIATION)[0] * judged,
             # A rough wall is one finding, and has no single places.
             wall=np.abs(wall.logarithms) / spread * (seen & (not fits.is_rough)),

@@ -160,7 +160,7 @@ def _screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Flo
     """The wall's whole map. The other fields have each indication as an ellipse with its row's value."""
     physics = inputs.physics
     alpha = np.ones((len(physics.rows), len(points)))
-    for indication in screening.indications:
+    for indication in filter(lambda own: not own.dark, screening.indications):
         damage = as_damage(indication, screening, physics, inputs.method)
         alpha[damage.row, np.hypot(*((points[:, :2] - indication.position) / indication.extent).T) <= 0.5] = damage.peak
     if "thickness" in physics.unknown.fields:

@@ -1,12 +1,12 @@
 """Bring a network's records into the model's terms: no crosstalk, gains or delays, and the baseline's temperature."""
 
 import json
-import math
 from pathlib import Path
 
 import numpy as np
 
 from elastoscope.errors import UserError, warn
+from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import delay_and_sum, direct_arrivals
 from elastoscope.measurements.network.health import transducers_of
@@ -15,12 +15,11 @@ from elastoscope.measurements.network.response import Clock, Fitter, Response
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.calibration import intact_traces
 from elastoscope.mechanics.plate.dispersion import true_dispersion
-from elastoscope.mechanics.plate.fit import MODES
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.calibrated import Calibration, Transducer, calibrated, constant_at, with_constants
+from elastoscope.study.calibrated import Calibration, Transducer, calibrated, constant_at
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
 
@@ -78,20 +77,25 @@ class _Model:
         changed = (self.records({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others)
         return [(other - records) / _DIFFERENCE for other in changed]
 
-    def as_wall(self, response: Response, frequency: float) -> float:
-        """The relative change of a plate's wall that would change A0 against S0 as the fitted constants have."""
-        physics = calibrated(self._inputs.physics, Calibration(material=self.constants))
-        if not (sheet := physics.structure.sheet):
-            return 0.0
-        plate = true_dispersion(physics.material, sheet.size[2])
-        a0, s0 = (plate.wavenumber(mode, frequency) for mode in MODES)
+    def wall_slope(self, records: Floats, frequency: float) -> Floats | None:
+        """By the logarithm of a plate's or a pipe's wall, at speeds that keep A0's wavelength at this frequency.
 
-        def slope(constants: dict[str, float], wall: float = 1.0) -> float:
-            other = true_dispersion(with_constants(physics.material, constants), wall * sheet.size[2])
-            return math.log(other.frequency("A0", a0) / other.frequency("S0", s0)) / _DIFFERENCE
-
-        slopes = [slope({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others]
-        return float(response.patterns @ slopes / slope({}, 1 + _DIFFERENCE))
+        That is the part of a change of the wall which no temperature can imitate.
+        """
+        inputs = self._inputs
+        physics = calibrated(inputs.physics, Calibration(material=self.constants))
+        assert physics.network
+        if not (sheet := physics.structure.sheet) or physics.network.surface not in ("top", "bottom"):
+            return None
+        wall = sheet.size[2] * (1 + _DIFFERENCE)
+        wavenumber = true_dispersion(physics.material, sheet.size[2]).wavenumber("A0", frequency)
+        faster = true_dispersion(physics.material, wall).frequency("A0", wavenumber) / frequency
+        physics = calibrated(
+            physics, Calibration(material={key: self.constants[key] / faster**2 for key in self._weights})
+        )
+        physics = physics.model_copy(update={"structure": physics.structure.with_wall(wall, physics.network.surface)})
+        changed = intact_traces(physics, build_mesh(physics), self._transducers, inputs.layout.jobs).swapaxes(1, 2)
+        return np.asarray(changed - records) / _DIFFERENCE
 
     def take_over(self, response: Response) -> None:
         # All ranks must simulate one and the same material.
@@ -141,6 +145,7 @@ def transducers_step(results: Path, experiment: str) -> None:
     slopes = model.slopes(reference := model.records())
     model.take_over(Fitter(clock, reference, baseline, slopes).fit())
     reference = model.records()
+    wall_slope = model.wall_slope(reference, clock.frequency)
     if not LEADER:
         return
     to_baseline = Fitter(clock, reference, baseline)
@@ -163,8 +168,14 @@ def transducers_step(results: Path, experiment: str) -> None:
             remedy = "corrected" if transducer.usable else "left out"
             warn(f"{label}: transducer {number} is {transducer.state}, and is {remedy}")
     if not all(transducer.usable for transducer in transducers):
-        to_data = Fitter(clock, _without(baseline, transducers), data, patterns)
+        baseline = _without(baseline, transducers)
+        to_data = Fitter(clock, baseline, data, patterns)
         drift = to_data.fit()
+    wall_change = 0.0
+    if wall_slope is not None:
+        # It is only measured, and stays in the data.
+        with_wall = Fitter(clock, baseline, data, [*patterns, clock.filtered(wall_slope, built.transfer(clock))])
+        wall_change = float(with_wall.fit().patterns[-1])
 
     changes = _in_model_terms(_in_model_terms(to_data.change(drift), drift, clock), built, clock)
     calibration = Calibration(
@@ -174,7 +185,7 @@ def transducers_step(results: Path, experiment: str) -> None:
         relative_misfit=unexplained,
         transducers=transducers,
         drift=drift.stretch,
-        wall_change=model.as_wall(drift, clock.frequency),
+        wall_change=wall_change,
     )
     direct = np.where(np.eye(len(positions), dtype=bool)[..., None], np.nan, reference)
     image = delay_and_sum(changes, positions, clock.times, *direct_arrivals(direct, positions, clock.times, drive))

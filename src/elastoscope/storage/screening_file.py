@@ -47,8 +47,8 @@ class Indication:
     """Whether the surface moves hardly more there than round it."""
     lag: float
     """The cycles that a wave loses on its way through."""
-    evident: bool = False
-    """Whether it is so calm that only a mass would do that, or so lively that only a thinner wall would."""
+    exponent: float = math.nan
+    """Its amplitude over that round it, as a power of its slowing. NaN where it is too weak or too dark to tell."""
     shade: float = 0.0
     """How far the dark area reaches that it touches. The damage itself may lie anywhere in there."""
 

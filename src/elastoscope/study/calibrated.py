@@ -85,7 +85,7 @@ class Calibration(BaseModel):
     drift: float = 0.0
     """How much faster the data's waves are than the baseline's, as by temperature."""
     wall_change: float = 0.0
-    """The relative change of the wall that would change A0 against S0 as much as it has since the baseline."""
+    """The relative change of the whole wall since the baseline, by what it does to the dispersion."""
 
     @property
     def stored(self) -> dict[str, Any]:

@@ -188,6 +188,16 @@ class Structure(Section):
     """Planes of symmetry: for each boundary, the one component that is held."""
     absorbing: Absorbing | None = None
 
+    def with_wall(self, wall: float, kept: str) -> Self:
+        """Of a plate or a pipe. The face `kept`, top or bottom, stays where it is."""
+        sheet = self.sheet
+        assert sheet
+        centre = (*sheet.centre[:2], sheet.centre[2] + (sheet.size[2] - wall) / (2 if kept == "top" else -2))
+        if self.pipe:
+            return self.model_copy(update={"pipe": self.pipe.model_copy(update={"wall": wall, "centre": centre})})
+        plate = sheet.model_copy(update={"size": (*sheet.size[:2], wall), "centre": centre})
+        return self.model_copy(update={"plate": plate})
+
     @property
     def sheet(self) -> Plate | None:
         """The plate, or the pipe unrolled."""

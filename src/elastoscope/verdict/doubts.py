@@ -28,7 +28,7 @@ class Criteria:
     texture_of_a_laminate: float = 3.0
     """Its speeds vary this many times as much from place to place as a metal's."""
     wall_since_baseline: float = 0.01
-    """The temperature alone changes A0 against S0 less than this share of the wall does."""
+    """The temperature alone passes for less than this share of the wall."""
     speeds_since_baseline: float = 0.025
     """About 100 K, in aluminium."""
 
@@ -267,8 +267,8 @@ class ThinnerThanBaseline(Doubt):
 
     def text(self, metres: float) -> str:
         return (
-            f"A0 has slowed against S0 since the baseline, as if {self.loss:.1%} of the wall were lost all over. The "
-            "temperature does not do that; measure the wall"
+            f"the dispersion has changed since the baseline as if about {self.loss:.0%} of the wall were lost all "
+            "over, which the temperature does not do; measure the wall"
         )
 
 

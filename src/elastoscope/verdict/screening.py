@@ -25,6 +25,9 @@ from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
 _NEAR = 0.75
 # As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
 _WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
+# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft place,
+# and 0.9 to 2.9 for a thin one.
+_SURELY_HEAVY, _RATHER_THIN, _SURELY_THIN = 0.0, 1.6, 1.9
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,9 @@ def likely_fields(heavy: bool, fields: Sequence[FieldKind]) -> list[FieldKind]:
 def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
     fields = physics.unknown.fields
     field, *others = likely_fields(indication.heavy, fields)
-    # A wall is stated only if it was asked for, or if the place cannot be a soft one.
-    evident = indication.evident and (indication.heavy or bool(screening.plate.wall))
-    if field == "thickness" and "stiffness" in others and not evident:
+    # Without a map of the wall, the amplitude does not tell thin from soft.
+    exponent = indication.exponent if indication.heavy or screening.plate.wall else math.nan
+    if field == "thickness" and "stiffness" in others and not exponent > _RATHER_THIN:
         field = "stiffness"
     lower, upper = method.bounds_of(field)
     if indication.slowing >= screening.laws.slowing_by(THINNEST_MAPPED):
@@ -102,9 +105,8 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
     blur = (screening.wavelength / float(indication.extent.min())) ** 2
     error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
     has_wall = field == "thickness" and not indication.shade
-    is_known = (evident and field in ("thickness", "density")) or (
-        field in ("thickness", "delamination") and not others
-    )
+    is_evident = {"density": exponent < _SURELY_HEAVY, "thickness": exponent > _SURELY_THIN}.get(field, False)
+    is_known = is_evident or (field in ("thickness", "delamination") and not others)
     sheet = physics.structure.sheet
     assert sheet
     damage = ListedDamage(

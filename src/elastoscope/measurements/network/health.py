@@ -14,7 +14,7 @@ _DEAD, _WEAK = 0.1, 0.25
 _MOST_CHANGE = 0.2
 # A smaller change stands out from this size on, in the logarithm of the gain and in radians of phase, if it is also so
 # many times the network's median one.
-_NOTABLE_CHANGE, _TIMES_THE_USUAL = 0.03, 5.0
+_NOTABLE_CHANGE, _TIMES_THE_USUAL = 0.03, 3.0
 
 
 def _relative(gains: Floats) -> Floats:
