@@ -33,7 +33,7 @@ class Pod:
         return optimize.minimize_scalar(cost, bounds=(0, _STEEPEST)).fun
 
     def size(self, probability: float) -> tuple[float, float]:
-        """At which the curve has this probability, and its upper bound. That is infinite beyond ten times the largest."""
+        """At which the curve has this probability, and its upper bound, or infinity if that is far beyond all sizes."""
         span = (math.log(self.sizes.min()) - 1, math.log(10 * self.sizes.max()))
         first = min(np.linspace(*span, 40), key=lambda own: self._profile(own, probability))
         best = optimize.minimize_scalar(self._profile, bounds=(first - 0.2, first + 0.2), args=(probability,))

@@ -1,4 +1,4 @@
-"""Map drawn scans, half of them with a real part's troubles, count the verdicts, and draw the probability of detection."""
+"""Map drawn scans, half of them with a real part's troubles, for their verdicts and the probability of detection."""
 
 import argparse
 import math

@@ -73,7 +73,8 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
     (found,) = rows(tmp_path / "out/damages.csv")
     assert np.hypot(float(found["x"]) - 7, float(found["y"]) + 1) < 1 and found["unit"] == "mm"
     assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 20
-    assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6)
+    assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6) and found["kind"] == "mass"
+    assert not list(tmp_path.glob("out/scan-window1-*")) and "not started" not in said
     assert summary(tmp_path, "scan/map")["verdict"] == "damage"
     assert all(part in said for part in ("left", "scan/map: damage.", "density × ", "out/report.html"))
     page = (tmp_path / "out/report.html").read_text()
@@ -142,6 +143,10 @@ def plan_only(tmp_path, monkeypatch):
         ({"--find": ["colour"]}, "--find"),
         ({"--crop": ["1", "1", "2", "2"]}, "--crop: it holds none"),
         ({"--crop": ["0", "0", "9 mm", "9 mm"]}, "area"),
+        ({"--exclude": ["1", "1", "2", "2"]}, "--exclude: one holds none"),
+        ({"--exclude": ["9 mm", "0", "0", "9 mm"]}, "exclude is X0 Y0 X1 Y1"),
+        ({"--exclude": ["-1", "-1", "1", "1"]}, "--exclude: it leaves none"),
+        ({"--spacing": ["0.4 mm", "0.4 mm"]}, r"--spacing of 1\.\d+ mm"),
         ({"--band": ["200", "300"]}, "--band: the record holds"),
         ({"--direction": ["1", "0", "0"]}, "--direction"),
     ],
@@ -184,7 +189,9 @@ def test_a_scan_that_an_older_reader_imported_is_imported_again(scans, plan_only
 def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_command(scans, plan_only, capsys):
     file, study = scans / "intact.npy", Path("out/study.yaml")
     assert plan_only(file, {"--profile": ["slurm"]})[1][-2:] == ["--profile", "slurm"]
-    assert study.read_text().count("# ") > 20 and load_study(study).unknown.fields == ["stiffness", "density"]
+    assert study.read_text().count("# ") > 20 and load_study(study).unknown.fields == list(
+        load_study(study).screening.in_turn
+    )
     changes = {"--find": ["density"], "--band": ["150 kHz", "250 kHz"]}
     assert plan_only(file, changes)[0] == 0
     assert load_study(study).observe.band == (0.15, 0.25) and load_study(study).unknown.fields == ["density"]
@@ -200,7 +207,7 @@ def test_a_changed_file_is_imported_again_and_a_refused_one_loses_nothing(scans,
     np.save("a.npy", np.load(scans / "intact.npy"))
     plan_only("a.npy")
     before = {name: Path("out", name).read_bytes() for name in ("imported.h5", "study.yaml")}
-    assert plan_only("a.npy", {"--thickness": ["9 mm"]})[0] == 2
+    assert plan_only("a.npy", {"--thickness": ["20 mm"]})[0] == 2
     assert before == {name: Path("out", name).read_bytes() for name in before}
     np.save("a.npy", np.load(scans / "loaded $1.npy"))
     assert plan_only("a.npy")[0] == 0 and Path("out/imported.h5").read_bytes() != before["imported.h5"]

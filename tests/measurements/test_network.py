@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from pathlib import Path
 
 import h5py
@@ -18,8 +19,9 @@ from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
 from elastoscope.workflow.overview import checked_study
 from mechanics.test_derivatives import SPECTRAL, check_tangent_and_transpose
-from network import EXAMPLE, WAVELENGTH, peak_of_delay_and_sum, study_of
-from networks import Array, ring
+from network import EXAMPLE, WAVELENGTH, peak_of_delay_and_sum, study_of, write_records
+from networks import Array, ring, strains, volts
+from scans import Defect
 from studies import ROOT, SOURCE, Model, relative, tiny
 from workflows import run_study, summary, write_study
 
@@ -76,7 +78,7 @@ def test_gains_and_delays_are_fitted_and_faulty_transducers_are_told_apart(recor
     gains, delays = random.uniform(0.6, 1.6, count), random.uniform(-0.7, 0.7, count)
     gains[[2, 4]] = -1.1, 0
     changes = np.ones(count)
-    changes[[6, 8, 10]] = 0.6, 0, -1
+    changes[[0, 6, 8, 10]] = 1.08, 0.6, 0, -1
 
     def through(gains):
         responses = gains[:, None] * np.exp(-2j * np.pi * delays[:, None] * clock.frequencies)
@@ -95,6 +97,7 @@ def test_gains_and_delays_are_fitted_and_faulty_transducers_are_told_apart(recor
         8: ("dead", True),
         10: ("reversed", True),
     }
+    assert [index for index, own in enumerate(found) if own.stands_out] == [0]
     alive = gains != 0
     assert [own.gains[0] for own in found] == pytest.approx(gains / np.median(np.abs(gains)), abs=0.01)
     assert np.ptp((np.array([own.delays[1] for own in found]) - delays)[alive]) < 0.05
@@ -143,14 +146,26 @@ def test_a_network_that_cannot_run_is_named(changes, message, tmp_path):
 def test_a_network_locates_a_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
     """The example's study, with fewer discs on a smaller plate and a coarser mesh."""
     pit = dataclasses.replace(EXAMPLE, centre=(14, -18))
-    study = study_of(Array(ring(8, 58, 0), side=150, duration=100), 0, pit, tmp_path)
+    array = Array(ring(8, 58, 0), side=150, duration=100)
+    study = study_of(array, 0, pit, tmp_path)
     study["structure"] = {
         "plate": {"size": [150, 150, 3], "cells": [12, 12, 1]},
         "degree": {"plane": 4, "thickness": 2},
     }
     study["time"]["steps"] = 78
     study["methods"]["lbfgs"]["mask"] = [{"disc": {"centre": [0, 0], "radius": 42}}]
+    under_a_disc = Defect("thinned", tuple(array.positions[2]), 8, 0.25)
+    for name, clean in {
+        "thinner": strains(dataclasses.replace(array, thickness=2.9)),
+        "under": strains(array, (under_a_disc,)),
+    }.items():
+        files = write_records(array, volts(array, clean, 0), tmp_path / name)
+        study["experiments"][name] = study["experiments"]["intact"] | {"data": {"files": files}}
     run_study(tmp_path, study)
+    for name, said in {"thinner": "about [34]% of the wall", "under": "transducer 3"}.items():
+        ended = summary(tmp_path, f"{name}/lbfgs")
+        assert ended["verdict"] != "sound" and re.search(said, ended["reason"])
+    assert "taken for the temperature" in summary(tmp_path, "intact/lbfgs")["reason"]
     (found,) = package.open_result(tmp_path / "out", "damaged").damages
     miss = math.dist(1e3 * np.array(found.position[:2]), pit.centre)
     assert miss < min(WAVELENGTH / 4, math.dist(peak_of_delay_and_sum(tmp_path / "out/damaged/data.h5"), pit.centre))

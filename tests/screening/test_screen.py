@@ -36,21 +36,6 @@ def options(pitch="1.1mm", rate="3.2MHz", material="aluminium", thickness="2.5mm
     return f"--axes tyx --spacing {pitch} {pitch} --sample-rate {rate} --material {material} --thickness {thickness}"
 
 
-@pytest.fixture
-def quick(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("elastoscope.commands.mapping.lock.acquire", lambda path: path.parent.mkdir(exist_ok=True))
-
-    def run(*shots, more="", **given):
-        files = [f"shot{number}.npy" for number in range(len(shots))]
-        for file, values in zip(files, shots, strict=True):
-            np.save(file, values)
-        assert main(["map", *files, *f"{options(**given)} --quick -o out {more}".split()]) == 0
-        return open_result("out")
-
-    return run
-
-
 def millimetres(damage):
     return 1e3 * np.array(damage.position[:2])
 

@@ -18,7 +18,8 @@ from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment
 from elastoscope.storage.screening_file import Indication, read_screening
 from elastoscope.study.load import load_study
 from elastoscope.study.structure import Box
-from elastoscope.verdict.screening import Inverted, judge_screened
+from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
+from elastoscope.verdict.screening import Inverted, Seen, judge_screened
 from elastoscope.workflow.screened import screened
 from scans import Defect
 from screening.test_screen import INSIDE, PLATE, options, scanned
@@ -97,16 +98,24 @@ def inverted(verdict, *places):
 def test_no_indication_just_vanishes(indications, windows, verdict, outcomes, said, intact):
     study = load_study(intact / "out/study.yaml")
     screening = screening_with(intact, *indications)
-    found = judge_screened(screening, windows, study.physics, study.methods["map"], study.verdict, 0.0, [])
-    assert (found.verdict, found.outcomes) == (verdict, outcomes) and said in found.reason
+    doubtful = [
+        WindowVerdict(own.box, own.assessment.reason) for own in windows if own.assessment.verdict == "inconclusive"
+    ]
+    facts = Facts(StatedDefect(0.5, 7), 0.0, doubtful_windows=doubtful)
+    seen = Seen(windows, np.zeros((0, 2)))
+    found = judge_screened(screening, seen, study.physics, study.methods["map"], study.verdict, facts)
+    assert (found.conclusion.verdict, found.outcomes) == (verdict, outcomes) and said in found.conclusion.reason
     assert sum(damage.screened for damage in found.damages) == outcomes.count("listed")
 
 
-def test_a_scan_that_sound_waves_explain_nowhere_is_not_sound(intact):
+def test_a_sound_window_explains_neither_a_ringing_spot_nor_a_dark_area_that_it_has_not_seen_through(intact):
     study = load_study(intact / "out/study.yaml")
-    rough = dataclasses.replace(screening_with(intact), misfit=5.0)
-    found = judge_screened(rough, [], study.physics, study.methods["map"], study.verdict, 0.0, [])
-    assert found.verdict == "inconclusive" and "5 times the noise" in found.reason
+    for indication in (at(20, 20, 0, dark=True), dataclasses.replace(at(20, 20, 6), rings=True)):
+        screening = screening_with(intact, indication)
+        screening = dataclasses.replace(screening, maps=dataclasses.replace(screening.maps, dark=True))
+        seen, facts = Seen(inverted("sound"), np.array([[21.0, 20.0]])), Facts(StatedDefect(0.5, 7), 0.0)
+        found = judge_screened(screening, seen, study.physics, study.methods["map"], study.verdict, facts).conclusion
+        assert found.verdict == "inconclusive" and "at (20 mm, 20 mm)" in found.reason
 
 
 @pytest.mark.parametrize(
@@ -149,7 +158,7 @@ def test_an_edited_study_is_screened_again_only_if_it_must_and_all_files_are_wri
     assert result.verdict == "sound" and stored.stat().st_mtime_ns == first and not iterates(tmp_path)
     assert {path.name for path in (tmp_path / "out/scan/map").iterdir()} == RUN_FILES
     assert all((tmp_path / "out" / name).exists() for name in ("mesh.h5", "scan/data.h5", "figures/table.csv"))
-    assert sorted(result.maps) == ["density", "stiffness"] and np.all(alpha(tmp_path, "scan/map") == 1)
+    assert sorted(result.maps) == ["density", "stiffness", "thickness"] and np.all(alpha(tmp_path, "scan/map") == 1)
     assert main(["plot", str(tmp_path / "out")]) == main(["status", str(tmp_path / "out")]) == 0
 
     band = next(line for line in study.read_text().splitlines() if "in MHz" in line)

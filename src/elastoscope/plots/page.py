@@ -1,6 +1,7 @@
 """What every report has: its frame, its settings and its scripts. And damages.csv."""
 
 import contextlib
+import math
 import platform
 from dataclasses import asdict, fields
 from importlib import metadata, resources
@@ -31,8 +32,14 @@ def _own_file(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
+def _cells(row: DamageRow) -> dict[str, object]:
+    """A bound has no uncertainty, but its cell must still read as a number."""
+    lacking = [name for name, value in vars(row).items() if isinstance(value, float) and math.isnan(value)]
+    return vars(row) | dict.fromkeys(lacking if row.at_bound else [], "nan")
+
+
 def write_page(study: StoredStudy, template: str, damages: list[DamageRow], **parts: Any) -> None:
-    write_csv(study.layout.damages, [field.name for field in fields(DamageRow)], list(map(vars, damages)))
+    write_csv(study.layout.damages, [field.name for field in fields(DamageRow)], list(map(_cells, damages)))
     settings = read_json(study.layout.root / "study.json")
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_own_file), autoescape=True, undefined=jinja2.StrictUndefined

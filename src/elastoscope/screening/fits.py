@@ -62,19 +62,20 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         f"{area.file.label}: too little of it is left beside its faulty points, its source and what is excluded"
     )
 
-    def patches_of(barred: np.ndarray, size: tuple[int, int] = size) -> list[Patches]:
-        covers = [Patches(shot.valid, size, raster.pitch, barred, sides) for shot in shots.wavefields]
+    def checked(covers: list[Patches]) -> list[Patches]:
         if not all(cover.used.any() for cover in covers):
             raise too_little
         return covers
 
-    covers = patches_of(area.excluded)
-    walls = [WallFit.of(shot, cover, plate) for shot, cover in zip(shots.wavefields, covers, strict=True)]
+    def patches_of(size: tuple[int, int]) -> list[Patches]:
+        return checked([Patches(shot.valid, size, raster.pitch, sides) for shot in shots.wavefields])
+
+    walls = [WallFit.of(*pair, plate) for pair in zip(shots.wavefields, patches_of(size), strict=True)]
     sources, clearance = _transducers(shots, walls, area, wavelength)
-    # A transducer scatters the other shots' waves too, so no shot's patches may touch any.
-    barred = area.excluded | (clearance < 0)
-    if len(sources):
-        covers = patches_of(barred)
+    # A transducer scatters the other shots' waves too, so no shot's patches may touch any. They may reach across an
+    # excluded area as across any gap, unless something in there disturbs the waves.
+    spoilt = [own.patches.holding(clearance < 0) | (own.patches.holding(area.excluded) & own.unsound) for own in walls]
+    covers = checked([own.patches.without(left_out) for own, left_out in zip(walls, spoilt, strict=True)])
     outside = (clearance >= _SOURCE_RIM * wavelength) & ~area.excluded
     gaps = areas_of(~np.any([shot.valid for shot in shots.wavefields], axis=0) & outside) & outside
     judged = outside & np.any([cover.covered for cover in covers], axis=0)
@@ -89,7 +90,8 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
     has_sound_part = plate.wall * usual > _LEAST_SOUND_WALL and wall.share_near(math.log(usual), seen) > _LEAST_FLAT
     if is_rough := roughness > _ROUGH and not has_sound_part:
         usual = 1.0
-        finer = patches_of(barred, (round(_FINER * size[0]), round(_FINER * size[1])))
+        finer = patches_of((round(_FINER * size[0]), round(_FINER * size[1])))
+        finer = checked([own.without(own.holding(area.excluded | (clearance < 0))) for own in finer])
         walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
         wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
     plate = replace(plate, wall=plate.wall * usual)

@@ -176,5 +176,6 @@ def _describe(
         heavy=liveliness < math.log(_LIVELIER),
         lag=float(max(map(np.max, lags))),
         exponent=exponent,
+        rings=bool(surface.ringing[points].any()),
         shade=shade,
     )

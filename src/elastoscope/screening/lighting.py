@@ -45,12 +45,16 @@ class Powers:
         return noisy & areas_of(noisy | ~sound)
 
     def ringing(self, faulty: np.ndarray) -> np.ndarray:
-        """The faulty points that are loud without being noisy. A wrong gain would raise the hiss as much."""
+        """The faulty points that are loud without being noisy.
+
+        A wrong gain would raise the hiss as much, and strikes single points or lines rather than a spot.
+        """
         x, y = np.nonzero(faulty & (self.signal > 0) & (self.noise_share < _MOST_NOISE))
         loudness, hissing = (own[x, y] / _median_round(own, faulty, x, y) for own in (self.signal, self.hiss))
-        rings = np.zeros_like(faulty)
-        rings[x, y] = (loudness > _LOUD) & (loudness > _CLEANER * hissing)
-        return rings
+        loud, clean = np.zeros((2, *faulty.shape), dtype=bool)
+        loud[x, y] = loudness > _LOUD
+        clean[x, y] = loudness > _CLEANER * hissing
+        return np.asarray((loud & clean) | ndimage.binary_opening(loud, np.ones((2, 2))))
 
 
 def _median_round(image: Floats, faulty: np.ndarray, x: np.ndarray, y: np.ndarray) -> Floats:

@@ -74,13 +74,14 @@ class Patches:
         valid: np.ndarray,
         size: tuple[int, int],
         pitch: Floats,
-        barred: np.ndarray | None = None,
         sides: Sequence[Sequence[int]] = ((), ()),
+        left_out: np.ndarray | None = None,
     ) -> None:
-        """A patch that holds a `barred` point is left out. Further ones start and end at the lines `sides`."""
+        """Further patches start and end at the lines `sides`. `left_out` has an entry for each pair of `centres`."""
         self.size = size
         self.pitch = pitch
         self._valid = valid
+        self._sides = sides
         starts = [_starts(whole, own, abut) for whole, own, abut in zip(valid.shape, size, sides, strict=True)]
         self.centres = [start + (own - 1) / 2 for start, own in zip(starts, size, strict=True)]
         """Along x and along y, in steps of the grid."""
@@ -88,8 +89,8 @@ class Patches:
         points = corners[..., None] + np.add.outer(np.arange(size[0]) * valid.shape[1], np.arange(size[1])).ravel()
         self.used = valid.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
         """For each pair of `centres`."""
-        if barred is not None:
-            self.used &= ~barred.ravel()[points].any(axis=2)
+        if left_out is not None:
+            self.used &= ~left_out
         self._points = points[self.used]
         self._known = valid.ravel()[self._points]
         self._gaps = _grouped(~self._known)
@@ -99,6 +100,18 @@ class Patches:
     @property
     def covered(self) -> np.ndarray:
         return np.asarray(self._cover > 0)
+
+    def holding(self, marked: np.ndarray) -> np.ndarray:
+        """For each patch that is used, whether it holds a marked point."""
+        return np.asarray(marked.ravel()[self._points].any(axis=1))
+
+    def without(self, spoilt: np.ndarray) -> "Patches":
+        """`spoilt` has an entry for each patch that is used."""
+        if not spoilt.any():
+            return self
+        left_out = ~self.used
+        left_out[self.used] = spoilt
+        return Patches(self._valid, self.size, self.pitch, self._sides, left_out)
 
     def _summed(self, values: np.ndarray) -> Floats:
         sums = np.bincount(self._points.ravel(), values.ravel(), self._valid.size)

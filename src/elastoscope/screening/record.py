@@ -57,8 +57,9 @@ class Record:
             x, y = (index[points] for index in raster.index)
             within = spectra[: len(passed)] * passed[:, None]
             powers.signal[x, y] = _squares(within)
-            # Neighbouring frequencies of the padded record are alike.
-            powers.hiss[x, y] = _squares(beyond := spectra[above::2]) / len(beyond) * (passed @ passed)
+            # Every other frequency is the unpadded record's. Their differences taper it, so that its ends do not count.
+            beyond = np.diff(spectra[above::2], axis=0)
+            powers.hiss[x, y] = _squares(beyond) / (2 * len(beyond)) * (passed @ passed)
             analytic = fft.ifft(within, 2 * half, axis=0)[: len(times)]
             traces[:, x, y] = analytic.real
             own = analytic.real**2 + analytic.imag**2

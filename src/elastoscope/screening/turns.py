@@ -16,8 +16,8 @@ def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn])
     if screening.is_corroded and "thickness" in turns:
         return _seeking(window, ["thickness"], turns["thickness"])
     held = [own for own in screening.indications if window.place.box.holds(own.position)]
-    heavy = bool(held and held[0].heavy)
-    attempts = [_seeking(window, [field], turns[field]) for field in likely_fields(heavy, list(turns))]
+    order = likely_fields(held[0] if held else None, list(turns))
+    attempts = [_seeking(window, [field], turns[field]) for field in order]
     # To call a place sound, the inversion must have been free to find a soft and a heavy damage alike.
     together: list[FieldKind] = [field for field in ("stiffness", "density") if field in turns]
     if together[1:] and not any(own.significance >= CLEAR for own in held):

@@ -22,6 +22,8 @@ _NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
 _QUARTIC = np.vander(_BETWEEN, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
 # In ln(wall): a patch within this of the calibrated plate counts as sound.
 _SOUND = 0.08
+# Nor does one that leaves this many times the usual misfit.
+_UNSOUND = 2.0
 # In steps between the patches. Twice the first mean less the second undoes the leading term of a patch's blur.
 _SHARPENING = (0.5, 1.05)
 
@@ -61,6 +63,11 @@ class WallFit:
         """The wall of the sound patches."""
         sound = self.logarithms[np.abs(self.logarithms) < _SOUND]
         return math.exp(np.median(sound)) if len(sound) else 1.0
+
+    @property
+    def unsound(self) -> np.ndarray:
+        """The patches that the calibrated plate explains far less well than most."""
+        return np.asarray((self.misfits > _UNSOUND * np.median(self.misfits)) | (np.abs(self.logarithms) > _SOUND))
 
     def maps(self, kept: Patches, shape: tuple[int, int], sharpened: bool = False) -> Floats:
         """The logarithms and the errors on the grid, from the kept patches. The nearest stands in for the rest."""

@@ -51,7 +51,7 @@ class JoinedWindow:
             )
             damages.append(replace(damage, row=whole.physics.rows.index(row), kind=kind))
         summary = Summary.read(folder / "summary.json")
-        return cls(inputs, summary, replace(assessment, damages=damages), points, alpha, attempts[index].explains)
+        return cls(inputs, summary, replace(assessment, damages=damages), points, alpha, kind_is_known)
 
     @property
     def fit(self) -> Fit:

@@ -165,8 +165,8 @@ def _network_notes(inputs: Inputs) -> list[str]:
     if calibration.to != "transducers":
         return []
     change = f"{abs(calibration.drift):.2%} {'faster' if calibration.drift > 0 else 'slower'}"
-    gain = max(abs(own.change - 1) for own in calibration.transducers if own.usable)
+    gain, number = max((abs(own.change - 1), n) for n, own in enumerate(calibration.transducers, 1) if own.usable)
     return [
-        f"Since the baseline, the waves have become {change} and the gains have changed by up to {gain:.1%}. That was "
-        "taken for the temperature, and would hide as much of an even loss of wall or of a pit under a disc."
+        f"Since the baseline, the waves have become {change} and the gains have changed by up to {gain:.1%}, most at "
+        f"transducer {number}. That was taken for the temperature; a pit under a disc changes its gain too."
     ]

@@ -49,6 +49,8 @@ class Indication:
     """The cycles that a wave loses on its way through."""
     exponent: float = math.nan
     """Its amplitude over that round it, as a power of its slowing. NaN where it is too weak or too dark to tell."""
+    rings: bool = False
+    """Whether it holds points that resonate."""
     shade: float = 0.0
     """How far the dark area reaches that it touches. The damage itself may lie anywhere in there."""
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 # The first two are in units of the residual's square. A damage whose wave is weaker than the first fits any field about
-# as well. With the right field, the fit leaves at most the second share of that wave: it was 0.031 or less in trials
-# with an independent solver, and 0.045 or more with a wrong field.
-_TELLING, _EXPLAINED = 0.7, 0.04
+# as well. With the right field, the fit leaves at most the second share of that wave: in an independent solver's scans it
+# was 0.03 or less, and 0.04 or more with a wrong field.
+_TELLING, _EXPLAINED = 0.7, 0.03
 # Where no field does that well, the best one must leave at most this share, and this many times less than any other.
 _NEARLY_EXPLAINED, _CLEARLY_BETTER = 0.15, 1.3
 

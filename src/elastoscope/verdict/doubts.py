@@ -150,6 +150,8 @@ class OpenIndication(Doubt):
     def text(self, metres: float) -> str:
         own = self.indication
         what = f"the indication at {place_text(own.position, metres)}, with a significance of {own.significance:.0f}"
+        if own.rings:
+            return f"a spot at {place_text(own.position, metres)} rings as a small damage would; inspect it"
         if not self.was_inverted:
             return f"{what}, is faint and was not inverted"
         said = f". Its window says: {self.window.reason.removesuffix('.')}" if self.window else ""

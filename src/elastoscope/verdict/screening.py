@@ -25,9 +25,9 @@ from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
 _NEAR = 0.75
 # As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
 _WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
-# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft place,
-# and 0.9 to 2.9 for a thin one.
-_SURELY_HEAVY, _RATHER_THIN, _SURELY_THIN = 0.0, 1.6, 1.9
+# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft
+# place, and 0.9 to 2.9 for a thin one.
+_SURELY_HEAVY, _RATHER_SOFT, _RATHER_THIN, _SURELY_THIN = 0.0, 0.85, 1.6, 1.9
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,18 @@ def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     return bool(blind and hidden.mean() <= CRITERIA.blind)
 
 
-def likely_fields(heavy: bool, fields: Sequence[FieldKind]) -> list[FieldKind]:
+def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) -> list[FieldKind]:
     """Of these, the likeliest first. A mass calms the surface, and a soft or a thin place moves more than the rest."""
     soft: list[FieldKind] = ["thickness", "delamination", "stiffness"]
-    order: list[FieldKind] = ["density", *soft] if heavy else [*soft, "density"]
+    if indication and indication.exponent < _RATHER_SOFT and not indication.heavy:
+        soft = ["delamination", "stiffness", "thickness"]
+    order: list[FieldKind] = ["density", *soft] if indication and indication.heavy else [*soft, "density"]
     return [field for field in order if field in fields]
 
 
 def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
     fields = physics.unknown.fields
-    field, *others = likely_fields(indication.heavy, fields)
+    field, *others = likely_fields(indication, fields)
     # Without a map of the wall, the amplitude does not tell thin from soft.
     exponent = indication.exponent if indication.heavy or screening.plate.wall else math.nan
     if field == "thickness" and "stiffness" in others and not exponent > _RATHER_THIN:
@@ -154,7 +156,8 @@ def _outcome(indication: Indication, screening: Screening, seen: Seen) -> Outcom
             return "unconfirmed"
     if is_confirmed:
         return "confirmed"
-    return "explained" if faint and holding.verdict == "sound" else "unconfirmed"
+    # A window's mesh is too coarse for a small resonance, and its residual would drown it.
+    return "explained" if faint and not indication.rings and holding.verdict == "sound" else "unconfirmed"
 
 
 def area_notes(sources: list[Disc], judging: Judging, metres: float) -> list[str]:
