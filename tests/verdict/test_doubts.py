@@ -10,7 +10,7 @@ from elastoscope.storage.assessment_file import ListedDamage
 from elastoscope.storage.screening_file import Indication
 from elastoscope.study.calibrated import Calibration, Transducer
 from elastoscope.study.structure import Box
-from elastoscope.verdict.attempts import Attempt, best_of
+from elastoscope.verdict.attempts import Attempt, best_of, is_settled
 from elastoscope.verdict.doubts import Doubt, doubts_of
 from elastoscope.verdict.evidence import Fit
 from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
@@ -100,10 +100,12 @@ def attempt(wave, left, lists_damage=True, fields=1):
         ([attempt(5, 0.9), attempt(5, 0.4), attempt(5, 1.5)], 1, True),
         ([attempt(5, 0.45), attempt(5, 0.4), attempt(5, 1.5)], 1, False),
         ([attempt(5, 1.5), attempt(5, 3), attempt(5, 3)], 0, False),
-        ([attempt(5, 0.1, fields=2), attempt(5, 0.15)], 1, True),
+        ([attempt(5, 0.1, fields=2), attempt(5, 0.1)], 1, True),
+        ([attempt(5, 0.16), attempt(5, 0.3)], 0, True),
         ([attempt(0.1, 0.1, lists_damage=False, fields=2)], 0, False),
     ],
 )
 def test_a_kind_is_known_only_where_the_data_tell_it(attempts, best, is_known):
-    assert not any(own.settles for own in attempts[:-1]) and (attempts[-1].settles or len(attempts) == 3)
+    assert not any(is_settled(attempts[:count]) for count in range(1, len(attempts)))
+    assert is_settled(attempts) or len(attempts) == 3
     assert best_of(attempts) == (best, is_known)

@@ -5,7 +5,7 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage import hdf5
 from elastoscope.storage.layout import Layout
-from elastoscope.verdict.attempts import Attempt
+from elastoscope.verdict.attempts import Attempt, is_settled
 
 
 def coherence(residuals: Floats) -> float:
@@ -26,6 +26,6 @@ def attempts_made(layout: Layout, runs: list[str]) -> list[Attempt]:
     made = []
     for run in runs:
         made.append(read_attempt(layout, run))
-        if made[-1].settles:
+        if is_settled(made):
             break
     return made

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-# The first two are in units of the residual's square. A damage whose wave is weaker than the first fits any field about
-# as well. With the right field, the fit leaves at most the second share of that wave: in an independent solver's scans it
-# was 0.03 or less, and 0.04 or more with a wrong field.
-_TELLING, _EXPLAINED = 0.7, 0.03
-# Where no field does that well, the best one must leave at most this share, and this many times less than any other.
-_NEARLY_EXPLAINED, _CLEARLY_BETTER = 0.15, 1.3
+# In units of the residual's square: a damage whose wave is weaker than this fits any field about as well.
+_TELLING = 0.7
+# As shares of that wave's square, what a fit may leave. In an independent solver's scans the right field leaves up to
+# 0.031, and a wrong one 0.030 or more. So the first is for a fit on its own, the second for one that has clearly beaten
+# another, and the third for one that has clearly beaten all.
+_EXPLAINED, _FAIRLY_EXPLAINED, _NEARLY_EXPLAINED = 0.025, 0.04, 0.15
+_CLEARLY_BETTER = 1.3
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,16 @@ class Attempt:
     def explains(self) -> bool:
         return self.lists_damage and self.left <= _EXPLAINED * self.wave
 
-    @property
-    def settles(self) -> bool:
-        """Whether no other field needs to be tried. Several at once only look whether there is anything at all."""
-        if self.fields > 1:
-            return not (self.lists_damage and self.is_telling)
-        return self.lists_damage and (self.explains or not self.is_telling)
+
+def is_settled(attempts: Sequence[Attempt]) -> bool:
+    """Whether no other field needs to be tried. Several at once only look whether there is anything at all."""
+    last = attempts[-1]
+    if last.fields > 1:
+        return not (last.lists_damage and last.is_telling)
+    index, is_known = best_of(attempts)
+    best = attempts[index]
+    is_good = is_known and best.left <= _FAIRLY_EXPLAINED * best.wave
+    return is_good or (best.fields == 1 and best.lists_damage and not best.is_telling)
 
 
 def best_of(attempts: Sequence[Attempt]) -> tuple[int, bool]:

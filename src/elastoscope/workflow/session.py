@@ -21,6 +21,7 @@ from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
 from elastoscope.storage.patience import expect_latency
 from elastoscope.storage.plan_file import Schedule, Settings
 from elastoscope.study.cluster import Cluster
+from elastoscope.verdict.attempts import is_settled
 from elastoscope.workflow import lock
 from elastoscope.workflow.display import Display, say
 from elastoscope.workflow.files import Files
@@ -160,10 +161,12 @@ class Session:
         assert self.plan.joined
         *earlier, last = self.plan.joined.attempts(window)
         needed = [str(self.layout.settings(self.plan.joined.key))]
+        made = []
         for key in earlier:
             checkpoint(run=key)
             needed += self.files.of_attempt(key)
-            if read_attempt(self.layout, key).settles:
+            made.append(read_attempt(self.layout, key))
+            if is_settled(made):
                 return needed
         return needed + self.files.of_attempt(last)
 
