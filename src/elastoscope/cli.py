@@ -103,7 +103,7 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="FIELD",
         help="of stiffness, density, thickness and delamination (default: the one that explains each damage, or with "
-        "--whole the first two)",
+        "--whole the first two, and the thickness if a place looks thin)",
     )
     parser.add_argument("--diameter", metavar="LENGTH", help="the outer one of a pipe, with x along it and y round it")
     parser.add_argument("--band", nargs=2, metavar=("LOW", "HIGH"), help="the frequencies to use: '200 kHz' '400 kHz'")

@@ -62,7 +62,7 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
     x, y, z = (found.position * metres).tolist()
     width, height = (found.extent * metres).tolist()
     left = float(found.remaining * sheet.size[2] * metres) if sheet and math.isfinite(found.remaining) else None
-    field = study.physics.rows[found.row].field
+    field = found.row_in(study.physics).field
     return Damage(
         (x, y, z),
         (width, height),

@@ -21,7 +21,7 @@ from elastoscope.storage import hdf5
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.physics import ROW_ORDER, FieldKind
 from elastoscope.study.screening import Screen
-from elastoscope.verdict.screening import speed_change
+from elastoscope.verdict.screening import looks_thin, speed_change
 from elastoscope.workflow.checks import machine_megabytes
 
 _FEWEST_CELLS_FOR_A_RANK = 120
@@ -70,7 +70,9 @@ def _fields(request: Request, stock: Stock, found: Screening) -> tuple[FieldKind
         return tuple(dict.fromkeys(request.find))
     if request.in_turn:
         return (*USUAL_FIELDS, "delamination" if isinstance(stock, Laminate) else "thickness")
-    return ("thickness",) if found.is_corroded else USUAL_FIELDS
+    if found.is_corroded:
+        return ("thickness",)
+    return (*USUAL_FIELDS, "thickness") if any(looks_thin(own, found) for own in found.indications) else USUAL_FIELDS
 
 
 def _tuning_for(found: Screening) -> _Tuning:

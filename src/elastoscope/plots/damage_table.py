@@ -36,7 +36,7 @@ class DamageRow:
 
 def kind_of(damage: ListedDamage, physics: Physics) -> str:
     """A result of an earlier format has none, and only the wall's and the plies' fields tell it."""
-    field = physics.rows[damage.row].field
+    field = damage.row_in(physics).field
     return damage.kind or {"thickness": "thinning", "delamination": "delamination"}.get(field, "unknown")
 
 
@@ -48,7 +48,7 @@ def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
     for found in study.damages(run):
         lengths = np.array([*found.position, *found.extent, found.position_uncertainty]) * study.to_length
         x, y, z, extent_x, extent_y, uncertainty = (lengths.round(6) + 0.0).tolist()
-        row = study.physics.rows[found.row]
+        row = found.row_in(study.physics)
         rows.append(
             DamageRow(
                 experiment=run.experiment,

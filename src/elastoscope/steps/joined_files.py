@@ -46,9 +46,7 @@ class JoinedWindow:
         damages = []
         for damage in assessment.damages:
             row = inputs.physics.rows[damage.row]
-            kind = (
-                kind_in_turn(row.field, damage, kind_is_known, whole.screening.wavelength) if runs[1:] else damage.kind
-            )
+            kind = kind_in_turn(row.field, damage, kind_is_known, whole.screening) if runs[1:] else damage.kind
             damages.append(replace(damage, row=whole.physics.rows.index(row), kind=kind))
         summary = Summary.read(folder / "summary.json")
         return cls(inputs, summary, replace(assessment, damages=damages), points, alpha, kind_is_known)

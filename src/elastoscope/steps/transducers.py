@@ -85,7 +85,8 @@ class _Model:
         inputs = self._inputs
         physics = calibrated(inputs.physics, Calibration(material=self.constants))
         assert physics.network
-        if not (sheet := physics.structure.sheet) or physics.network.surface not in ("top", "bottom"):
+        surface = physics.network.surface
+        if not (sheet := physics.structure.sheet) or surface not in ("top", "bottom"):
             return None
         wall = sheet.size[2] * (1 + _DIFFERENCE)
         wavenumber = true_dispersion(physics.material, sheet.size[2]).wavenumber("A0", frequency)
@@ -93,7 +94,7 @@ class _Model:
         physics = calibrated(
             physics, Calibration(material={key: self.constants[key] / faster**2 for key in self._weights})
         )
-        physics = physics.model_copy(update={"structure": physics.structure.with_wall(wall, physics.network.surface)})
+        physics = physics.model_copy(update={"structure": physics.structure.with_wall(wall, surface)})
         changed = intact_traces(physics, build_mesh(physics), self._transducers, inputs.layout.jobs).swapaxes(1, 2)
         return np.asarray(changed - records) / _DIFFERENCE
 

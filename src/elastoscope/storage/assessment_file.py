@@ -8,10 +8,13 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage import hdf5
+from elastoscope.study.physics import Physics, Row
 
 Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open", "corroded"]
 """What has become of an indication: the first three after an inversion, the next two without one, and the last
 in a wall that is rough all over."""
+WHOLE_WALL = -1
+"""In place of a row: a loss all over, which a study finds without seeking the thickness."""
 Kind = Literal["thinning", "delamination", "mass", "softening", "unknown"]
 Bound = Literal["lower", "upper", ""]
 
@@ -19,6 +22,7 @@ Bound = Literal["lower", "upper", ""]
 @dataclass(frozen=True)
 class ListedDamage:
     row: int
+    """Of α, or WHOLE_WALL."""
     position: Floats
     extent: Floats
     peak: float
@@ -34,6 +38,9 @@ class ListedDamage:
     """Earlier formats have none."""
     at_bound: Bound = ""
     """The limit of the method at which the peak sits. The truth may lie beyond it, so the row has no uncertainties."""
+
+    def row_in(self, physics: Physics) -> Row:
+        return Row("thickness", "thickness") if self.row == WHOLE_WALL else physics.rows[self.row]
 
     @property
     def found_by(self) -> Literal["screening", "inversion"]:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import measurement_text, quantity_text
-from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.storage.assessment_file import WHOLE_WALL, ListedDamage
 from elastoscope.storage.screening_file import CLEARLY_THINNER, MOST_TEXTURE, THINNEST_MAPPED, Screening
 from elastoscope.study.physics import Physics
 from elastoscope.verdict.rows import bounded
@@ -30,23 +30,21 @@ def general_loss(screening: Screening, physics: Physics, wall: Floats, inverted:
     if screening.is_rough:
         position, least = _thinnest(screening, wall)
     uncertainty = math.hypot(least * deviation, _BLUR * (screening.mean_wall - least))
-    field = "thickness" if "thickness" in physics.unknown.fields else physics.rows[0].field
-    peak = least if field == "thickness" else float(screening.laws.alpha(field, screening.laws.slowing_by(least)))
     over_model = screening.thickness / sheet.size[2]
     damage = ListedDamage(
-        row=physics.row_of(field),
+        row=WHOLE_WALL,
         position=np.append(position, sheet.centre[2]),
         extent=np.ptp(corners, axis=0),
-        peak=peak,
+        peak=least,
         significance=abs(math.log(least)) / math.hypot(deviation, MOST_TEXTURE * screening.is_rough),
         position_uncertainty=screening.wavelength / 2 if screening.is_rough else 0.0,
-        value_uncertainty=abs(peak - 1) * uncertainty / (1 - least),
+        value_uncertainty=uncertainty,
         remaining=least * over_model,
         remaining_uncertainty=uncertainty * over_model,
         screened=not inverted,
         kind="thinning",
     )
-    return bounded(damage, (peak, None)) if least <= THINNEST_MAPPED else damage
+    return bounded(damage, (least, None)) if least <= THINNEST_MAPPED else damage
 
 
 def _thinnest(screening: Screening, wall: Floats) -> tuple[Floats, float]:

@@ -3,7 +3,10 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from elastoscope.storage.assessment_file import Bound, Kind, ListedDamage
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.methods import Bounds
 from elastoscope.study.physics import FieldKind
 
@@ -24,10 +27,11 @@ def kind_of(field: FieldKind, peak: float) -> Kind:
     return _KINDS[field] if (peak > 1) == (field == "density") else "unknown"
 
 
-def kind_in_turn(field: FieldKind, damage: ListedDamage, field_is_known: bool, wavelength: float) -> Kind:
-    """For a window that has tried one field after another."""
-    may_be_a_hole = field == "thickness" and damage.extent.max() < _NARROW * wavelength
-    return kind_of(field, damage.peak) if field_is_known and not may_be_a_hole else "unknown"
+def kind_in_turn(field: FieldKind, damage: ListedDamage, field_is_known: bool, screening: Screening) -> Kind:
+    """For a window that has tried one field after another. From the rim of a dark area, any field fits."""
+    is_unseen = np.isnan(screening.at(screening.maps.unexplained, damage.position[None])).any()
+    may_be_a_hole = field == "thickness" and damage.extent.max() < _NARROW * screening.wavelength
+    return kind_of(field, damage.peak) if field_is_known and not (may_be_a_hole or is_unseen) else "unknown"
 
 
 def bounded(damage: ListedDamage, bounds: Bounds) -> ListedDamage:

@@ -92,12 +92,16 @@ def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) ->
     return [field for field in order if field in fields]
 
 
+def looks_thin(indication: Indication, screening: Screening) -> bool:
+    """Without a map of the wall, the amplitude does not tell thin from soft."""
+    return bool(screening.plate.wall and indication.exponent > _RATHER_THIN)
+
+
 def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
     fields = physics.unknown.fields
     field, *others = likely_fields(indication, fields)
-    # Without a map of the wall, the amplitude does not tell thin from soft.
-    exponent = indication.exponent if indication.heavy or screening.plate.wall else math.nan
-    if field == "thickness" and "stiffness" in others and not exponent > _RATHER_THIN:
+    exponent = indication.exponent
+    if field == "thickness" and "stiffness" in others and not looks_thin(indication, screening):
         field = "stiffness"
     lower, upper = method.bounds_of(field)
     if indication.slowing >= screening.laws.slowing_by(THINNEST_MAPPED):
