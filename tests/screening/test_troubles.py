@@ -69,7 +69,9 @@ def test_dark_and_dull_points_do_not_raise_the_noise_of_the_rest(quick):
     spots = (np.hypot(X - 20, Y - 20) < 9) | (np.hypot(X - 45, Y - 35) < 9)
     dull = scanned(PLATE)
     dull += spots * np.random.default_rng(0).normal(0, 1, dull.shape)
-    assert [noise(darkened(scanned(PLATE), spots)), noise(dull)] == pytest.approx([noise(scanned(PLATE))] * 2, rel=0.15)
+    speckle = np.random.default_rng(0).random(X.shape) < 0.2
+    found = [noise(dull), *(noise(darkened(scanned(PLATE), dark)) for dark in (spots, speckle))]
+    assert found == pytest.approx([noise(scanned(PLATE))] * 3, rel=0.15)
 
 
 def test_a_dark_patch_where_the_wave_enters_is_no_source(quick):

@@ -21,7 +21,8 @@ from elastoscope.storage import hdf5
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.physics import ROW_ORDER, FieldKind
 from elastoscope.study.screening import Screen
-from elastoscope.verdict.screening import looks_thin, speed_change
+from elastoscope.verdict.screened_rows import looks_thin
+from elastoscope.verdict.screening import speed_change
 from elastoscope.workflow.checks import machine_megabytes
 
 _FEWEST_CELLS_FOR_A_RANK = 120

@@ -21,6 +21,8 @@ _TAPER = 0.3
 # Round a dark area the taper is this wide, in the shortest wavelengths that are not noise.
 _DARK_TAPER = 2.5
 _LEAST_SHARE_OF_WAVENUMBERS = 0.02
+# Single gaps in up to this share of a scan do not change its noise. More are filled in so many rounds.
+_FEW_GAPS, _GAP_ROUNDS = 0.015, 12
 _CHUNK_VALUES = 4_000_000
 
 
@@ -95,6 +97,19 @@ def incoherent_power(
         distances = ndimage.distance_transform_edt(~dark, raster.pitch) / (_DARK_TAPER * wavelength)
         window *= np.sin(np.pi / 2 * np.minimum(distances, 1)) ** 2
     tapered = window * filled(frames, known)
-    noise = np.array([np.mean(np.abs(fft.fft2(image)[beyond]) ** 2) for image in tapered], dtype=float)
     count = np.sum(window**2 * known)
-    return noise / count, np.sum(tapered**2 * known, axis=(1, 2), dtype=float) / count
+    freedom = count
+    if _FEW_GAPS < (share := 1 - count / np.sum(window**2)) < beyond.mean():
+        for image in tapered:
+            _smooth_gaps(image, ~known & ~dark, beyond)
+        # Each gap has taken up one of the short waves' degrees of freedom.
+        freedom = np.sum(window**2) * (1 - share / beyond.mean())
+    noise = np.array([np.mean(np.abs(fft.fft2(image)[beyond]) ** 2) for image in tapered], dtype=float)
+    return noise / freedom, np.sum(tapered**2 * known, axis=(1, 2), dtype=float) / count
+
+
+def _smooth_gaps(image: np.ndarray, gaps: np.ndarray, beyond: np.ndarray) -> None:
+    """Give the gaps the values that leave the least in the short waves. Their neighbours' mean would pass for noise."""
+    long_waves = ~beyond[:, : image.shape[1] // 2 + 1]
+    for _ in range(_GAP_ROUNDS):
+        image[gaps] = fft.irfft2(fft.rfft2(image) * long_waves, image.shape)[gaps]

@@ -1,27 +1,17 @@
 """From the screening's maps to a list of the places that stand out."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.screening.area import Area
-from elastoscope.screening.fits import Fits
-from elastoscope.screening.lighting import between
-from elastoscope.screening.residual import local_mean
 from elastoscope.screening.scores import Scores
-from elastoscope.screening.shots import Shots
-from elastoscope.storage.screening_file import CLEAR, FAINT, Indication, Laws
+from elastoscope.screening.surface import Surface
+from elastoscope.storage.screening_file import CLEAR, FAINT, Indication
 
 # In wavelengths. A damage rings, so places that lie closer than this are one.
 _RESOLUTION = 0.75
-# A place is dark if most points within so many wavelengths are faulty, or have so many times the usual noise. The
-# short waves in a deep pit or over a shallow delamination pass for such noise.
-_DARK_REACH, _NOISY = 0.2, 6.0
-# Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
-_HARMLESS = 1e-3
 # A dark area gets a window if this share of it lies between lit points.
 _LEAST_IN_VIEW = 0.25
 # In wavelengths. A wider place holds whole patches: it shows all over in the wall, and as a scatterer only at its rim.
@@ -35,46 +25,6 @@ _LEAST_LAG = 0.15
 _LIVELIER = 1.025
 # From this slowing on, a place's amplitude says something of its kind.
 _TELLING_SLOWING = 1.13
-
-
-@dataclass(frozen=True)
-class Surface:
-    """What else is known of each point, as (x, y)."""
-
-    axes: list[Floats]
-    pitch: Floats
-    rms: Floats
-    """Over its median."""
-    slowing: Floats
-    """A0's wavenumber over the sound plate's, by the wall's map."""
-    dark: np.ndarray
-    """The areas that the screening cannot see into, and that could hold a damage."""
-    gaps: np.ndarray
-    """Those of them that have no valid points."""
-    hidden: np.ndarray
-    """Their parts that an inversion cannot see into either."""
-    ringing: np.ndarray
-
-    @classmethod
-    def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
-        pitch = area.raster.pitch
-        axes = [area.lower[axis] + pitch[axis] * np.arange(count) for axis, count in enumerate(area.raster.shape)]
-        lit = np.any([shot.valid for shot in shots.wavefields], axis=0)
-        rms = np.sqrt(sum(np.sum(np.abs(shot.fields) ** 2, axis=0, dtype=float) for shot in shots.wavefields))
-        slowing = laws.slowing_by(np.exp(fits.wall.logarithms))
-        power = np.where(lit, rms, 0) ** 2
-        noise = fits.residual.noise
-        known = fits.judged & lit
-        usual = np.maximum(np.median(noise[known]), power * np.median((noise / (power + 1e-300))[known]))
-        unclear = ~lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
-        shares = local_mean(1.0 * unclear, fits.outside, np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2))
-        dark = (shares > 0.5) & fits.outside
-        hidden = dark & ~between(~dark & ~area.excluded) if dark.any() else dark
-        rms = np.where(lit, rms / np.median(rms[lit]), np.nan)
-        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, shots.ringing & fits.outside)
-
-    def places(self, points: tuple[np.ndarray, ...]) -> Floats:
-        return np.column_stack([axis[index] for axis, index in zip(self.axes, points, strict=True)])
 
 
 def _within(reach: float, marked: np.ndarray, pitch: Floats) -> np.ndarray:
@@ -130,9 +80,8 @@ def _shade(core: tuple[np.ndarray, ...], position: Floats, surface: Surface, wav
         return 0.0
     labels, _ = ndimage.label(surface.gaps)
     touching = np.isin(labels, ndimage.maximum_filter(labels, 3)[core]) & surface.gaps
-    return min(
-        float(np.linalg.norm(surface.places(np.nonzero(touching)) - position, axis=1).max(initial=0)), wavelength
-    )
+    distances = np.linalg.norm(surface.places(np.nonzero(touching)) - position, axis=1)
+    return min(float(distances.max(initial=0)), wavelength)
 
 
 def _describe(

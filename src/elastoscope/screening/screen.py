@@ -11,10 +11,11 @@ from elastoscope.screening.area import Area
 from elastoscope.screening.band import Sample, check_recorded, strongest_band, usable_band
 from elastoscope.screening.brief import Brief
 from elastoscope.screening.fits import fit_waves
-from elastoscope.screening.indications import Surface, find_indications
+from elastoscope.screening.indications import find_indications
 from elastoscope.screening.scores import Scores
 from elastoscope.screening.shots import read_shots
 from elastoscope.screening.sound_plate import SoundPlate, measure_plate, with_damping
+from elastoscope.screening.surface import Surface
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.screening_file import Maps, RadialPower, Screening
 

@@ -6,7 +6,7 @@ from elastoscope.screening.windows import Window
 from elastoscope.storage.screening_file import CLEAR, Screening
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.screening import Turn
-from elastoscope.verdict.screening import likely_fields
+from elastoscope.verdict.screened_rows import likely_fields
 
 
 def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn]) -> Window:

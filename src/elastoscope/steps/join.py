@@ -6,16 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.mesh import Floats
-from elastoscope.screening.windows import SOUGHT_MARGIN
 from elastoscope.steps.inputs import Inputs
-from elastoscope.steps.joined_files import JoinedWindow, joined_history, joined_wave, on_points
+from elastoscope.steps.joined_files import JoinedWindow, joined_history, joined_wave
+from elastoscope.steps.joined_maps import joined_alpha, joined_wall, scan_points, screened_alpha, smallest_seen
 from elastoscope.steps.result import with_the_scan, write_history, write_result
-from elastoscope.steps.walls import inverted_wall, on_the_scan, screened_wall
+from elastoscope.steps.walls import on_the_scan
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment, write_assessment
 from elastoscope.storage.plan_file import VerdictSettings
-from elastoscope.storage.screening_file import Screening
 from elastoscope.storage.summary_file import Summary
 from elastoscope.verdict.detectability import smallest_listed
 from elastoscope.verdict.doubts import is_unfinished
@@ -24,7 +22,6 @@ from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
 from elastoscope.verdict.screening import (
     Inverted,
     Seen,
-    as_damage,
     defect_diameter,
     is_judged,
     judge_screened,
@@ -49,11 +46,11 @@ def join_step(results: Path, run: str) -> None:
     settings = VerdictSettings.read(inputs.layout.settings("verdict"))
     judging = settings.verdict
     windows = [JoinedWindow.of(inputs, joined.attempts(key)) for key in joined.windows]
-    points = _scan_points(inputs, screening) if joined.quick else inputs.discretisation.grid.points
+    points = scan_points(inputs, screening) if joined.quick else inputs.discretisation.grid.points
 
     defect = StatedDefect(judging.defect_contrast, defect_diameter(screening, judging))
     least = 0.0 if joined.quick else smallest_listed(settings.threshold)
-    smallest = _smallest_seen(inputs, windows, points, defect.diameter, least)
+    smallest = smallest_seen(inputs, windows, points, defect.diameter, least)
     judged = is_judged(screening, judging, points)
     unseen = judged & ~(smallest <= defect.contrast)
     facts = Facts(
@@ -105,68 +102,9 @@ def join_step(results: Path, run: str) -> None:
     if not joined.quick:
         write_history(folder / "history.csv", joined_history(windows, noise.outside if noise else 0.0))
         hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, joined_wave(inputs, windows))
-    alpha = _screened_alpha(inputs, screening, points) if joined.quick else _joined_alpha(inputs, windows, points)
+    alpha = screened_alpha(inputs, screening, points) if joined.quick else joined_alpha(inputs, windows, points)
     snapshots = {0: np.ones_like(alpha), iterations: alpha}
-    write_result(inputs, points, alpha, snapshots, {"wall": _joined_wall(inputs, windows, points, joined.quick)})
-
-
-def _smallest_seen(
-    inputs: Inputs, windows: list[JoinedWindow], points: Floats, diameter: float, least: float
-) -> Floats:
-    """By the screening, but no less than `least`, or by a window that has sought the stated defect's field."""
-    screening = inputs.screening
-    assert screening
-    field = inputs.physics.rows[0].field
-    smallest = np.maximum(screening.at(screening.smallest_seen(field, diameter), points), least)
-    smallest[~screening.area.holds(points)] = np.inf
-    for window in windows:
-        if window.inputs.physics.rows[0].field == field:
-            inside = window.box.holds(points)
-            smallest[inside] = np.minimum(smallest[inside], window.nearest(window.assessment.smallest, points[inside]))
-    return smallest
-
-
-def _joined_alpha(inputs: Inputs, windows: list[JoinedWindow], points: Floats) -> Floats:
-    rows = inputs.physics.rows
-    alpha = np.ones((len(rows), len(points)))
-    for window in windows:
-        alpha[[rows.index(row) for row in window.inputs.physics.rows]] += on_points(
-            window.points, window.alpha - 1, points
-        )
-    return alpha
-
-
-def _joined_wall(inputs: Inputs, windows: list[JoinedWindow], points: Floats, quick: bool) -> Floats | None:
-    """As a share of the structure's. Unless the screening's map is the result, it is 1 where nothing was inverted."""
-    assert inputs.screening
-    is_lost = inputs.screening.has_lost_wall
-    if not (is_lost or "thickness" in inputs.physics.unknown.fields):
-        return None
-    wall = screened_wall(inputs, points) if quick or is_lost else np.ones(len(points))
-    for window in windows:
-        if (own := inverted_wall(window.inputs, window.alpha)) is not None:
-            inside = window.box.widened(SOUGHT_MARGIN * inputs.screening.wavelength).holds(points)
-            wall[inside] = 1 + on_points(window.points, own - 1, points[inside])
-    return wall
-
-
-def _scan_points(inputs: Inputs, screening: Screening) -> Floats:
-    sheet = inputs.physics.structure.sheet
-    assert sheet
-    return np.insert(screening.points, 2, sheet.centre[2], axis=1)
-
-
-def _screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Floats:
-    """The wall's whole map. The other fields have each indication as an ellipse with its row's value."""
-    physics = inputs.physics
-    alpha = np.ones((len(physics.rows), len(points)))
-    for indication in filter(lambda own: not own.dark, screening.indications):
-        damage = as_damage(indication, screening, physics, inputs.method)
-        alpha[damage.row, np.hypot(*((points[:, :2] - indication.position) / indication.extent).T) <= 0.5] = damage.peak
-    if "thickness" in physics.unknown.fields:
-        wall = screening.maps.wall.ravel()
-        np.copyto(alpha[physics.row_of("thickness")], wall, where=np.isfinite(wall))
-    return alpha
+    write_result(inputs, points, alpha, snapshots, {"wall": joined_wall(inputs, windows, points, joined.quick)})
 
 
 def _noise(inputs: Inputs, windows: list[JoinedWindow]) -> _Noise | None:

@@ -22,13 +22,13 @@ from elastoscope.verdict.facts import Facts, StatedDefect
 from elastoscope.verdict.probes import Probes
 from elastoscope.verdict.rows import bounded, kind_of
 from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, conclude
+from elastoscope.verdict.screened_rows import on_the_true_wall
 from elastoscope.verdict.screening import (
     Inverted,
     Seen,
     area_notes,
     judge_screened,
     lies_at,
-    on_the_true_wall,
     speed_change,
 )
 from elastoscope.verdict.significance import Patch, sort_patches

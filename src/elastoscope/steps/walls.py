@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.windows import SOUGHT_MARGIN
 from elastoscope.steps.inputs import Inputs
@@ -22,7 +23,8 @@ def screened_wall(inputs: Inputs, points: Floats) -> Floats:
     assert screening
     wall = screening.at(screening.maps.wall, points)
     has_no_points = screening.at(~np.asarray(screening.valid.any(axis=0)), points)
-    is_mapped = screening.area.holds(points) & (np.isfinite(wall) | has_no_points)
+    is_dark = has_no_points & outside_sources(screening.source_discs, points)
+    is_mapped = screening.area.holds(points) & (np.isfinite(wall) | is_dark)
     return _scale(inputs) * np.where(is_mapped, wall, screening.mean_wall / screening.sound_wall)
 
 

@@ -162,6 +162,10 @@ class Screening:
     """Whether the wall varies all over, so that the scan has no sound part."""
 
     @property
+    def has_wall_map(self) -> bool:
+        return bool(np.isfinite(self.maps.wall).any())
+
+    @property
     def sound_wall(self) -> float:
         """The true wall that `maps.wall` is over, as a share of the given one. It is 1 where the waves cannot tell."""
         return self.plate.wall.share * self.usual_wall if self.plate.wall else 1.0

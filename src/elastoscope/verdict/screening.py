@@ -1,6 +1,5 @@
 """The findings in a screened scan: from its indications, and from what inversions have shown of them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,24 +9,19 @@ from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text, quantity_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
-from elastoscope.storage.screening_file import CLEAR, THINNEST_MAPPED, Indication, Screening
+from elastoscope.storage.screening_file import CLEAR, Indication, Screening
 from elastoscope.study.judging import Judging
 from elastoscope.study.methods import Method
-from elastoscope.study.physics import FieldKind, Physics
+from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Box, Disc
 from elastoscope.verdict.doubts import CRITERIA
 from elastoscope.verdict.facts import Facts
 from elastoscope.verdict.general_loss import general_loss, wall_notes
-from elastoscope.verdict.rows import bounded, kind_of, with_true_wall
 from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
+from elastoscope.verdict.screened_rows import as_damage
 
 # In wavelengths: how far a damage's rim may lie from that of its indication.
 _NEAR = 0.75
-# As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
-_WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
-# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft
-# place, and 0.9 to 2.9 for a thin one.
-_SURELY_HEAVY, _RATHER_SOFT, _RATHER_THIN, _SURELY_THIN = 0.0, 0.85, 1.6, 1.9
 
 
 @dataclass(frozen=True)
@@ -75,68 +69,12 @@ def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     if screening.has_lost_wall or any(own.significance >= CLEAR for own in screening.indications):
         return False
     points = screening.points
-    # No inversion helps where one is needed to see into the dark, or where it cannot.
+    # A dark area has its own window, and a large one that none can see through rules out `sound` anyway.
     hidden = screening.at(screening.maps.hidden, points)
     judged = is_judged(screening, judging, points) & ~screening.at(screening.maps.dark, points)
     smallest = screening.smallest_seen(physics.rows[0].field, defect_diameter(screening, judging))
     blind = np.sum(smallest.ravel()[judged] > judging.defect_contrast) > CRITERIA.blind * judged.sum()
     return bool(blind and hidden.mean() <= CRITERIA.blind)
-
-
-def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) -> list[FieldKind]:
-    """Of these, the likeliest first. A mass calms the surface, and a soft or a thin place moves more than the rest."""
-    soft: list[FieldKind] = ["thickness", "delamination", "stiffness"]
-    if indication and indication.exponent < _RATHER_SOFT and not indication.heavy:
-        soft = ["delamination", "stiffness", "thickness"]
-    order: list[FieldKind] = ["density", *soft] if indication and indication.heavy else [*soft, "density"]
-    return [field for field in order if field in fields]
-
-
-def looks_thin(indication: Indication, screening: Screening) -> bool:
-    """Without a map of the wall, the amplitude does not tell thin from soft."""
-    return bool(screening.plate.wall and indication.exponent > _RATHER_THIN)
-
-
-def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
-    fields = physics.unknown.fields
-    field, *others = likely_fields(indication, fields)
-    exponent = indication.exponent
-    if field == "thickness" and "stiffness" in others and not looks_thin(indication, screening):
-        field = "stiffness"
-    lower, upper = method.bounds_of(field)
-    if indication.slowing >= screening.laws.slowing_by(THINNEST_MAPPED):
-        reached = float(screening.laws.alpha(field, indication.slowing))
-        lower, upper = (lower, min(upper or reached, reached)) if reached > 1 else (max(lower or 0, reached), upper)
-    peak = float(np.clip(screening.laws.alpha(field, indication.slowing), lower, upper))
-    blur = (screening.wavelength / float(indication.extent.min())) ** 2
-    error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
-    has_wall = field == "thickness" and not indication.shade
-    is_evident = {"density": exponent < _SURELY_HEAVY, "thickness": exponent > _SURELY_THIN}.get(field, False)
-    is_known = is_evident or (field in ("thickness", "delamination") and not others)
-    sheet = physics.structure.sheet
-    assert sheet
-    damage = ListedDamage(
-        row=physics.row_of(field),
-        position=np.append(indication.position, sheet.centre[2]),
-        extent=indication.extent,
-        peak=peak,
-        significance=indication.significance,
-        position_uncertainty=math.hypot(
-            screening.wavelength / 10, indication.extent.max() / indication.significance, indication.shade
-        ),
-        value_uncertainty=abs(peak - 1) if indication.shade else error,
-        remaining=peak if has_wall else math.nan,
-        remaining_uncertainty=error if has_wall else math.nan,
-        screened=True,
-        kind=kind_of(field, peak) if is_known and not indication.shade else "unknown",
-    )
-    return on_the_true_wall(bounded(damage, (lower, upper)), screening, physics)
-
-
-def on_the_true_wall(damage: ListedDamage, screening: Screening, physics: Physics) -> ListedDamage:
-    assert physics.structure.sheet
-    wall = screening.plate.wall
-    return with_true_wall(damage, screening.true_wall(physics.structure.sheet.size[2]), wall.deviation if wall else 0)
 
 
 def lies_at(indication: Indication, position: Floats, extent: Floats, wavelength: float) -> bool:

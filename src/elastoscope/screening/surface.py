@@ -1,0 +1,59 @@
+"""What a screening knows of each place beside its scores: how much it moves, and whether it is dark."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats
+from elastoscope.screening.area import Area
+from elastoscope.screening.fits import Fits
+from elastoscope.screening.lighting import between
+from elastoscope.screening.residual import local_mean
+from elastoscope.screening.shots import Shots
+from elastoscope.storage.screening_file import Laws
+
+# A place is dark if most points within so many wavelengths are faulty, or have so many times the usual noise. The
+# short waves in a deep pit or over a shallow delamination pass for such noise.
+_DARK_REACH, _NOISY = 0.2, 6.0
+# Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
+_HARMLESS = 1e-3
+
+
+@dataclass(frozen=True)
+class Surface:
+    """What else is known of each point, as (x, y)."""
+
+    axes: list[Floats]
+    pitch: Floats
+    rms: Floats
+    """Over its median."""
+    slowing: Floats
+    """A0's wavenumber over the sound plate's, by the wall's map."""
+    dark: np.ndarray
+    """The areas that the screening cannot see into, and that could hold a damage."""
+    gaps: np.ndarray
+    """Those of them that have no valid points."""
+    hidden: np.ndarray
+    """Their parts that an inversion cannot see into either."""
+    ringing: np.ndarray
+
+    @classmethod
+    def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
+        pitch = area.raster.pitch
+        axes = [area.lower[axis] + pitch[axis] * np.arange(count) for axis, count in enumerate(area.raster.shape)]
+        lit = np.any([shot.valid for shot in shots.wavefields], axis=0)
+        rms = np.sqrt(sum(np.sum(np.abs(shot.fields) ** 2, axis=0, dtype=float) for shot in shots.wavefields))
+        slowing = laws.slowing_by(np.exp(fits.wall.logarithms))
+        power = np.where(lit, rms, 0) ** 2
+        noise = fits.residual.noise
+        known = fits.judged & lit
+        usual = np.maximum(np.median(noise[known]), power * np.median((noise / (power + 1e-300))[known]))
+        unclear = ~lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
+        shares = local_mean(1.0 * unclear, fits.outside, np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2))
+        dark = (shares > 0.5) & fits.outside
+        hidden = dark & ~between(~dark & ~area.excluded) if dark.any() else dark
+        rms = np.where(lit, rms / np.median(rms[lit]), np.nan)
+        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, shots.ringing & fits.outside)
+
+    def places(self, points: tuple[np.ndarray, ...]) -> Floats:
+        return np.column_stack([axis[index] for axis, index in zip(self.axes, points, strict=True)])

@@ -1,0 +1,78 @@
+"""What an indication looks like, and its row where no inversion sizes it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from elastoscope.storage.assessment_file import ListedDamage
+from elastoscope.storage.screening_file import THINNEST_MAPPED, Indication, Screening
+from elastoscope.study.methods import Bounds, Method
+from elastoscope.study.physics import FieldKind, Physics
+from elastoscope.verdict.rows import bounded, kind_of, with_true_wall
+
+# As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
+_WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
+# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft
+# place, and 0.9 to 2.9 for a thin one.
+_SURELY_HEAVY, _RATHER_SOFT, _RATHER_THIN, _SURELY_THIN = 0.0, 0.85, 1.6, 1.9
+
+
+def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) -> list[FieldKind]:
+    """Of these, the likeliest first. A mass calms the surface, and a soft or a thin place moves more than the rest."""
+    soft: list[FieldKind] = ["thickness", "delamination", "stiffness"]
+    if indication and indication.exponent < _RATHER_SOFT and not indication.heavy:
+        soft = ["delamination", "stiffness", "thickness"]
+    order: list[FieldKind] = ["density", *soft] if indication and indication.heavy else [*soft, "density"]
+    return [field for field in order if field in fields]
+
+
+def looks_thin(indication: Indication, screening: Screening) -> bool:
+    """Without a map of the wall, the amplitude does not tell thin from soft."""
+    return bool(screening.plate.wall and indication.exponent > _RATHER_THIN)
+
+
+def _bounds(field: FieldKind, screening: Screening, method: Method) -> Bounds:
+    """The method's, or where the screening's bank of walls ends."""
+    lower, upper = method.bounds_of(field)
+    end = float(screening.laws.alpha(field, screening.laws.slowing_by(THINNEST_MAPPED)))
+    return (lower, min(upper or end, end)) if end > 1 else (max(lower or 0, end), upper)
+
+
+def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
+    fields = physics.unknown.fields
+    field, *others = likely_fields(indication, fields)
+    exponent = indication.exponent
+    if field == "thickness" and "stiffness" in others and not looks_thin(indication, screening):
+        field = "stiffness"
+    lower, upper = _bounds(field, screening, method)
+    peak = float(np.clip(screening.laws.alpha(field, indication.slowing), lower, upper))
+    blur = (screening.wavelength / float(indication.extent.min())) ** 2
+    error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
+    has_wall = field == "thickness" and screening.has_wall_map and not indication.shade
+    is_evident = (field == "density" and exponent < _SURELY_HEAVY) or (has_wall and exponent > _SURELY_THIN)
+    is_known = is_evident or (field in ("thickness", "delamination") and not others)
+    sheet = physics.structure.sheet
+    assert sheet
+    damage = ListedDamage(
+        row=physics.row_of(field),
+        position=np.append(indication.position, sheet.centre[2]),
+        extent=indication.extent,
+        peak=peak,
+        significance=indication.significance,
+        position_uncertainty=math.hypot(
+            screening.wavelength / 10, indication.extent.max() / indication.significance, indication.shade
+        ),
+        value_uncertainty=abs(peak - 1) if indication.shade else error,
+        remaining=peak if has_wall else math.nan,
+        remaining_uncertainty=error if has_wall else math.nan,
+        screened=True,
+        kind=kind_of(field, peak) if is_known and not indication.shade else "unknown",
+    )
+    return on_the_true_wall(bounded(damage, (lower, upper)), screening, physics)
+
+
+def on_the_true_wall(damage: ListedDamage, screening: Screening, physics: Physics) -> ListedDamage:
+    assert physics.structure.sheet
+    wall = screening.plate.wall
+    return with_true_wall(damage, screening.true_wall(physics.structure.sheet.size[2]), wall.deviation if wall else 0)
