@@ -13,6 +13,8 @@ from elastoscope.measurements.flaws import areas_of
 
 # A dull point hisses this many times as much as is usual, and its noise has at least this share of its power.
 _DULL, _HARMFUL = 6.0, 0.05
+# A single such point is left out only from this share on. In a narrow band it may follow its neighbours by chance.
+_NOTHING_BUT_NOISE = 0.5
 # Of the points that give a signal, at least this share is taken to be well lit.
 _WELL_LIT = 0.25
 # A point rings if it has so many times its neighbours' power, and a share of noise that is so many times lower than
@@ -35,14 +37,14 @@ class Powers:
         return self.hiss / np.maximum(self.signal, 1e-30)
 
     def dull(self, sound: np.ndarray) -> np.ndarray:
-        """The areas whose points follow their neighbours, but with far more noise than the rest.
+        """The points that follow their neighbours, but with far more noise than the rest.
 
         A pulse has waves above the band too. They make the hiss grow towards the source, but not its share.
         """
         share = self.noise_share
         usual_hiss, usual_share = (np.quantile(own[sound], _WELL_LIT) for own in (self.hiss, share))
         noisy = (self.hiss > _DULL * usual_hiss) & (share > max(_DULL * usual_share, _HARMFUL))
-        return noisy & areas_of(noisy | ~sound)
+        return np.asarray(noisy & (areas_of(noisy | ~sound) | (share > _NOTHING_BUT_NOISE)))
 
     def ringing(self, faulty: np.ndarray) -> np.ndarray:
         """The faulty points that are loud without being noisy.
