@@ -74,7 +74,7 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
     assert np.hypot(float(found["x"]) - 7, float(found["y"]) + 1) < 1 and found["unit"] == "mm"
     assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 20
     assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6) and found["kind"] == "mass"
-    assert not list(tmp_path.glob("out/scan-window1-*")) and "not started" not in said
+    assert not (tmp_path / "out/scan-window1-stiffness").exists() and "not started" not in said
     assert summary(tmp_path, "scan/map")["verdict"] == "damage"
     assert all(part in said for part in ("left", "scan/map: damage.", "density × ", "out/report.html"))
     page = (tmp_path / "out/report.html").read_text()

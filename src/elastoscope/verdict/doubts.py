@@ -193,6 +193,8 @@ def _is_corroded(facts: Facts) -> bool:
 
 @dataclass(frozen=True)
 class UnevenMap(Doubt):
+    spoils_values = False
+
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
         if facts.unevenness > 1 and not _is_corroded(facts):
