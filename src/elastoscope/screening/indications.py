@@ -101,10 +101,11 @@ def _describe(
     position = np.average(places[core], axis=0, weights=weights[core] + 1e-30)
     extent = np.ptp(places[core], axis=0) + surface.pitch
     # All that stands out clearly belongs into the window, even beside something far stronger.
-    held = places[core | surface.dark[points] | (significance >= max(CLEAR, _HELD * peak))]
+    reach = np.max([own[points] for own in (scores.strongest, scores.misfit, scores.wall)], axis=0)
+    held = places[core | surface.dark[points] | (reach >= max(CLEAR, _HELD * reach.max()))]
 
     # A narrow place is blurred in the wall's map, so its strength as a scatterer may tell more.
-    strength = np.nanmax(scores.strength[points][core], initial=0)
+    strength = np.nanmax((scores.strongest * scores.resolution)[points][core], initial=0)
     change = max(excess[core], key=abs)
     change = math.copysign(max(abs(change), strength / (math.pi / 4 * extent.prod())), change if wide else 1)
     # The cycles that are lost along each line of the grid.

@@ -29,8 +29,8 @@ class Scores:
 
     scatterers: Floats
     """Of all orders together. A damage shows in all of them, and a fluke of the noise mostly in one."""
-    strength: Floats
-    """The η A of the order that stands out most."""
+    strongest: Floats
+    """That of the order which stands out most. It reaches further from a damage."""
     misfit: Floats
     wall: Floats
     scattered: Floats
@@ -64,7 +64,7 @@ class Scores:
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
             scatterers=np.sqrt(np.sum(orders**2, axis=0) / _INDEPENDENT_ORDERS),
-            strength=np.abs(orders).max(axis=0) * resolution,
+            strongest=np.abs(orders).max(axis=0),
             misfit=_standardised(misfit, seen, reach, _LEAST_MISFIT_DEVIATION)[0] * judged,
             # A rough wall is one finding, and has no single places.
             wall=np.abs(wall.logarithms) / spread * (seen & (not fits.is_rough)),
