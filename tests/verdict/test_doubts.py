@@ -10,7 +10,7 @@ from elastoscope.storage.assessment_file import ListedDamage
 from elastoscope.storage.screening_file import Indication
 from elastoscope.study.calibrated import Calibration, Transducer
 from elastoscope.study.structure import Box
-from elastoscope.verdict.attempts import ABSORBED_NOISE, Attempt, best_of, is_settled
+from elastoscope.verdict.attempts import Attempt, best_of, is_settled
 from elastoscope.verdict.doubts import Doubt, doubts_of
 from elastoscope.verdict.evidence import Fit
 from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
@@ -87,7 +87,7 @@ def test_beside_a_damage_a_doubt_is_a_caveat_and_a_dark_area_is_always_named():
 
 def attempt(wave, left, lists_damage=True, fields=1):
     """Beside noise whose square is 1, a damage's wave has the square `wave`, of which the fit leaves `left`."""
-    return Attempt(fields, lists_damage, np.sqrt(1 + wave), np.sqrt(1 + left), left / (1 + left) - ABSORBED_NOISE)
+    return Attempt(fields, lists_damage, np.sqrt(1 + wave), np.sqrt(1 + left), left / (1 + left))
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ _TELLING = 0.7
 # another, and the third for one that has clearly beaten all.
 _EXPLAINED, _FAIRLY_EXPLAINED, _NEARLY_EXPLAINED = 0.025, 0.04, 0.15
 _CLEARLY_BETTER = 1.3
-# The ring's forces take up some of the noise's long waves, which lowers the coherence by up to this.
-ABSORBED_NOISE = 0.04
+# The ring's forces take up some of the noise's long waves, so a coherence below this is no proof of a better fit.
+_LEAST_COHERENCE = 0.07
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Attempt:
 
     @property
     def left(self) -> float:
-        return max(self.coherence + ABSORBED_NOISE, 0) * self.residual**2
+        return max(self.coherence, _LEAST_COHERENCE) * self.residual**2
 
     @property
     def wave(self) -> float:
