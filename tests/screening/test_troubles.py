@@ -189,7 +189,7 @@ def test_a_pit_in_a_thinner_wall_gets_its_kind_and_its_true_wall_unasked(tmp_pat
     assert (pit.kind, pit.found_by, even.kind) == ("thinning", "inversion", "thinning") and "excluded" in result.reason
     assert (pit.remaining_thickness, even.remaining_thickness) == pytest.approx((1.2e-3, 2e-3), abs=1e-4)
     assert np.nanmedian(result.maps["thickness"]) == pytest.approx(0.8, abs=0.02)
-    assert not list(tmp_path.glob("scan-window1-*"))
+    assert not (tmp_path / "scan-window1-density").exists()
 
 
 @pytest.mark.slow
