@@ -55,10 +55,8 @@ class Design:
     lag: float
     """The most cycles by which an indication delays the wave."""
     stages: list[Stage]
-
-    @property
-    def wall_spacing(self) -> float:
-        return rounded(self.shortest / _WALL_POINTS)
+    wall_spacing: float
+    """Of the unknown's grid, where the thickness is sought alone."""
 
 
 def _widened(area: Box, margin: float) -> Box:
@@ -118,7 +116,8 @@ def design(found: Screening, stock: Stock, thickness_alone: bool) -> Design:
     step = rounded(1 / (_STEPS_PER_PERIOD * top))
     lead = step * math.ceil(lead_of(gate, found.area, incoming, found.group_speed) / step)
     start = gate.first - lead
-    spacing = rounded(shortest / (_WALL_POINTS if thickness_alone else _MAP_POINTS))
+    wall_spacing = rounded(shortest / _WALL_POINTS)
+    spacing = wall_spacing if thickness_alone else rounded(shortest / _MAP_POINTS)
     physics = Physics(
         structure=_structure(found, thickness, wavelength, shortest, _thickness_degree(material, plate, high)),
         material=material,
@@ -136,4 +135,5 @@ def design(found: Screening, stock: Stock, thickness_alone: bool) -> Design:
         gate,
         lag,
         [Stage(band=(rounded(low), rounded(centre)))] if lag > _SAFE_LAG else [],
+        wall_spacing,
     )

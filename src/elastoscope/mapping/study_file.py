@@ -112,6 +112,7 @@ def study_text(
         cores //= max(len(windows), 1)
     band = (float(found.band[0]), float(found.band[1]))
     given = stock.material(UNITS)
+    wall_tuning = _tuning_for(found)
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
         "text": lambda value: json.dumps(str(value), ensure_ascii=False),
@@ -131,7 +132,7 @@ def study_text(
         most_windows=most_windows,
         fields=fields,
         started=_started_fields(found, request, stock),
-        wall_tuning=_tuning_for(found),
+        wall_tuning=wall_tuning,
         faster=speed_change(found),
         laminate=isinstance(stock, Laminate),
         guessed_damping=with_damping(given, band).damping.mass,
@@ -144,7 +145,7 @@ def study_text(
         stiffness_bounds=choices.STIFFNESS_BOUNDS,
         density_bounds=choices.DENSITY_BOUNDS,
         background=choices.BACKGROUND,
-        tuning=_tuning_for(found) if thickness_alone else _USUAL,
+        tuning=wall_tuning if thickness_alone else _USUAL,
         thickness_bounds=(
             choices.THICKNESS_BOUNDS[0],
             rounded(choices.THICKNESS_BOUNDS[1] * found.thickness / plate.size[2]),
@@ -161,11 +162,13 @@ def _started_fields(found: Screening, request: Request, stock: Stock) -> list[Fi
     The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
     place to a soft one more readily than back. A laminate's plies part without changing either.
     """
+    if found.is_corroded or found.maps.slowing.max() <= 1:
+        return []
     order: list[FieldKind] = ["thickness", "delamination"]
     if not isinstance(stock, Laminate):
         order += ["density", "stiffness"]
     sought = [field for field in order if field in _fields(request, stock, found)]
-    return sought[: None if request.in_turn else 1] if found.maps.slowing.max() > 1 and not found.is_corroded else []
+    return sought if request.in_turn else sought[:1]
 
 
 def write_starts(paths: StudyPaths, found: Screening, request: Request, stock: Stock) -> None:

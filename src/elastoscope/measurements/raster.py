@@ -76,6 +76,13 @@ def filled(images: np.ndarray, known: np.ndarray) -> np.ndarray:
     return images
 
 
+def local_mean(values: Floats, known: np.ndarray, widths: Floats) -> Floats:
+    """Over the known points, with Gaussian weights. The widths are in steps of the grid."""
+    widths = np.maximum(widths, 0.7)
+    sums, counts = (ndimage.gaussian_filter(own, widths, truncate=3) for own in (values * known, known.astype(float)))
+    return np.asarray(sums / np.maximum(counts, 1e-12))
+
+
 def _lines(values: Floats, nearest: float) -> tuple[Indices, float]:
     """Which line of the grid each coordinate lies on, and the lines' distance."""
     ordered = np.sort(values)

@@ -14,7 +14,7 @@ from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.scales import prefixed
 from elastoscope.storage import hdf5
-from elastoscope.storage.assessment_file import ListedDamage, StoredAssessment, read_assessment
+from elastoscope.storage.assessment_file import WHOLE_WALL, ListedDamage, StoredAssessment, read_assessment
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout, key_of
@@ -174,7 +174,7 @@ class StoredStudy:
         """The size of the ellipse that marks it, in the unit of the figures."""
         size = 1.3 * damage.extent + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
         # A loss all over is marked at its place alone.
-        if self.screening and np.all(damage.extent >= np.ptp(self.screening.area.corners, axis=0)):
+        if self.screening and damage.row == WHOLE_WALL:
             size = np.full(2, self.screening.wavelength)
         return size * self.to_length
 

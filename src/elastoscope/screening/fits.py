@@ -43,6 +43,8 @@ class Fits:
     """The areas among those in which no shot has valid points."""
     judged: np.ndarray
     """Outside, and in a patch."""
+    seen: np.ndarray
+    """Judged, and in no gap."""
     has_wall: bool
     usual_wall: float
     """The sound one, as a share of the calibrated one."""
@@ -103,6 +105,7 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         outside=outside,
         gaps=gaps,
         judged=judged,
+        seen=seen,
         has_wall=has_wall,
         usual_wall=usual,
         wall=replace(wall, logarithms=has_wall * (wall.logarithms - math.log(usual))),

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import local_mean
 from elastoscope.mechanics.plate.modes import DIRECTIONS
 from elastoscope.screening.patches import Patches, plane_waves
 from elastoscope.screening.sound_plate import SoundPlate
@@ -151,10 +152,3 @@ def _multipoles(
             own, incident = own * factor, sign * along_y - 1j * along_x
             found.append((order, own, incident))
     return found
-
-
-def local_mean(values: Floats, known: np.ndarray, widths: Floats) -> Floats:
-    """Over the known points, with Gaussian weights. The widths are in steps of the grid."""
-    widths = np.maximum(widths, 0.7)
-    sums, counts = (ndimage.gaussian_filter(own, widths, truncate=3) for own in (values * known, known.astype(float)))
-    return np.asarray(sums / np.maximum(counts, 1e-12))

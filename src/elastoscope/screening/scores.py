@@ -8,7 +8,7 @@ from scipy import ndimage
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.fits import Fits
 from elastoscope.storage.screening_file import MOST_TEXTURE
-from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
+from elastoscope.verdict.evidence import robust_deviation
 
 # Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
 # model do that much in places, however even the rest of a scan is.
@@ -42,7 +42,7 @@ class Scores:
     def of(cls, fits: Fits, pitch: Floats) -> "Scores":
         residual, judged = fits.residual, fits.judged
         # In a gap the maps are smooth, since they are no measurements. That must not lower their usual size.
-        seen = judged & ~fits.gaps
+        seen = fits.seen
         reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
         misfit = np.log(np.maximum(residual.over_noise, 1e-6))
         variances = np.maximum(residual.variances, 1e-300)
@@ -82,7 +82,7 @@ def _standardised(values: Floats, judged: np.ndarray, reach: int, least: float =
 
     def against(usual: np.ndarray) -> tuple[Floats, float]:
         departures = values - np.median(values[usual])
-        deviation = max(MEDIAN_TO_DEVIATION * float(np.median(np.abs(departures[usual]))), least)
+        deviation = max(robust_deviation(values[usual]), least)
         return departures / deviation, deviation
 
     first = against(judged)

@@ -35,13 +35,13 @@ def screen(file: DataFile, brief: Brief) -> Screening:
     surface = Surface.of(area, shots, fits, laws)
     indications, first_guess = find_indications(scores, surface, fits.wavelength)
 
-    unseen = np.where(fits.judged & ~fits.gaps, 0, np.nan)
-    misfit = float(np.median(fits.residual.over_noise[fits.judged & ~fits.gaps]))
+    unseen = np.where(fits.seen, 0, np.nan)
+    misfit = float(np.median(fits.residual.over_noise[fits.seen]))
     maps = Maps(
         rms=surface.rms,
         unexplained=fits.residual.over_noise / misfit + unseen,
         scatterers=scores.scatterers + unseen,
-        wall=np.where(fits.judged & ~fits.gaps & fits.has_wall, np.exp(fits.wall.logarithms), np.nan),
+        wall=np.where(fits.seen & fits.has_wall, np.exp(fits.wall.logarithms), np.nan),
         slowing=first_guess,
         resolution=np.where(surface.dark, np.nan, scores.resolution),
         dark=surface.dark,

@@ -88,7 +88,9 @@ def measure_plate(shots: Shots, area: Area, brief: Brief) -> MeasuredPlate:
     material = brief.material
     try:
         if material.all_isotropic:
-            return measure_metal(fields, frequencies, raster, material, brief.thickness, brief.units, area.rate, True)
+            return measure_metal(
+                fields, frequencies, raster, material, brief.thickness, brief.units, area.rate, any_wall=True
+            )
         keys = usual_constants(material) if brief.constants is None else brief.constants
         section_of = functools.partial(rough_section, thickness=brief.thickness)
         return measure_laminate(fields, frequencies, raster, material, section_of, keys)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import local_mean
 from elastoscope.screening.area import Area
 from elastoscope.screening.fits import Fits
 from elastoscope.screening.lighting import between
-from elastoscope.screening.residual import local_mean
 from elastoscope.screening.shots import Shots
 from elastoscope.storage.screening_file import Laws
 

@@ -11,7 +11,7 @@ from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 from elastoscope.storage.screening_file import MOST_TEXTURE
-from elastoscope.verdict.evidence import MEDIAN_TO_DEVIATION
+from elastoscope.verdict.evidence import robust_deviation
 
 # In ln(wall). A step changes A0's wavenumber by about 6 %, over which the misfit is smooth.
 _STEP = 0.15
@@ -109,8 +109,7 @@ class WallMap:
 
     def roughness(self, seen: np.ndarray) -> float:
         """The standard deviation of the logarithms, beyond the noise's."""
-        values = self.logarithms[seen]
-        spread = MEDIAN_TO_DEVIATION * np.median(np.abs(values - np.median(values)))
+        spread = robust_deviation(self.logarithms[seen])
         return math.sqrt(max(spread**2 - np.median(self.noise[seen]) ** 2, 0))
 
     def share_near(self, logarithm: float, seen: np.ndarray) -> float:

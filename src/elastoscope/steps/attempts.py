@@ -1,5 +1,7 @@
 """How a window's run has done, for the choice among its attempts. It stands in the run's wave.h5."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
@@ -16,16 +18,12 @@ def coherence(residuals: Floats) -> float:
     return float(products / pairs / np.sum(residuals**2) * known.sum()) if pairs else 0.0
 
 
-def read_attempt(layout: Layout, run: str) -> Attempt:
-    with hdf5.open_file(layout.stage(run, "wave.h5")) as file:
-        return Attempt(**hdf5.read_arrays(file["attempt"]))
-
-
-def attempts_made(layout: Layout, runs: list[str]) -> list[Attempt]:
-    """Of a window's runs, up to the one that has settled it."""
+def attempts_made(layout: Layout, runs: Iterable[str]) -> list[Attempt]:
+    """Of a window's runs, up to the one that has settled it. No later one is drawn from `runs`."""
     made = []
     for run in runs:
-        made.append(read_attempt(layout, run))
+        with hdf5.open_file(layout.stage(run, "wave.h5")) as file:
+            made.append(Attempt(**hdf5.read_arrays(file["attempt"])))
         if is_settled(made):
             break
     return made

@@ -20,9 +20,8 @@ from elastoscope.verdict.detectability import smallest_seen
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.facts import Facts, StatedDefect
 from elastoscope.verdict.probes import Probes
-from elastoscope.verdict.rows import bounded, kind_of
+from elastoscope.verdict.rows import bounded, kind_of, on_the_true_wall
 from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, conclude
-from elastoscope.verdict.screened_rows import on_the_true_wall
 from elastoscope.verdict.screening import (
     Inverted,
     Seen,
@@ -136,14 +135,19 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
         smallest[screening.at(screening.maps.hidden, grid.points)] = np.inf
     unseen = judged & ~(smallest <= judging.defect_contrast)
     patches, suspects = sort_patches(evidence)
-    damages = [_listed(patch, inputs, evidence) for patch in patches if not _is_shaded(patch, screening)]
+    damages, shaded = [], []
+    for patch in patches:
+        if _is_shaded(patch, screening):
+            shaded.append(patch.finding.position)
+        else:
+            damages.append(_listed(patch, inputs, evidence))
     facts = Facts(
         defect=StatedDefect(judging.defect_contrast, diameter),
         blind=float(grid.volumes @ unseen / (grid.volumes @ judged)) if judged.any() else 1.0,
         fits=[fit],
         data_norm=probes.data_norm,
         suspects=[patch.finding.position for patch in suspects],
-        shaded=[patch.finding.position for patch in patches if _is_shaded(patch, screening)],
+        shaded=shaded,
         unevenness=evidence.unevenness,
     )
     facts = _with_calibration(facts, inputs, background, format_version)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 # In units of the residual's square: a damage whose wave is weaker than this fits any field about as well.
 _TELLING = 0.7
 # As shares of that wave's square, what a fit may leave. In an independent solver's scans the right field leaves up to
-# 0.035, and a wrong one 0.030 or more. So the first is for a fit on its own, the second for one that has clearly beaten
+# 0.037, and a wrong one 0.030 or more. So the first is for a fit on its own, the second for one that has clearly beaten
 # another, and the third for one that has clearly beaten all.
 _EXPLAINED, _FAIRLY_EXPLAINED, _NEARLY_EXPLAINED = 0.025, 0.04, 0.15
 _CLEARLY_BETTER = 1.3

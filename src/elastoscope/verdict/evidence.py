@@ -11,10 +11,15 @@ from elastoscope.study.methods import Method
 from elastoscope.verdict.probes import Probes
 
 # From the median of the absolute deviations to the standard deviation of normal values.
-MEDIAN_TO_DEVIATION = 1.4826
+_MEDIAN_TO_DEVIATION = 1.4826
 _FEWEST_POINTS_FOR_A_SCATTER = 50
 # As a share of the threshold, which itself stands for how much a sound structure may vary.
 _MOST_SCATTER = 0.5
+
+
+def robust_deviation(values: Floats) -> float:
+    """The standard deviation of those that do not stand out."""
+    return _MEDIAN_TO_DEVIATION * float(np.median(np.abs(values - np.median(values))))
 
 
 @dataclass(frozen=True)
@@ -65,4 +70,4 @@ class Evidence:
         values = self.alpha[:, self.judged & self.sought & self.calm]
         if values.shape[1] < _FEWEST_POINTS_FOR_A_SCATTER:
             return np.zeros(len(values))
-        return np.asarray(MEDIAN_TO_DEVIATION * np.median(np.abs(values.T - np.median(values, axis=1)), axis=0))
+        return np.array([robust_deviation(row) for row in values])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import local_mean
 from elastoscope.scales import measurement_text, quantity_text
 from elastoscope.storage.assessment_file import WHOLE_WALL, ListedDamage
 from elastoscope.storage.screening_file import CLEARLY_THINNER, MOST_TEXTURE, THINNEST_MAPPED, Screening
@@ -50,8 +51,7 @@ def general_loss(screening: Screening, physics: Physics, wall: Floats, inverted:
 def _thinnest(screening: Screening, wall: Floats) -> tuple[Floats, float]:
     known = np.isfinite(wall)
     widths = _FOOTPRINT * screening.wavelength / screening.pitch
-    sums, counts = (ndimage.gaussian_filter(own, widths) for own in (np.nan_to_num(wall), 1.0 * known))
-    loss = np.where(known, 1 - sums / np.maximum(counts, 1e-12), 0)
+    loss = np.where(known, 1 - local_mean(np.nan_to_num(wall), known, widths), 0)
     labels, _ = ndimage.label(loss >= _HOLLOW * loss.max())
     hollow = (labels == labels.flat[loss.argmax()]).ravel()
     return screening.points[hollow].mean(axis=0), float(1 - loss.max())

@@ -8,7 +8,7 @@ import numpy as np
 from elastoscope.storage.assessment_file import Bound, Kind, ListedDamage
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.methods import Bounds
-from elastoscope.study.physics import FieldKind
+from elastoscope.study.physics import FieldKind, Physics
 
 _KINDS: dict[FieldKind, Kind] = {
     "thickness": "thinning",
@@ -43,8 +43,11 @@ def bounded(damage: ListedDamage, bounds: Bounds) -> ListedDamage:
     return damage
 
 
-def with_true_wall(damage: ListedDamage, scale: float, deviation: float) -> ListedDamage:
-    """The model's wall is `scale` times too thin, and the logarithm of that has the standard deviation `deviation`."""
+def on_the_true_wall(damage: ListedDamage, screening: Screening, physics: Physics) -> ListedDamage:
+    """Its remaining wall is scaled to the one that the scan implies, and takes on that one's uncertainty."""
+    assert physics.structure.sheet
+    scale = screening.true_wall(physics.structure.sheet.size[2])
+    deviation = screening.plate.wall.deviation if screening.plate.wall else 0
     remaining = scale * damage.remaining
     uncertainty = math.hypot(scale * damage.remaining_uncertainty, deviation * remaining)
     return replace(damage, remaining=remaining, remaining_uncertainty=uncertainty)

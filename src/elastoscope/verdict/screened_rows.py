@@ -9,7 +9,7 @@ from elastoscope.storage.assessment_file import ListedDamage
 from elastoscope.storage.screening_file import THINNEST_MAPPED, Indication, Screening
 from elastoscope.study.methods import Bounds, Method
 from elastoscope.study.physics import FieldKind, Physics
-from elastoscope.verdict.rows import bounded, kind_of, with_true_wall
+from elastoscope.verdict.rows import bounded, kind_of, on_the_true_wall
 
 # As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
 _WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
@@ -70,9 +70,3 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
         kind=kind_of(field, peak) if is_known and not indication.shade else "unknown",
     )
     return on_the_true_wall(bounded(damage, (lower, upper)), screening, physics)
-
-
-def on_the_true_wall(damage: ListedDamage, screening: Screening, physics: Physics) -> ListedDamage:
-    assert physics.structure.sheet
-    wall = screening.plate.wall
-    return with_true_wall(damage, screening.true_wall(physics.structure.sheet.size[2]), wall.deviation if wall else 0)

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from elastoscope.errors import UserError
-from elastoscope.steps.attempts import read_attempt
+from elastoscope.steps.attempts import attempts_made
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
 from elastoscope.storage.patience import expect_latency
@@ -159,16 +159,17 @@ class Session:
     def await_window(self, window: str, checkpoint: Callable[..., object]) -> list[str]:
         """Ask for one attempt after another, until one settles what the window holds."""
         assert self.plan.joined
-        *earlier, last = self.plan.joined.attempts(window)
-        needed = [str(self.layout.settings(self.plan.joined.key))]
-        made = []
-        for key in earlier:
-            checkpoint(run=key)
-            needed += self.files.of_attempt(key)
-            made.append(read_attempt(self.layout, key))
-            if is_settled(made):
-                return needed
-        return needed + self.files.of_attempt(last)
+        runs = self.plan.joined.attempts(window)
+
+        def finished(run: str) -> str:
+            checkpoint(run=run)
+            return run
+
+        # The last one stands whatever it gives, so it is no checkpoint.
+        made = attempts_made(self.layout, map(finished, runs[:-1]))
+        needed = runs[: len(made)] if made and is_settled(made) else runs
+        files = [file for run in needed for file in self.files.of_attempt(run)]
+        return [str(self.layout.settings(self.plan.joined.key)), *files]
 
     def _sweep_up(self, run: str, n: int) -> None:
         """`temp()` frees nothing while a checkpoint is pending."""
