@@ -93,11 +93,10 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--material",
         metavar="NAME_OR_FILE",
-        required=True,
         help="aluminium, steel, stainless-steel, titanium, copper, brass, magnesium, nickel, inconel, or a YAML file "
-        "with the `material` block of a metal or a laminate",
+        "with the `material` block of a metal, a laminate or a stack. Without it, --quick learns the plate",
     )
-    parser.add_argument("--thickness", metavar="LENGTH", required=True, help="the plate's: '2 mm'")
+    parser.add_argument("--thickness", metavar="LENGTH", help="the plate's: '2 mm'")
     parser.add_argument(
         "--find",
         nargs="+",
@@ -113,7 +112,14 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
         nargs=4,
         action="append",
         metavar=("X0", "Y0", "X1", "Y1"),
-        help="the corners of an area that is not to be judged; may be repeated",
+        help="the corners of an area that is not to be judged, such as a rib; may be repeated",
+    )
+    parser.add_argument(
+        "--hole",
+        nargs=3,
+        action="append",
+        metavar=("X", "Y", "DIAMETER"),
+        help="a hole that belongs there, to within a millimetre; may be repeated",
     )
     depth = parser.add_mutually_exclusive_group()
     depth.add_argument("--quick", action="store_true", help="the screening alone (default: then invert what it shows)")
@@ -121,6 +127,16 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cores", type=int, help="how many to use (default: all here, and one rank on a cluster)")
     parser.add_argument("--profile", help="Snakemake's profile, such as slurm")
     _add_scan_options(parser)
+    images = parser.add_argument_group("steady-state scans")
+    images.add_argument(
+        "--frequency",
+        nargs="+",
+        action="extend",
+        metavar="F",
+        help="the file is a complex image at this frequency, so --axes has no t; for several, give a file for each, "
+        "or the axis f, or a UFF file of spectra",
+    )
+    images.add_argument("--phase", metavar="WHERE", help="NAME, FILE or FILE:NAME of the phases, beside the magnitudes")
 
 
 def _parser() -> argparse.ArgumentParser:

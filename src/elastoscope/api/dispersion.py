@@ -6,7 +6,7 @@ import os
 from pydantic import ValidationError
 
 from elastoscope.errors import UserError
-from elastoscope.mapping.materials import find_material
+from elastoscope.mapping.materials import Hybrid, find_material
 from elastoscope.mechanics.plate.branches import MOST_WAVELENGTHS_THICK, Curve, curves, wavelengths_thick
 from elastoscope.study.load import explain
 from elastoscope.study.units import Frequency, Length, Number, Section, Units
@@ -28,11 +28,14 @@ def dispersion_curves(
     """
     try:
         asked = _Question.model_validate({"thickness": thickness, "up_to": up_to, "angle": angle})
-        own = find_material(os.fspath(material)).material(Units())
+        stock = find_material(os.fspath(material))
     except ValidationError as error:
         raise ValueError(explain(error, _Question)) from None
     except UserError as error:
         raise ValueError(str(error).removeprefix("--")) from None
+    if isinstance(stock, Hybrid):
+        raise ValueError(f"{os.fspath(material)}: the modes of a `stack` have no names; give a metal or a laminate")
+    own = stock.material(Units())
     if not 1e-3 <= (thick := wavelengths_thick(own, asked.thickness, asked.up_to)) <= MOST_WAVELENGTHS_THICK:
         raise ValueError(
             f"up_to: there the plate is {thick:.3g} wavelengths thick, and 0.001 to {MOST_WAVELENGTHS_THICK} are "

@@ -33,6 +33,9 @@ class Damage:
     found_by: Literal["screening", "inversion"] = "inversion"
     at_bound: Literal["lower", "upper", ""] = ""
     """The limit of the method at which `peak_alpha` sits. The truth may lie beyond it."""
+    length: float | None = None
+    angle: float | None = None
+    """Of a crack or a line. The angle is in degrees from x, 0 to 180."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
         kind_of(found, study.physics),
         found.found_by,
         found.at_bound,
+        float(found.length * metres) if math.isfinite(found.length) else None,
+        float(found.angle) if math.isfinite(found.angle) else None,
     )
 
 

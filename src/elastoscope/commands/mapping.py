@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
 from elastoscope.mapping.folder import prepare_folder
-from elastoscope.mapping.materials import find_material
+from elastoscope.mapping.materials import Hybrid, find_material
 from elastoscope.mapping.request import Request
 from elastoscope.mechanics.runtime import require_firedrake
 from elastoscope.storage.layout import Layout
@@ -32,13 +32,13 @@ def _request(options: dict[str, Any]) -> Request:
 def map_command(files: list[str], output: Path, profile: str | None, cores: int | None, **options: Any) -> None:
     request = _request(options)
     scan = scan_of(files, options)
-    stock = find_material(request.material)
+    stock = find_material(request.material) if request.material else None
     layout = Layout(output.expanduser().resolve())
     if set(str(layout.root)) & set("{}") or not str(layout.root).isprintable():
         raise UserError(f"-o: the folder's path cannot hold {{, }} or control characters: {str(layout.root)!r}")
     if cores is not None and cores < 1:
         raise UserError("--cores: expected a whole number above 0")
-    if request.invert != "nothing":
+    if request.invert != "nothing" and not (scan.frequency or isinstance(stock, Hybrid)):
         require_firedrake()
     is_new = not layout.root.exists()
     lock.acquire(layout.lock)

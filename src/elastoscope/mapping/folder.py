@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from elastoscope.errors import UserError
-from elastoscope.mapping.materials import Laminate, Stock
+from elastoscope.mapping.materials import Hybrid, Laminate, Stock, stand_in
 from elastoscope.mapping.request import UNITS, Request
 from elastoscope.mapping.standing import Standing, signed
 from elastoscope.mapping.study_file import StudyPaths, study_text, write_starts
@@ -22,6 +22,7 @@ from elastoscope.storage.atomic import replacing, write_bytes
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.references import pulled_in
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.load import load_study
 from elastoscope.study.scan import Scan
 from elastoscope.study.schema import Study
@@ -39,12 +40,12 @@ _ASSUMED = ("quantity", "unit", "direction", "origin")
 class _Command:
     scan: Scan
     request: Request
-    stock: Stock
+    stock: Stock | Hybrid | None
     of_scan: str
     """The fingerprint of the files, and of the options that they are imported with."""
 
     def fingerprint(self, root: Path | str) -> str:
-        return digest([self.of_scan, self.request.asked, vars(self.stock), str(root)])
+        return digest([self.of_scan, self.request.asked, self.stock and vars(self.stock), str(root)])
 
     @property
     def as_whole(self) -> "_Command":
@@ -58,10 +59,12 @@ class _Command:
         return standing.request in [command.fingerprint(root) for command in meant]
 
 
-def prepare_folder(scan: Scan, request: Request, stock: Stock, layout: Layout, cores: int) -> Study:
+def prepare_folder(scan: Scan, request: Request, stock: Stock | Hybrid | None, layout: Layout, cores: int) -> Study:
     """The study that is to be run. A refusal leaves the folder's study and scan as they were."""
     if isinstance(stock, Laminate) and "thickness" in (request.find or ()) and len(set(stock.plies)) > 1:
         raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
+    if isinstance(stock, Hybrid) and "thickness" in (request.find or ()):
+        raise UserError("--find: the thickness needs one material through the wall; for a stack, find delamination")
     path = layout.root / "study.yaml"
     data = layout.root / "imported.h5"
     command = _Command(scan, request, stock, _scan_fingerprint(scan, request.thickness, layout))
@@ -91,17 +94,31 @@ def prepare_folder(scan: Scan, request: Request, stock: Stock, layout: Layout, c
         if not imported:
             _import(command, source)
         say("screening")
-        file = DataFile(source, UNITS.model_dump(), label=scan.files[0])
-        screening = screen(file, request.brief(stock))
+        file = DataFile(source, UNITS.model_dump(), label=scan.files[0], images=True)
+        brief = request.brief(stock)
+        screening = screen(file, brief)
         say(screening_text(screening, UNITS))
-        text = study_text(request, stock, screening, file.quantity, Path(scan.files[0]).resolve().name, paths, cores)
-    write_starts(paths, screening, request, stock)
+        request = _as_far_as_possible(request, screening)
+        modelled = stand_in(screening.plate.learned, UNITS) if brief.learns and screening.plate.learned else stock
+        assert isinstance(modelled, Stock)
+        title = Path(scan.files[0]).resolve().name
+        text = study_text(request, brief, modelled, screening, file.quantity, title, paths, cores)
+    write_starts(paths, screening, request, modelled)
     write_bytes(path, signed(text, asked).encode())
     study = load_study(path)
     if found := screened(study, screening):
         found.store(study)
     say(f"wrote {path}")
     return study
+
+
+def _as_far_as_possible(request: Request, screening: Screening) -> Request:
+    if not (obstacle := screening.obstacle) or request.invert == "nothing":
+        return request
+    if request.invert == "whole":
+        raise UserError(f"--whole: {obstacle}; leave it out")
+    say(f"The run stops at the screening: {obstacle}.")
+    return request.model_copy(update={"invert": "nothing"})
 
 
 def _followed(standing: Standing, command: _Command, path: Path) -> Standing:
@@ -118,7 +135,7 @@ def _followed(standing: Standing, command: _Command, path: Path) -> Standing:
     return Standing.of(path)
 
 
-def _scan_fingerprint(scan: Scan, thickness: float, layout: Layout) -> str:
+def _scan_fingerprint(scan: Scan, thickness: float | None, layout: Layout) -> str:
     """By the files' contents, so that a file that has changed is imported again."""
     fingerprints = Fingerprints(layout.private / "scan-hashes.json")
     files = files_of(scan)
@@ -152,7 +169,7 @@ def _refuse_foreign(data: Path, scan: Scan) -> None:
 def _import(command: _Command, output: Path) -> None:
     def assume(path: Path, option: str, stand_in: Any) -> Any:
         if option == "z":
-            return command.request.thickness / 2
+            return (command.request.thickness or 0) / 2
         return stand_in if option in _ASSUMED else refuse(path, option, stand_in)
 
     say("importing the scan")

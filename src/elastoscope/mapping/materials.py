@@ -1,17 +1,19 @@
-"""The plate's material: a common metal by its name, or a metal's or a laminate's `material` block in a file."""
+"""The plate's material: a common metal by its name, or a metal, a laminate or a stack of both in a file."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from elastoscope.errors import UserError
 from elastoscope.mechanics.material.moduli import tensor_at_rest
+from elastoscope.study.calibrated import Learned
 from elastoscope.study.load import explain, suggestion
-from elastoscope.study.material import Damping, Material
-from elastoscope.study.units import Units
+from elastoscope.study.material import Damping, Layer, Material
+from elastoscope.study.units import Section, Units
 from elastoscope.study.yaml_file import read_yaml
 
 
@@ -63,6 +65,36 @@ class Laminate:
 
 Stock = Metal | Laminate
 
+
+@dataclass(frozen=True)
+class Hybrid:
+    """Layers of several materials. Only the screening takes them."""
+
+    stack: tuple[dict[str, Any], ...]
+    """In SI, from the bottom up."""
+
+    def layers(self, units: Units) -> list[Layer]:
+        return [Layer.model_validate(_in_units(own, Units(), units)) for own in self.stack]
+
+
+def _in_units(layer: dict[str, Any], old: Units, new: Units) -> dict[str, Any]:
+    def converted(key: str, value: Any) -> Any:
+        dimension = next((own for part, own in _DIMENSIONS.items() if part in key), None)
+        if not dimension:
+            return value
+        # Ten digits, as a study holds them.
+        return np.vectorize(lambda own: float(f"{own * old.of(dimension) / new.of(dimension):.10g}"))(value).tolist()
+
+    return {key: converted(key, value) for key, value in layer.items()}
+
+
+def stand_in(learned: Learned, units: Units) -> Metal:
+    own = learned.stand_in
+    assert own.longitudinal_speed and own.shear_speed
+    speed = units.of("speed")
+    return Metal(own.density * units.of("density"), own.longitudinal_speed * speed, own.shear_speed * speed)
+
+
 # Typical values at room temperature. Alloys differ by a few per cent, which the calibration takes out.
 METALS = {
     "aluminium": Metal(2700, 6320, 3130),
@@ -75,10 +107,11 @@ METALS = {
     "steel": Metal(7850, 5920, 3230),
     "titanium": Metal(4500, 6100, 3120),
 }
+_DIMENSIONS = {"modul": "stress", "speed": "speed", "density": "density", "thickness": "length"}
 _OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless-steel"}
 
 
-def find_material(name_or_file: str) -> Stock:
+def find_material(name_or_file: str) -> Stock | Hybrid:
     name = name_or_file.strip().casefold().replace("_", "-").replace(" ", "-")
     if metal := METALS.get(_OTHER_NAMES.get(name, name)):
         return metal
@@ -102,7 +135,19 @@ def _laminate(material: Material, units: Units) -> Laminate:
     )
 
 
-def _read(path: Path) -> Stock:
+class _Stack(Section):
+    stack: Annotated[list[Layer], Field(min_length=1)]
+
+
+def _hybrid(path: Path, block: dict[str, Any], units: Units) -> Hybrid:
+    try:
+        layers = _Stack.model_validate(block, context=units).stack
+    except ValidationError as error:
+        raise UserError(f"{path}: {explain(error, _Stack, 'material.')}") from None
+    return Hybrid(tuple(_in_units(own.model_dump(exclude_defaults=True), units, Units()) for own in layers))
+
+
+def _read(path: Path) -> Stock | Hybrid:
     raw = read_yaml(path)
     if not isinstance(block := raw.get("material"), dict):
         raise UserError(f"{path}: it has no `material` block")
@@ -110,6 +155,8 @@ def _read(path: Path) -> Stock:
         units = Units.model_validate(raw.get("units", {}))
     except ValidationError as error:
         raise UserError(f"{path}: {explain(error, Units, 'units.')}") from None
+    if "stack" in block:
+        return _hybrid(path, block, units)
     try:
         # At ultrasound's strains all isotropic models are the same.
         model = "orthotropic" if "youngs_moduli" in block else "neo_hookean"
@@ -121,7 +168,7 @@ def _read(path: Path) -> Stock:
     if uniform and material.model == "orthotropic":
         return _laminate(material, units)
     if not (uniform and material.all_isotropic):
-        raise UserError(f"{path}: material: `map` takes a metal, or plies of one kind; for others, write a study")
+        raise UserError(f"{path}: material: `map` takes a metal, plies of one kind, or a `stack` of such")
     if material.damping.stiffness:
         raise UserError(f"{path}: material.damping.stiffness: for a metal, `map` takes mass damping only")
     tensor = np.sum([energy.weight * tensor_at_rest(energy, material.density) for energy in energies], axis=0)

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from elastoscope.mapping.materials import Stock
+from elastoscope.mapping.materials import Hybrid, Stock
 from elastoscope.screening.brief import Brief
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.screening import Inverted
-from elastoscope.study.structure import Box
+from elastoscope.study.structure import Box, Disc
 from elastoscope.study.units import Coordinate, Frequency, Length, Section, Units
 
 # Those of the study that is written.
@@ -27,8 +27,8 @@ def _box(corners: Corners) -> Box:
 class Request(Section):
     """In SI. The default of a later option is what was done before it came."""
 
-    material: str
-    thickness: Length
+    material: str | None = None
+    thickness: Length | None = None
     diameter: Length | None = None
     """The outer one of a pipe along x."""
     find: Annotated[tuple[FieldKind, ...], Field(min_length=1)] | None = None
@@ -36,6 +36,8 @@ class Request(Section):
     crop: Corners | None = None
     invert: Inverted = "whole"
     exclude: tuple[Corners, ...] = ()
+    hole: tuple[tuple[Coordinate, Coordinate, Length], ...] = ()
+    """Each with its x, its y and its diameter."""
 
     @property
     def in_turn(self) -> bool:
@@ -54,11 +56,20 @@ class Request(Section):
     def excluded(self) -> list[Box]:
         return [_box(corners) for corners in self.exclude]
 
-    def brief(self, stock: Stock) -> Brief:
+    @property
+    def holes(self) -> list[Disc]:
+        scaled = ([float(f"{value / UNITS.length:.10g}") for value in own] for own in self.hole)
+        return [Disc(centre=[x, y], radius=diameter / 2) for x, y, diameter in scaled]
+
+    def brief(self, stock: Stock | Hybrid | None) -> Brief:
+        """A material without its thickness says nothing of the waves."""
+        stock = stock if self.thickness else None
         return Brief(
             units=UNITS,
-            material=stock.material(UNITS),
-            thickness=self.thickness / UNITS.length,
+            material=None if isinstance(stock, Hybrid | None) else stock.material(UNITS),
+            stack=tuple(stock.layers(UNITS)) if isinstance(stock, Hybrid) else (),
+            thickness=self.thickness and self.thickness / UNITS.length,
+            holes=tuple(self.holes),
             diameter=self.diameter and self.diameter / UNITS.length,
             crop=_box(self.crop) if self.crop else None,
             excluded=tuple(self.excluded),
@@ -67,7 +78,10 @@ class Request(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.diameter and self.diameter < 10 * self.thickness:
+        if self.invert != "nothing" and not (self.material and self.thickness):
+            missing = "thickness" if self.material else "material"
+            raise ValueError(f"{missing} is needed for an inversion; with --quick the plate is learned from the scan")
+        if self.diameter and self.thickness and self.diameter < 10 * self.thickness:
             raise ValueError("diameter must be at least 10 times the thickness, or the waves are not a plate's")
         if self.band and self.band[0] >= self.band[1]:
             raise ValueError("band must run from a lower to a higher frequency")

@@ -15,6 +15,7 @@ from elastoscope.mapping.materials import Laminate, Stock
 from elastoscope.mapping.request import UNITS, USUAL_FIELDS, Request
 from elastoscope.mechanics.estimates.sizing import fields_kept
 from elastoscope.scales import rounded
+from elastoscope.screening.brief import Brief
 from elastoscope.screening.sound_plate import usual_constants, with_damping
 from elastoscope.screening.windows import choose_windows
 from elastoscope.storage import hdf5
@@ -69,6 +70,8 @@ class StudyPaths:
 def _fields(request: Request, stock: Stock, found: Screening) -> tuple[FieldKind, ...]:
     if request.find:
         return tuple(dict.fromkeys(request.find))
+    if found.plate.learned and not isinstance(stock, Laminate):
+        return USUAL_FIELDS
     if request.in_turn:
         return (*USUAL_FIELDS, "delamination" if isinstance(stock, Laminate) else "thickness")
     if found.is_corroded:
@@ -90,7 +93,14 @@ def _exact(value: float | Iterable[float]) -> str:
 
 
 def study_text(
-    request: Request, stock: Stock, found: Screening, quantity: str, title: str, paths: StudyPaths, cores: int
+    request: Request,
+    brief: Brief,
+    stock: Stock,
+    found: Screening,
+    quantity: str,
+    title: str,
+    paths: StudyPaths,
+    cores: int,
 ) -> str:
     fields = _fields(request, stock, found)
     thickness_alone = fields == ("thickness",)
@@ -124,6 +134,8 @@ def study_text(
         title="".join(letter if letter.isprintable() else "?" for letter in title),
         paths=paths,
         request=request,
+        brief=brief,
+        stack=[json.dumps(own.model_dump(exclude_defaults=True)) for own in brief.stack],
         stock=stock,
         given=given,
         quantity=quantity,
@@ -162,7 +174,7 @@ def _started_fields(found: Screening, request: Request, stock: Stock) -> list[Fi
     The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
     place to a soft one more readily than back. A laminate's plies part without changing either.
     """
-    if found.is_corroded or found.maps.slowing.max() <= 1:
+    if found.obstacle or found.is_corroded or found.maps.slowing.max() <= 1:
         return []
     order: list[FieldKind] = ["thickness", "delamination"]
     if not isinstance(stock, Laminate):

@@ -65,9 +65,10 @@ def _against_neighbours(traces: np.ndarray) -> np.ndarray:
     products = [np.abs(np.vecdot(spectra[own], spectra[window])) for window in windows]
     around = np.array([strength[window] for window in windows])
     # The second best neighbour, so that a pair of bad points does not vouch for each other.
-    coherence = np.sort(products / np.maximum(around * strength[own], 1e-30), axis=0)[-2]
-    # The dead neighbours sort to the front, and the median is that of the rest.
+    second, best = np.sort(products / np.maximum(around * strength[own], 1e-30), axis=0)[-2:]
     dead = (around == 0).sum(axis=0)
+    coherence = np.where(dead < len(around) - 1, second, best)
+    # The dead neighbours sort to the front, and the median is that of the rest.
     middle = np.minimum([(dead + len(around) - 1) // 2, (dead + len(around)) // 2], len(around) - 1)
     median = np.take_along_axis(np.sort(around, axis=0), middle, axis=0).mean(axis=0)
     return np.array([coherence, strength[own] / np.where(median > 0, median, np.inf)])
@@ -80,12 +81,19 @@ def incoherent_square(traces: Floats, known: np.ndarray, raster: Raster, wavelen
 
 
 def incoherent_power(
-    frames: np.ndarray, known: np.ndarray, raster: Raster, wavelength: float, label: object, weights: Floats | float = 1
+    frames: np.ndarray,
+    known: np.ndarray,
+    raster: Raster,
+    wavelength: float,
+    label: object,
+    weights: Floats | float = 1,
+    lit: np.ndarray | None = None,
 ) -> tuple[Floats, Floats]:
     """The noise's mean square at a known point, and the whole signal's, for each of the frames (time, x, y).
 
     Jitter, uneven gain and electronic noise are independent from point to point, so they fill all wavenumbers alike.
-    Those beyond 2π/wavelength hold nothing else. Smooth `weights` can leave out a part of the scan.
+    Those beyond 2π/wavelength hold nothing else. Smooth `weights` can leave out a part of the scan. Gaps that
+    are `lit` make no dark area, however many they are.
     """
     beyond = raster.spatial_frequencies * wavelength > 1
     if beyond.mean() < _LEAST_SHARE_OF_WAVENUMBERS:
@@ -93,7 +101,7 @@ def incoherent_power(
     # Without a taper the waves would leak from the scan's rim into all wavenumbers.
     window = (tukey_image(raster.shape, _TAPER) * weights).astype(frames.dtype)
     # So would they from the rim of a dark area.
-    if (dark := areas_of(~known)).any() and not dark.all():
+    if (dark := areas_of(~(known if lit is None else lit))).any() and not dark.all():
         distances = ndimage.distance_transform_edt(~dark, raster.pitch) / (_DARK_TAPER * wavelength)
         window *= np.sin(np.pi / 2 * np.minimum(distances, 1)) ** 2
     tapered = window * filled(frames, known)

@@ -15,7 +15,8 @@ from elastoscope.scales import quantity_text
 from elastoscope.storage.data_file import check_clock
 from elastoscope.storage.lab.channels import Channel, chosen_by_options
 from elastoscope.storage.lab.labels import factor_of
-from elastoscope.storage.lab.recording import Joined, Taken
+from elastoscope.storage.lab.positions import Positions
+from elastoscope.storage.lab.recording import Joined, Recording, Taken
 from elastoscope.study.scan import DIMENSION_OF, SI_UNIT_OF, Scan, unit_in_si
 from elastoscope.study.units import Units
 
@@ -43,12 +44,21 @@ def _contradiction(file: Path | str, option: str, given: str, said: str) -> User
 class Interpretation:
     """A recording and the options, joined and checked, in the given units."""
 
-    def __init__(self, path: Path, scan: Scan, units: Units, scratch: Path, missing: Missing) -> None:
+    def __init__(
+        self,
+        path: Path,
+        scan: Scan,
+        units: Units,
+        scratch: Path,
+        missing: Missing,
+        read: tuple[Recording, Positions | None] | None = None,
+    ) -> None:
+        """`read` spares reading the file."""
         self._path = path
         self._scan = scan
         self._units = units
         self._missing = missing
-        self._recording, positions = read_recording(path, scan, scratch)
+        self._recording, positions = read or read_recording(path, scan, scratch)
         recording = self._recording
         self._axes = self._find_axes()
         if not recording.channels_chosen:

@@ -9,10 +9,9 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.geometry.nearest import tree_of
 
-_FEWEST_LINES = 8
+FEWEST_LINES = 8
 # A stage's or a mirror's positions may miss the grid by this share of its pitch.
 _JITTER = 0.25
-_LEAST_FILLED = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Raster:
     """Each point's place along x and along y."""
 
     @classmethod
-    def of(cls, points: Floats, label: object) -> "Raster":
+    def of(cls, points: Floats, label: object, least_filled: float = 0.5) -> "Raster":
         places = points[:, :2]
         nearest = float(np.median(tree_of(places).query(places, k=[2])[0])) if len(places) > 1 else 0.0
         (x, pitch_x), (y, pitch_y) = (_lines(values, nearest) for values in places.T)
@@ -32,11 +31,11 @@ class Raster:
         misses = places - np.column_stack([x, y]) * pitch
         regular = np.all(np.abs(misses - misses.mean(axis=0)) <= _JITTER * pitch)
         distinct = len(np.unique(x * shape[1] + y)) == len(places)
-        if not (regular and distinct and len(places) >= _LEAST_FILLED * shape[0] * shape[1]):
+        if not (regular and distinct and len(places) >= least_filled * shape[0] * shape[1]):
             raise UserError(f"{label}: its points do not lie on a regular grid along x and y")
-        if min(shape) < _FEWEST_LINES:
+        if min(shape) < FEWEST_LINES:
             raise UserError(
-                f"{label}: its grid has {shape[0]} × {shape[1]} points, and an area scan needs {_FEWEST_LINES} each way"
+                f"{label}: its grid has {shape[0]} × {shape[1]} points, and an area scan needs {FEWEST_LINES} each way"
             )
         return cls(pitch, shape, (x, y))
 
@@ -44,6 +43,11 @@ class Raster:
         """A full grid of this pitch."""
         x, y = np.indices(shape).reshape(2, -1)
         return Raster(self.pitch, (shape[0], shape[1]), (x, y))
+
+    @property
+    def present(self) -> np.ndarray:
+        """(x, y): the nodes that have a point."""
+        return self.image(np.ones(len(self.index[0]), dtype=bool), False)
 
     @property
     def size(self) -> Floats:

@@ -18,7 +18,7 @@ from elastoscope.study.scan import Scan
 READER_VERSION = 1
 
 
-def _reference(text: str, beside: Path) -> tuple[Path, str | None]:
+def reference_of(text: str, beside: Path) -> tuple[Path, str | None]:
     """FILE, FILE:NAME or NAME, where a FILE may also lie beside the data."""
     for file, name in ((text, None), text.rpartition(":")[::2]):
         for path in (Path(file), beside.parent / file):
@@ -32,16 +32,18 @@ def _reference(text: str, beside: Path) -> tuple[Path, str | None]:
 
 def files_of(scan: Scan) -> list[Path]:
     files = [Path(file) for file in scan.files]
-    return files + [_reference(text, file)[0] for text in (scan.time, scan.points) if text for file in files]
+    return files + [
+        reference_of(text, file)[0] for text in (scan.time, scan.points, scan.phase) if text for file in files
+    ]
 
 
 def _is_universal(path: Path) -> bool:
     return path.suffix.lower() in universal.SUFFIXES
 
 
-def _positions(path: Path, scan: Scan, scratch: Path) -> Positions | None:
+def positions_of(path: Path, scan: Scan, scratch: Path) -> Positions | None:
     """Those in a table or an array. A Universal File's are left to its reader."""
-    if not scan.points or (_is_universal((reference := _reference(scan.points, path))[0]) and reference[1] is None):
+    if not scan.points or (_is_universal((reference := reference_of(scan.points, path))[0]) and reference[1] is None):
         return None
     file, name = reference
     if file.is_file() and arrays.holds_arrays(file):
@@ -59,7 +61,7 @@ def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Rec
         return labview.read_tdms(path, wanted)
     if path.is_file() and arrays.holds_arrays(path):
         return arrays.read_arrays(path, wanted, scratch)
-    second = _reference(scan.points, path)[0] if scan.points and not has_positions else None
+    second = reference_of(scan.points, path)[0] if scan.points and not has_positions else None
     if second and not _is_universal(path):
         raise UserError(f"{second}: a Universal File's nodes go with the records of another; give a table of positions")
     if path.is_file() and not _is_universal(path) and labview.is_lvm(path):
@@ -76,9 +78,9 @@ def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Po
     """What the file says, with the times and the positions that the options point to."""
     if not path.exists():
         raise UserError(f"{path}: there is no such file")
-    clock, name = _reference(scan.time, path) if scan.time else (path, None)
+    clock, name = reference_of(scan.time, path) if scan.time else (path, None)
     wanted = Wanted(scan, name if clock == path else None)
-    if positions := _positions(path, scan, scratch):
+    if positions := positions_of(path, scan, scratch):
         wanted = Wanted(scan, wanted.clock, frozenset().union(*positions.labels), len(positions.points))
     recording = _read(path, wanted, positions is not None, scratch)
     if scan.time and (recording.times is None or clock != path):

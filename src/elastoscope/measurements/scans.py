@@ -9,6 +9,7 @@ import numpy as np
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Indices, position_order
 from elastoscope.geometry.nearest import tree_of
+from elastoscope.measurements.images import import_images
 from elastoscope.measurements.interpretation import Interpretation, Missing, refuse
 from elastoscope.measurements.recordings import READER_VERSION, files_of
 from elastoscope.storage.data_file import creating_data
@@ -27,6 +28,13 @@ def import_scan(
     """Returns the number of dropouts. `check_size` gets the numbers of points and of samples before any is copied."""
     if output.resolve() in [file.resolve() for file in files_of(scan)]:
         raise UserError(f"{output}: that is one of the files to read")
+    settings: dict[str, object] = {
+        "units": units.model_dump(),
+        "import": scan.model_dump(mode="json", exclude_defaults=True),
+    }
+    settings |= {"fingerprint": fingerprint, "reader": READER_VERSION} if fingerprint else {}
+    if scan.frequency:
+        return import_images(scan, units, output, settings, missing, check_size)
     shots = (Interpretation(Path(file), scan, units, output.parent, missing) for file in scan.files)
     first = next(shots)
     if check_size:
@@ -36,11 +44,6 @@ def import_scan(
     order = position_order(points)
     if first.transducers is not None and len(scan.files) > len(points):
         raise UserError(f"{scan.points}: it has {len(points)} transducers, for {len(scan.files)} files of senders")
-    settings: dict[str, object] = {
-        "units": units.model_dump(),
-        "import": scan.model_dump(mode="json", exclude_defaults=True),
-    }
-    settings |= {"fingerprint": fingerprint, "reader": READER_VERSION} if fingerprint else {}
     with creating_data(
         output, settings, first.quantity, points[order], first.times, first.directions, len(scan.files)
     ) as values:

@@ -32,6 +32,8 @@ class DamageRow:
     kind: str
     found_by: str
     at_bound: str
+    length: float | None
+    angle: float | None
 
 
 def kind_of(damage: ListedDamage, physics: Physics) -> str:
@@ -70,6 +72,8 @@ def damage_rows(study: StoredStudy, run: StoredRun) -> list[DamageRow]:
                 kind=kind_of(found, study.physics),
                 found_by=found.found_by,
                 at_bound=found.at_bound,
+                length=round(float(found.length * study.to_length), 6) if np.isfinite(found.length) else None,
+                angle=round(float(found.angle), 1) % 180 if np.isfinite(found.angle) else None,
             )
         )
     return rows

@@ -40,15 +40,16 @@ def data_notes(study: StoredStudy, name: str) -> list[str]:
 def screening_notes(study: StoredStudy, screening: Screening, run: StoredRun) -> list[str]:
     units = study.physics.units
     assert run.assessment
-    band = " to ".join(quantity_text(frequency / units.time, "Hz") for frequency in screening.band)
     wavelength, diameter = (
         quantity_text(length * units.length, "m") for length in (screening.wavelength, run.assessment.defect_diameter)
     )
     share = run.summary.judged_share
     change = screening.plate.speed_factor - 1
     notes = [
-        f"The band is {band}, in the middle of which A0 is {wavelength} long.",
-        f"The waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate.",
+        f"It was screened {screening.frequencies_text(units.time)}, where A0 is about {wavelength} long.",
+        f"The waves are {abs(change):.1%} {'faster' if change > 0 else 'slower'} than in the given plate."
+        if not screening.plate.learned or screening.plate.learned.is_checked
+        else "No plate was given.",
         f"The wall is too rough for a small defect to show; it is mapped in {share:.0%} of the area."
         if screening.is_corroded
         else f"The stated defect, {diameter} wide, would have been seen in {share:.0%} of the area.",
@@ -57,7 +58,7 @@ def screening_notes(study: StoredStudy, screening: Screening, run: StoredRun) ->
         wall = measurement_text(mean, run.summary.mean_thickness_uncertainty or 0, "m")
         notes.insert(2, f"With the given metal, they imply a wall of {wall}.")
     if study.is_quick and not screening.valid.all():
-        notes.append(f"{np.sum(~screening.valid):,} points were dead, wild, missing or excluded, and were left out.")
+        notes.append(f"{np.sum(~screening.valid):,} nodes of the grid were dead, wild, missing or not judged.")
     return notes
 
 

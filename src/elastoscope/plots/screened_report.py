@@ -19,6 +19,7 @@ from elastoscope.storage.layout import key_of
 from elastoscope.storage.screening_file import Indication
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box
+from elastoscope.verdict.part_notes import accepting
 
 _OUTCOMES: dict[Outcome, str] = {
     "confirmed": "confirmed by the inversion",
@@ -54,6 +55,9 @@ def _indication_row(study: StoredStudy, indication: Indication, outcome: Outcome
     holding = (number for number, box in enumerate(study.window_boxes, 1) if box.holds(indication.position))
     position, extent = (np.array([indication.position, indication.extent]) * study.to_length).tolist()
     said = "not seen through" if indication.dark and outcome in ("open", "unconfirmed") else _OUTCOMES[outcome]
+    if indication.feature:
+        flags = accepting(indication.feature, study.physics.units.length)
+        said = f"a {indication.feature.kind}" + f"; if it belongs there, give {flags}" * bool(flags)
     significance = None if indication.dark else indication.significance
     return _IndicationRow(position, extent, significance, next(holding, None), said)
 

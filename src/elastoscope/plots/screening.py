@@ -80,6 +80,16 @@ class Outline:
 
 
 @dataclass(frozen=True)
+class Stroke:
+    """Its ends, in pixels from a map's upper left corner."""
+
+    x1: float
+    y1: float
+    x2: float
+    y2: float
+
+
+@dataclass(frozen=True)
 class ScreeningMaps:
     panels: list[Panel]
     width: float
@@ -90,6 +100,10 @@ class ScreeningMaps:
     sources: list[Outline]
     excluded: list[Outline]
     damages: list[Outline]
+    holes: list[Outline]
+    edges: list[Stroke]
+    lengthy: list[Stroke]
+    """The listed cracks and lines."""
 
     @classmethod
     def of(cls, study: StoredStudy, screening: Screening, run: StoredRun) -> "ScreeningMaps":
@@ -106,6 +120,10 @@ class ScreeningMaps:
         def outlines(boxes: list[Box]) -> list[Outline]:
             return [outline(box.corners.mean(axis=0) * scale, np.ptp(box.corners, axis=0) * scale) for box in boxes]
 
+        def strokes(*kinds: str) -> list[Stroke]:
+            ends = (own.ends * scale for own in screening.all_features if own.kind in kinds)
+            return [Stroke(*((own - [lower[0], upper[1]]) * [pixels, -pixels]).round(1).ravel()) for own in ends]
+
         return cls(
             _panels(study, screening, run),
             width,
@@ -116,6 +134,9 @@ class ScreeningMaps:
             [outline(source, np.full(2, 2 * source[2])) for source in screening.sources * scale],
             outlines(study.judging.exclude),
             [outline(damage.position * scale, study.circled(damage)) for damage in study.damages(run)],
+            outlines([own.box for own in screening.features if own.kind == "hole"]),
+            strokes("edge"),
+            strokes("crack", "line"),
         )
 
 
@@ -138,16 +159,23 @@ def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Pa
     field = study.physics.rows[0].field
     smallest = np.minimum(screening.smallest_seen(field, seen.defect_diameter), 1)
     judged = outside_sources(screening.source_discs, screening.points) & study.judging.spares(screening.points)
-    smallest[~judged.reshape(smallest.shape)] = np.nan
-    given = study.given_wall
-    wall = given * screening.sound_wall * maps.wall
-    thinnest, thickest = np.nanmin(wall, initial=0.8 * given), np.nanmax(wall, initial=given)
+    smallest[~judged.reshape(smallest.shape) | maps.spared] = np.nan
+    if screening.plate.learned:
+        slowing = screening.laws.slowing_by(maps.wall)
+        label = "wavenumber over the sound part's"
+        by_wavenumber = Panel(label, image(slowing), "magma", 0.9, np.nanmax(slowing, initial=1.2))
+    else:
+        given = study.given_wall
+        wall = given * screening.sound_wall * maps.wall
+        thinnest, thickest = np.nanmin(wall, initial=0.8 * given), np.nanmax(wall, initial=given)
+        label = f"wall by the wavenumber ({study.length_name})"
+        by_wavenumber = Panel(label, image(wall, np.fmin), "magma_r", thinnest, thickest)
     weak, strong = np.nanquantile(maps.rms, [0.001, 0.995])
     stated = 100 * seen.defect_contrast
     return [
         Panel("RMS over its median", image(maps.rms), "viridis", min(weak, 0.9), max(strong, 1.1)),
         from_zero("unexplained power over the usual", maps.unexplained, 5),
         from_zero("significance of a point scatterer", maps.scatterers, 10),
-        Panel(f"wall by the wavenumber ({study.length_name})", image(wall, np.fmin), "magma_r", thinnest, thickest),
+        by_wavenumber,
         Panel(f"least change of {field} seen (%)", image(100 * smallest), "viridis_r", 0, stated, marks_blind=True),
     ]

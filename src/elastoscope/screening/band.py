@@ -63,6 +63,9 @@ class Sample:
         drawn = np.arange(count - 1, 0, -math.ceil(count / _DRAWN_FREQUENCIES))[::-1]
         return RadialPower(self.frequencies[drawn], *radial_power(self.values[drawn], self.raster))
 
+    def near(self, frequency: float) -> np.ndarray:
+        return np.asarray(self.values[np.abs(self.frequencies - frequency).argmin()])
+
     def wave_power(self) -> Floats:
         """At each frequency, the power above the noise in the wavelengths that the sample both spans and resolves."""
         raster = self.raster
@@ -119,6 +122,23 @@ def check_recorded(band: tuple[float, float], area: Area, brief: Brief) -> None:
     if not lowest < band[1] <= highest:
         usable = f"{brief.frequency_text(lowest)} to {brief.frequency_text(highest)}"
         raise UserError(f"--band: the record holds frequencies from {usable}. Bare numbers are in SI")
+
+
+def check_tones(tones: Floats, plate: Dispersion, area: Area, brief: Brief) -> None:
+    raster = area.raster
+    shortest, longest = (plate.wavelength("A0", float(tone)) for tone in (tones.max(), tones.min()))
+    if shortest < _POINTS_PER_WAVELENGTH * raster.pitch.max():
+        need = f"a pitch of at most {brief.length_text(shortest / _POINTS_PER_WAVELENGTH)}"
+        tone, wavelength = tones.max(), shortest
+    elif _FEWEST_WAVELENGTHS * longest > raster.size.min():
+        need = f"an area of at least {brief.length_text(_FEWEST_WAVELENGTHS * longest)} each way"
+        tone, wavelength = tones.min(), longest
+    else:
+        return
+    raise UserError(
+        f"{area.file.label}: at {brief.frequency_text(float(tone))} A0 is {brief.length_text(wavelength)} long, which "
+        f"needs {need}; check --spacing and --frequency. Bare numbers are in SI"
+    )
 
 
 def usable_band(band: tuple[float, float], plate: Dispersion, area: Area, brief: Brief) -> tuple[float, float]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from elastoscope.scales import quantity_text
 from elastoscope.study.experiments import Prepare
-from elastoscope.study.material import Material
+from elastoscope.study.material import Layer, Material
 from elastoscope.study.schema import Study
-from elastoscope.study.structure import Box
+from elastoscope.study.structure import Box, Disc
 from elastoscope.study.units import Units
 
 
@@ -15,8 +15,9 @@ class Brief:
     """In `units`. The screening chooses what is None, and `elastoscope map` writes those choices into the study."""
 
     units: Units
-    material: Material
-    thickness: float
+    material: Material | None
+    thickness: float | None
+    """Without either, the sound plate's waves are learned from the scan."""
     diameter: float | None = None
     """The outer one of a pipe along x."""
     crop: Box | None = None
@@ -27,6 +28,9 @@ class Brief:
     """The keys of the material that are calibrated."""
     mask_faulty: bool = True
     excluded: tuple[Box, ...] = ()
+    holes: tuple[Disc, ...] = ()
+    stack: tuple[Layer, ...] = ()
+    """In place of the material: a wall of several."""
 
     @classmethod
     def of(cls, study: Study) -> "Brief":
@@ -34,10 +38,11 @@ class Brief:
         sheet, pipe = study.structure.sheet, study.structure.pipe
         assert sheet and study.screening
         prepare = experiment.prepare or Prepare()
+        asked = study.screening
         return cls(
             units=study.units,
-            material=study.material,
-            thickness=study.screening.thickness or sheet.size[2],
+            material=None if asked.stand_in else study.material,
+            thickness=asked.thickness or (None if asked.stand_in else sheet.size[2]),
             diameter=pipe.outer_diameter if pipe else None,
             crop=prepare.crop,
             band=study.observe.band,
@@ -45,7 +50,14 @@ class Brief:
             constants=tuple(experiment.calibrate.material) if experiment.calibrate else (),
             mask_faulty=prepare.mask_faulty,
             excluded=tuple(study.verdict.exclude),
+            holes=tuple(asked.holes),
+            stack=tuple(asked.stack),
         )
+
+    @property
+    def learns(self) -> bool:
+        """Whether the study's own plate only stands in."""
+        return self.material is None
 
     def length_text(self, value: float) -> str:
         return quantity_text(value * self.units.length, "m")

@@ -12,6 +12,8 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
+from elastoscope.screening.multipoles import scattered_by
+from elastoscope.screening.part import Part
 from elastoscope.screening.patches import Patches, patch_size, sides_of
 from elastoscope.screening.residual import Residual
 from elastoscope.screening.shots import Shots
@@ -24,6 +26,8 @@ _SOURCE_RIM = 0.5
 # A wall is rough if its logarithm has this standard deviation, unless this share of it is flat at this share of the
 # given wall or more.
 _ROUGH, _LEAST_FLAT, _LEAST_SOUND_WALL = 0.03, 0.3, 0.94
+# In ln(wall): how far the sound part of a learned plate reaches.
+_SOUND_PART = 0.15
 # A rough wall is fitted again with patches of this share of the width, and with so many frequencies against the noise.
 _FINER, _ROUGH_FREQUENCIES = 0.8, 8
 
@@ -38,13 +42,15 @@ class Fits:
     sources: Floats
     """(source, 3): x and y in the scan's coordinates, and the radius that is not judged."""
     outside: np.ndarray
-    """Of the sources' areas, and of the excluded ones."""
+    """Of the sources' areas, and of all that the part takes out."""
     gaps: np.ndarray
     """The areas among those in which no shot has valid points."""
     judged: np.ndarray
     """Outside, and in a patch."""
     seen: np.ndarray
     """Judged, and in no gap."""
+    usual: np.ndarray
+    """Those of the seen places by which the maps' usual size is measured."""
     has_wall: bool
     usual_wall: float
     """The sound one, as a share of the calibrated one."""
@@ -55,11 +61,13 @@ class Fits:
     residual: Residual
 
 
-def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
+def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
     raster = area.raster
     wavelength = plate.wavelength(shots.centre)
-    size = patch_size(plate.waves(shots.centre), plate.waves(shots.band[1]), raster)
+    size = patch_size(plate.waves(shots.centre), plate.waves(shots.band[1]), raster, area.fill)
     sides = sides_of(area.excluded)
+    width = float(np.max(size * raster.pitch))
+    scattered = [scattered_by(part.features, shot, plate, area, wavelength, width) for shot in shots.wavefields]
     too_little = UserError(
         f"{area.file.label}: too little of it is left beside its faulty points, its source and what is excluded"
     )
@@ -70,30 +78,35 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         return covers
 
     def patches_of(size: tuple[int, int]) -> list[Patches]:
-        return checked([Patches(shot.valid, size, raster.pitch, sides) for shot in shots.wavefields])
+        pairs = zip(shots.wavefields, scattered, strict=True)
+        return checked([Patches(shot.valid, size, raster.pitch, sides, None, shot.lit, own) for shot, own in pairs])
 
     walls = [WallFit.of(*pair, plate) for pair in zip(shots.wavefields, patches_of(size), strict=True)]
     sources, clearance = _transducers(shots, walls, area, wavelength)
     # A transducer scatters the other shots' waves too, so no shot's patches may touch any. They may reach across an
     # excluded area as across any gap, unless something in there disturbs the waves.
-    spoilt = [own.patches.holding(clearance < 0) | (own.patches.holding(area.excluded) & own.unsound) for own in walls]
+    spoilt = [own.patches.holding(clearance < 0) | (own.patches.holding(part.closed) & own.unsound) for own in walls]
     covers = checked([own.patches.without(left_out) for own, left_out in zip(walls, spoilt, strict=True)])
-    outside = (clearance >= _SOURCE_RIM * wavelength) & ~area.excluded
-    gaps = areas_of(~np.any([shot.valid for shot in shots.wavefields], axis=0) & outside) & outside
+    outside = (clearance >= _SOURCE_RIM * wavelength) & ~part.spared
+    gaps = areas_of(~shots.lit & outside) & outside
     judged = outside & np.any([cover.covered for cover in covers], axis=0)
     if not (seen := judged & ~gaps).any():
         raise too_little
 
     has_wall = plate.tells_the_wall(shots.centre)
-    usual = float(np.mean([fit.usual for fit in walls])) if has_wall else 1.0
+    usual = float(np.mean([fit.usual for fit in walls])) if has_wall and not plate.learned else 1.0
     wall = WallMap.of(walls, covers, raster.shape)
-    roughness = has_wall * wall.roughness(seen)
+    wall = replace(wall, logarithms=wall.logarithms - plate.drifted_walls(area.places - area.box.corners.mean(axis=0)))
+    # A learned plate is the scan's fastest part, however small that is.
+    is_sound = seen & (np.abs(wall.logarithms) < _SOUND_PART) if plate.learned else seen
+    is_sound = is_sound if is_sound.any() else seen
+    roughness = has_wall * wall.roughness(is_sound)
     # Beside a wide pit there is still a flat part with the given wall.
     has_sound_part = plate.wall * usual > _LEAST_SOUND_WALL and wall.share_near(math.log(usual), seen) > _LEAST_FLAT
-    if is_rough := roughness > _ROUGH and not has_sound_part:
+    if is_rough := roughness > _ROUGH and not (has_sound_part or plate.learned):
         usual = 1.0
         finer = patches_of((round(_FINER * size[0]), round(_FINER * size[1])))
-        finer = checked([own.without(own.holding(area.excluded | (clearance < 0))) for own in finer])
+        finer = checked([own.without(own.holding(part.closed | (clearance < 0))) for own in finer])
         walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
         wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
     plate = replace(plate, wall=plate.wall * usual)
@@ -106,6 +119,7 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area) -> Fits:
         gaps=gaps,
         judged=judged,
         seen=seen,
+        usual=is_sound,
         has_wall=has_wall,
         usual_wall=usual,
         wall=replace(wall, logarithms=has_wall * (wall.logarithms - math.log(usual))),

@@ -1,6 +1,7 @@
 """From the screening's maps to a list of the places that stand out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -9,6 +10,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.scores import Scores
 from elastoscope.screening.surface import Surface
 from elastoscope.storage.screening_file import CLEAR, FAINT, Indication
+from elastoscope.verdict.evidence import robust_deviation
 
 # In wavelengths. A damage rings, so places that lie closer than this are one.
 _RESOLUTION = 0.75
@@ -19,6 +21,10 @@ _WIDE = 3.0
 # As shares of an indication's peak. The first part gives its position and its extent, and its window holds the second.
 # Beyond that, the wall's map shows only the patches' blur.
 _CORE, _HELD = 0.55, 0.3
+# The quantile of a wide place's slowing that is taken for its floor.
+_FLOOR = 0.7
+# A place within it is a further damage if it is slower by this share, and covers at most this share of it.
+_WORSE, _MOST_NESTED = 0.15, 0.1
 # In cycles. A place that delays the wave less may be noise, and an inversion needs no help to find it.
 _LEAST_LAG = 0.15
 # A soft or thin place moves more than its surroundings by at least this factor, and a heavy one seldom does.
@@ -32,32 +38,33 @@ def _within(reach: float, marked: np.ndarray, pitch: Floats) -> np.ndarray:
     return np.asarray(ndimage.distance_transform_edt(~marked, pitch) <= reach) if marked.any() else marked
 
 
-def find_indications(scores: Scores, surface: Surface, wavelength: float) -> tuple[list[Indication], Floats]:
-    """The most significant first. Also the slowing within those that delay the wave by much, and 1 elsewhere."""
-    significance = np.max([scores.scatterers, scores.misfit, scores.wall], axis=0)
-    # A place that rings may be too small for the maps, which take it for noise.
-    significance = np.maximum(significance, FAINT * surface.ringing)
-    first_guess = np.ones(significance.shape)
+def find_indications(scores: Scores, surface: Surface, wavelength: float) -> tuple[list[Indication], Floats, Floats]:
+    """The most significant first. Also the slowing in those that delay the wave by much, and in the wide ones."""
+    significance = scores.significance
+    first_guess, outline = np.ones((2, *significance.shape))
     found = []
     dark = surface.dark.copy()
-    for points in _groups(significance >= FAINT, surface, wavelength):
+    for points in groups_of(significance >= FAINT, surface.pitch, wavelength):
         found.append(_describe(points, significance[points], scores, surface, wavelength))
+        if found[-1].significance >= CLEAR:
+            dark[points] = False
         if found[-1].lag >= _LEAST_LAG:
             excess = surface.slowing[points] - 1
             first_guess[points] += np.where(excess >= _HELD * excess.max(), excess, 0)
-        if found[-1].significance >= CLEAR:
-            dark[points] = False
+        if found[-1].is_wide:
+            outline[points] = np.where(_wide_core(points, scores, surface), surface.slowing[points], 1)
+            found += _nested(found.pop(), points, scores, surface, wavelength)
     # The screening cannot see into a dark area, so that is an indication too, unless it lies within a clear one.
-    for points in _groups(surface.dark, surface, wavelength):
+    for points in groups_of(surface.dark, surface.pitch, wavelength):
         if dark[points].any():
             own = surface.dark[points]
             found.append(_describe_dark((points[0][own], points[1][own]), surface))
-    return sorted(found, key=lambda own: -own.significance), first_guess
+    return sorted(found, key=lambda own: -own.significance), first_guess, outline
 
 
-def _groups(marked: np.ndarray, surface: Surface, wavelength: float) -> list[tuple[np.ndarray, ...]]:
+def groups_of(marked: np.ndarray, pitch: Floats, wavelength: float) -> list[tuple[np.ndarray, ...]]:
     """The marked places that cannot be told apart, each with its surroundings."""
-    near = _within(_RESOLUTION * wavelength / 2, marked, surface.pitch)
+    near = _within(_RESOLUTION * wavelength / 2, marked, pitch)
     labels, _ = ndimage.label(ndimage.binary_fill_holes(near))
     return list(ndimage.value_indices(labels, ignore_value=0).values())
 
@@ -84,20 +91,53 @@ def _shade(core: tuple[np.ndarray, ...], position: Floats, surface: Surface, wav
     return min(float(distances.max(initial=0)), wavelength)
 
 
+def _is_wide(points: tuple[np.ndarray, ...], scores: Scores, surface: Surface, wavelength: float) -> bool:
+    across = np.ptp(surface.places(points), axis=0).min()
+    return bool(scores.wall[points].max() >= FAINT and across > _WIDE * wavelength)
+
+
+def _wide_core(points: tuple[np.ndarray, ...], scores: Scores, surface: Surface) -> np.ndarray:
+    """It is measured against its floor, and not against a worse damage within it."""
+    excess = np.abs(surface.slowing[points] - 1)
+    return np.asarray(excess >= _CORE * np.quantile(excess[scores.wall[points] >= FAINT], _FLOOR))
+
+
+def _nested(
+    wide: Indication, points: tuple[np.ndarray, ...], scores: Scores, surface: Surface, wavelength: float
+) -> list[Indication]:
+    """The wide indication, and each far worse place within its even floor, such as a delamination over a disbond."""
+    slowings = surface.slowing[points][_wide_core(points, scores, surface)]
+    floor = float(np.median(slowings))
+    worse = np.zeros(surface.slowing.shape, dtype=bool)
+    worse[points] = surface.slowing[points] > floor + max(CLEAR * robust_deviation(slowings), _WORSE * floor)
+    if wide.slowing < 1 or not 0 < worse.sum() < _MOST_NESTED * len(slowings):
+        return [wide]
+    found = [replace(wide, slowing=floor)]
+    for own in groups_of(worse, surface.pitch, wavelength):
+        excess = surface.slowing[own] - floor
+        places = surface.places(own)[excess >= excess.max() / 2]
+        span = np.array([places.min(axis=0), places.max(axis=0)])
+        extent, slowing = np.ptp(span, axis=0) + surface.pitch, floor + float(excess.max())
+        significance = min(wide.significance, float(excess.max()) / max(robust_deviation(slowings), 1e-3))
+        place = {"position": places.mean(axis=0), "extent": extent, "span": span}
+        found.append(replace(wide, **place, significance=significance, slowing=slowing))
+    return found
+
+
 def _describe(
     points: tuple[np.ndarray, ...], significance: Floats, scores: Scores, surface: Surface, wavelength: float
 ) -> Indication:
     places = surface.places(points)
     peak = float(significance.max())
     excess = surface.slowing[points] - 1
-    wide = scores.wall[points].max() >= FAINT and np.ptp(places, axis=0).min() > _WIDE * wavelength
+    wide = _is_wide(points, scores, surface, wavelength)
     if peak == FAINT:
-        weights = 1.0 * surface.ringing[points]
+        weights = 1.0 * scores.ringing[points]
     elif wide or scores.scatterers[points].max() < FAINT:
         weights = np.abs(excess)
     else:
         weights = scores.scattered[points]
-    core = weights >= _CORE * weights.max()
+    core = _wide_core(points, scores, surface) if wide else weights >= _CORE * weights.max()
     position = np.average(places[core], axis=0, weights=weights[core] + 1e-30)
     extent = np.ptp(places[core], axis=0) + surface.pitch
     # All that stands out clearly belongs into the window, even beside something far stronger.
@@ -126,6 +166,7 @@ def _describe(
         heavy=liveliness < math.log(_LIVELIER),
         lag=float(max(map(np.max, lags))),
         exponent=exponent,
-        rings=bool(surface.ringing[points].any()),
+        rings=bool(scores.ringing[points].any()),
         shade=shade,
+        is_wide=wide,
     )

@@ -36,7 +36,7 @@ class Powers:
     def noise_share(self) -> Floats:
         return self.hiss / np.maximum(self.signal, 1e-30)
 
-    def dull(self, sound: np.ndarray) -> np.ndarray:
+    def dull(self, sound: np.ndarray, lit: np.ndarray) -> np.ndarray:
         """The points that follow their neighbours, but with far more noise than the rest.
 
         A pulse has waves above the band too. They make the hiss grow towards the source, but not its share.
@@ -44,7 +44,7 @@ class Powers:
         share = self.noise_share
         usual_hiss, usual_share = (np.quantile(own[sound], _WELL_LIT) for own in (self.hiss, share))
         noisy = (self.hiss > _DULL * usual_hiss) & (share > max(_DULL * usual_share, _HARMFUL))
-        return np.asarray(noisy & (areas_of(noisy | ~sound) | (share > _NOTHING_BUT_NOISE)))
+        return np.asarray(noisy & (areas_of(noisy | ~lit) | (share > _NOTHING_BUT_NOISE)))
 
     def ringing(self, faulty: np.ndarray) -> np.ndarray:
         """The faulty points that are loud without being noisy.

@@ -44,18 +44,34 @@ def plane_waves(waves: Waves, size: tuple[int, int], pitch: Floats) -> np.ndarra
     return np.asarray(columns @ (vectors[:, kept] / np.sqrt(squares[kept] + ridge)), dtype=np.complex64)
 
 
-def patch_size(middle: Waves, highest: Waves, raster: Raster) -> tuple[int, int]:
+def patch_size(middle: Waves, highest: Waves, raster: Raster, fill: float = 1.0) -> tuple[int, int]:
     """In points, for the waves in the band's middle and at its top.
 
-    Several modes or a coarse pitch need a wider patch, or the waves would fit anything.
+    Several modes, a coarse pitch or a low share `fill` of nodes with a point need a wider patch, or the waves would fit
+    anything.
     """
     width = _WIDTH * math.sqrt(middle.count) * 2 * math.pi / middle.slowest.max()
     while True:
         x, y = np.minimum(np.round(width / raster.pitch), raster.shape).astype(int).tolist()
         taken = np.sum(np.abs(plane_waves(highest, (x, y), raster.pitch)) ** 2)
-        if taken <= _MOST_TAKEN * x * y or (x, y) == raster.shape:
+        if taken <= _MOST_TAKEN * fill * x * y or (x, y) == raster.shape:
             return x, y
         width *= 1.1
+
+
+def rectangle_of(corners: Floats, raster: Raster) -> tuple[slice, slice]:
+    """The nodes between two corners, which count from the first node."""
+    first, last = np.clip(corners / raster.pitch + [[-0.5], [1.5]], 0, raster.shape).astype(int).tolist()
+    return slice(first[0], last[0]), slice(first[1], last[1])
+
+
+@dataclass(frozen=True)
+class Scattered:
+    """A hole's or a crack's own waves. Beyond `box` they are sound ones, so only the patches within it need them."""
+
+    box: tuple[slice, slice]
+    fields: np.ndarray
+    """(frequency, x, y)"""
 
 
 @dataclass(frozen=True)
@@ -76,8 +92,15 @@ class Patches:
         pitch: Floats,
         sides: Sequence[Sequence[int]] = ((), ()),
         left_out: np.ndarray | None = None,
+        lit: np.ndarray | None = None,
+        scattered: Sequence[Scattered] = (),
     ) -> None:
-        """Further patches start and end at the lines `sides`. `left_out` has an entry for each pair of `centres`."""
+        """Further patches start and end at the lines `sides`. `left_out` has an entry for each pair of `centres`.
+
+        Gaps that are `lit` do not count against a patch.
+        """
+        self._lit = valid if lit is None else lit
+        self._scattered = scattered
         self.size = size
         self.pitch = pitch
         self._valid = valid
@@ -87,7 +110,7 @@ class Patches:
         """Along x and along y, in steps of the grid."""
         corners = np.add.outer(starts[0] * valid.shape[1], starts[1])
         points = corners[..., None] + np.add.outer(np.arange(size[0]) * valid.shape[1], np.arange(size[1])).ravel()
-        self.used = valid.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
+        self.used = self._lit.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
         """For each pair of `centres`."""
         if left_out is not None:
             self.used &= ~left_out
@@ -101,6 +124,11 @@ class Patches:
     def covered(self) -> np.ndarray:
         return np.asarray(self._cover > 0)
 
+    @property
+    def middles(self) -> Floats:
+        """(patch, 2): of those that are used, from the grid's first point."""
+        return np.asarray(np.stack(np.meshgrid(*self.centres, indexing="ij"), axis=-1)[self.used] * self.pitch)
+
     def holding(self, marked: np.ndarray) -> np.ndarray:
         """For each patch that is used, whether it holds a marked point."""
         return np.asarray(marked.ravel()[self._points].any(axis=1))
@@ -111,7 +139,7 @@ class Patches:
             return self
         left_out = ~self.used
         left_out[self.used] = spoilt
-        return Patches(self._valid, self.size, self.pitch, self._sides, left_out)
+        return Patches(self._valid, self.size, self.pitch, self._sides, left_out, self._lit, self._scattered)
 
     def _summed(self, values: np.ndarray) -> Floats:
         sums = np.bincount(self._points.ravel(), values.ravel(), self._valid.size)
@@ -121,9 +149,21 @@ class Patches:
         """From real (patch, point) to the grid. A patch counts most in its middle."""
         return np.asarray(self._summed(values * self._weights) / np.where(self.covered, self._cover, 1))
 
-    def cut(self, field: np.ndarray) -> np.ndarray:
-        """From the grid to (patch, point), with 0 in the gaps."""
-        return np.asarray((field * self._valid).ravel()[self._points])
+    def cut(self, fields: np.ndarray, index: int) -> np.ndarray:
+        """One of the fields as (patch, point), without the features' own waves and with 0 in the gaps."""
+        return np.asarray((fields[index].ravel()[self._points] - self._of_features(index)) * self._known)
+
+    def _of_features(self, index: int) -> np.ndarray | float:
+        if not self._scattered:
+            return 0.0
+        values = np.zeros((len(self._points), *self.size), dtype=np.complex64)
+        corners = np.array(np.divmod(self._points[:, 0], self._valid.shape[1])).T
+        for own in self._scattered:
+            views = np.lib.stride_tricks.sliding_window_view(own.fields[index], self.size)
+            steps = corners - [span.start for span in own.box]
+            inside = np.all((steps >= 0) & (steps < views.shape[:2]), axis=1)
+            values[inside] += views[*steps[inside].T]
+        return values.reshape(self._points.shape)
 
     def _solved(self, basis: np.ndarray, products: np.ndarray) -> np.ndarray:
         """(I − Aᴴ A)⁻¹ Bᴴ u, for `products` Bᴴ u as (patch, pattern)."""
@@ -141,9 +181,18 @@ class Patches:
             solved[group.patches] = right[..., 0]
         return solved
 
-    def fitted(self, field: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        """The sound wave on the grid, also in the gaps. It is 0 where no patch covers."""
-        waves = self._solved(basis, self.cut(field) @ basis.conj()) @ basis.T
+    def left(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """What the sound waves leave of `cut`'s values."""
+        return np.asarray((values - self._solved(basis, values @ basis.conj()) @ basis.T) * self._known)
+
+    def fitted(self, fields: np.ndarray, index: int, bases: Sequence[np.ndarray], chosen: Indices) -> np.ndarray:
+        """The sound wave on the grid, also in the gaps, with each patch's chosen basis. It is 0 where none covers."""
+        values = self.cut(fields, index)
+        waves = np.zeros_like(values)
+        for number, basis in enumerate(bases):
+            own = chosen == number if bases[1:] else slice(None)
+            waves[own] = self._solved(basis, values @ basis.conj())[own] @ basis.T
+        waves += self._of_features(index)
         return np.asarray(self._blended(waves.real) + 1j * self._blended(waves.imag), dtype=np.complex64)
 
     def unexplained(self, values: np.ndarray, basis: np.ndarray) -> Floats:

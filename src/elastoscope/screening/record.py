@@ -29,6 +29,8 @@ class Record:
     scale: float
     valid: np.ndarray
     """(x, y)"""
+    lit: np.ndarray
+    """The same with the vacant nodes among them."""
     arrivals: Floats
     """(x, y)"""
     envelopes: Floats
@@ -72,11 +74,12 @@ class Record:
             raise UserError(f"{area.file.label}: source {shot} holds no signal in the band")
         ringing = powers.ringing(~valid & ~area.excluded)
         if mask_faulty:
-            valid = (valid | ringing) & ~powers.dull(valid)
+            valid = (valid | ringing) & ~powers.dull(valid, area.lit(valid))
+        area.move_to_nodes(traces, valid, wavelength)
         block = int(np.clip(wavelength / 2 / raster.pitch.max(), 4, max(raster.shape)))
         x, y = (np.arange(count) // block == np.arange(-(-count // block))[:, None] for count in raster.shape)
         envelopes = np.array([x @ (frame.astype(np.float32) * valid) @ y.T for frame in power])
-        return cls(raster, times, traces, scale, valid, arrivals, envelopes, block, ringing)
+        return cls(raster, times, traces, scale, valid, area.lit(valid), arrivals, envelopes, block, ringing)
 
 
 def _squares(spectra: np.ndarray) -> np.ndarray:

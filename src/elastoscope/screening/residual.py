@@ -15,7 +15,6 @@ from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import local_mean
-from elastoscope.mechanics.plate.modes import DIRECTIONS
 from elastoscope.screening.patches import Patches, plane_waves
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
@@ -27,6 +26,8 @@ _NEAR_FIELD, _NOISE_BEYOND, _MOST_WAVENUMBERS = 4.0, 2.4, 0.6
 # Near its cut-off a mode changes so fast with the wall that no calibration pins it down. So with several modes,
 # the waves of walls that are this far off count as sound too.
 _WALL_TOLERANCE = 0.02
+# In ln(wall): the steps in which the patches follow a drift.
+_DRIFT_STEP = 0.04
 # The patches leave about this share of a leak, of which the patterns below see about a sixteenth.
 _LEAK_LEFT, _LEAK_MATCHED = 0.4, 1 / 16
 # In wavelengths: the standard deviations of the local means.
@@ -78,6 +79,9 @@ class Residual:
         outermost = np.quantile(radii, _MOST_WAVENUMBERS)
         known = shot.valid & patches.covered
 
+        drift = plate.drifted_walls(patches.middles - patches.pitch * np.subtract(shape, 1) / 2)
+        levels, chosen = np.unique(np.round(drift / _DRIFT_STEP), return_inverse=True)
+
         def image(spectrum: np.ndarray) -> np.ndarray:
             return np.asarray(fft.ifft2(spectrum, overwrite_x=True)[: shape[0], : shape[1]])
 
@@ -87,16 +91,20 @@ class Residual:
         smooth, expected, noise, power, gains = np.zeros((5, *shape))
         along = np.zeros(shape, dtype=complex)
         matches, weights = np.zeros((2, ORDERS, *shape))
-        for frequency, field in zip(shot.frequencies.tolist(), shot.fields, strict=True):
+        for index, frequency in enumerate(shot.frequencies.tolist()):
             waves = plate.waves(frequency)
             tolerance = _WALL_TOLERANCE * min(waves.count - 1, 1)
-            allowed = plate.waves(frequency, 1 - tolerance) + plate.waves(frequency, 1 + tolerance)
-            fitted = patches.fitted(field, plane_waves(allowed, patches.size, patches.pitch))
-            left = (field - fitted) * known
+            allowed = [
+                plate.waves(frequency, wall * (1 - tolerance)) + plate.waves(frequency, wall * (1 + tolerance))
+                for wall in np.exp(_DRIFT_STEP * levels).tolist()
+            ]
+            bases = [plane_waves(own, patches.size, patches.pitch) for own in allowed]
+            fitted = patches.fitted(shot.fields, index, bases, chosen)
+            left = (shot.fields[index] - fitted) * known
             spectrum = fft.fft2(left, padded)
             slowest = waves.slowest
             wavenumber = float(slowest.mean())
-            by_angle = np.interp(angles, DIRECTIONS, slowest, period=np.pi) if np.ptp(slowest) else wavenumber
+            by_angle = waves.slowest_along(angles) if np.ptp(slowest) else wavenumber
             q = radii / np.float32(by_angle)
 
             outer = radii >= min(_NOISE_BEYOND * wavenumber, outermost)

@@ -7,7 +7,7 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.gate import Gate
-from elastoscope.mechanics.plate.directions import slowest_wave
+from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
 from elastoscope.screening.brief import Brief
@@ -36,20 +36,34 @@ class Shots:
     envelopes: Envelopes
     ringing: np.ndarray
     """(x, y), in any shot."""
+    is_steady: bool = False
 
     @property
     def centre(self) -> float:
         return math.sqrt(self.band[0] * self.band[1])
 
+    @property
+    def lit(self) -> np.ndarray:
+        """(x, y), in any shot."""
+        return np.asarray(np.any([shot.lit for shot in self.wavefields], axis=0))
 
-def read_shots(area: Area, brief: Brief, band: tuple[float, float]) -> Shots:
+    def without(self, places: np.ndarray) -> "Shots":
+        return replace(self, wavefields=[shot.without(places) for shot in self.wavefields])
+
+
+def noise_beyond(plate: Dispersion, band: tuple[float, float], area: Area, brief: Brief) -> float:
+    shortest = plate.wavelength("A0", band[1]) / _NOISE_BEYOND
+    return brief.noise_beyond or rounded(max(shortest, 2 * area.raster.pitch.max()))
+
+
+def read_shots(area: Area, brief: Brief, band: tuple[float, float], plate: Dispersion) -> Shots:
+    """`plate` has about the scan's slowest wave."""
     raster = area.raster
     centre = math.sqrt(band[0] * band[1])
-    plate = slowest_wave(brief.material, brief.thickness, centre)
     wavelength = plate.wavelength("A0", centre)
     group_speed = plate.group_speed("A0", band[0])
     crossing = float(np.linalg.norm(raster.size)) / group_speed
-    beyond = brief.noise_beyond or rounded(max(plate.wavelength("A0", band[1]) / _NOISE_BEYOND, 2 * raster.pitch.max()))
+    beyond = noise_beyond(plate, band, area, brief)
     wavefields, sources, laws, powers = [], [], [], []
     ringing = np.zeros(raster.shape, dtype=bool)
     for shot in range(area.file.sources):

@@ -13,15 +13,16 @@ from elastoscope.measurements.raster import Raster, filled
 from elastoscope.mechanics.plate.directions import rough_section
 from elastoscope.mechanics.plate.fit import FREQUENCIES, Ridge
 from elastoscope.mechanics.plate.measured import measure_laminate, measure_metal
-from elastoscope.mechanics.plate.modes import Modes, Waves
+from elastoscope.mechanics.plate.modes import DIRECTIONS, Modes, Waves
 from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.thick import with_speeds
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
 from elastoscope.screening.brief import Brief
 from elastoscope.screening.lighting import widest_rectangle
 from elastoscope.screening.shots import Shots
 from elastoscope.storage.screening_file import Laws
-from elastoscope.study.calibrated import MeasuredPlate, with_constants
+from elastoscope.study.calibrated import Learned, MeasuredPlate, with_constants
 from elastoscope.study.material import Damping, Material
 
 # The cost of a calibration grows with the cube of an area's width, and a wider one than this adds little.
@@ -33,6 +34,8 @@ _LOSS_FACTOR = 0.02
 # The factors on A0's wavenumber that the laws span.
 _SLOWINGS = np.geomspace(0.85, 2.4, 27)
 _DEGREE = 7
+# A learned plate's other waves: their wavenumbers over A0's, and their visibility.
+_LONG_WAVES, _FAINT = (0.15, 0.35), 0.01
 
 
 def with_damping(material: Material, band: tuple[float, float]) -> Material:
@@ -75,9 +78,10 @@ def _typical_tile(fields: np.ndarray, frequencies: Floats, raster: Raster, wavel
 
 def measure_plate(shots: Shots, area: Area, brief: Brief) -> MeasuredPlate:
     """Refuses a scan that fits no plate near the given one."""
-    chosen = np.linspace(0, len(shots.wavefields[0].frequencies) - 1, FREQUENCIES).round().astype(int)
+    assert brief.material and brief.thickness
+    chosen = np.unique(np.linspace(0, len(shots.wavefields[0].frequencies) - 1, FREQUENCIES).round().astype(int))
     frequencies = shots.wavefields[0].frequencies[chosen]
-    dark = areas_of(~np.all([shot.valid for shot in shots.wavefields], axis=0))
+    dark = areas_of(~np.all([shot.lit for shot in shots.wavefields], axis=0))
     lit = widest_rectangle(~dark) if dark.mean() > _MOST_DARK else np.s_[:, :]
     if min(dark[lit].shape * area.raster.pitch) < _NARROWEST_TILE * shots.wavelength:
         lit = np.s_[:, :]
@@ -88,8 +92,9 @@ def measure_plate(shots: Shots, area: Area, brief: Brief) -> MeasuredPlate:
     material = brief.material
     try:
         if material.all_isotropic:
+            rate = area.rate if area.file.frequencies is None else None
             return measure_metal(
-                fields, frequencies, raster, material, brief.thickness, brief.units, area.rate, any_wall=True
+                fields, frequencies, raster, material, brief.thickness, brief.units, rate, any_wall=True
             )
         keys = usual_constants(material) if brief.constants is None else brief.constants
         section_of = functools.partial(rough_section, thickness=brief.thickness)
@@ -105,10 +110,22 @@ class SoundPlate:
     """The factor on the speeds of `modes`."""
     wall: float = 1.0
     """The share of their thickness that fits the whole scan best."""
+    learned: Learned | None = None
+    """With it, `modes` are those of a plate that only stands in."""
+
+    @classmethod
+    def of_learned(cls, learned: Learned, band: tuple[float, float]) -> "SoundPlate":
+        section = Section(learned.stand_in, learned.thickness, 1, _DEGREE)
+        return cls(Modes(section, Damping(), _SLOWINGS[-1] * band[1], True), 1.0, learned=learned)
 
     @classmethod
     def of(cls, measured: MeasuredPlate, brief: Brief, band: tuple[float, float]) -> "SoundPlate":
+        if measured.learned:
+            return cls.of_learned(measured.learned, band)
+        assert brief.material and brief.thickness
         material = with_constants(brief.material, measured.constants)
+        if measured.ratio_factor != 1:
+            material = with_speeds(material, 1, measured.ratio_factor)
         curvature = 2 / brief.diameter if brief.diameter else 0.0
         degree = _DEGREE if material.all_isotropic and not curvature else 4
         section = Section(material, brief.thickness, 1, degree, curvature=curvature)
@@ -120,7 +137,26 @@ class SoundPlate:
         return cls(modes, 1.0 if measured.constants else measured.speed_factor)
 
     def waves(self, frequency: float, wall: float = 1.0) -> Waves:
-        return self.modes.at(frequency / self.speed, self.wall * wall)
+        waves = self.modes.at(frequency / self.speed, self.wall * wall)
+        if not self.learned:
+            return waves
+        factors = np.exp(self.learned.logarithms(frequency, DIRECTIONS))
+        # The other modes are not known. They are faint and long, and a patch tells such waves hardly apart.
+        wavenumbers = np.outer(_LONG_WAVES, factors * self.modes.at(frequency).slowest)[:, ::2].ravel()
+        count = len(wavenumbers)
+        long = Waves(np.tile(DIRECTIONS[::2], len(_LONG_WAVES)), wavenumbers, np.zeros(count), np.full(count, _FAINT))
+        return Waves(DIRECTIONS, factors * waves.slowest, 0 * factors, np.ones(len(factors))) + long
+
+    def drifted_walls(self, offsets: Floats) -> Floats:
+        """The ln(wall) that would give the drift of a learned plate, at these offsets from the scan's middle."""
+        if not (self.learned and any(self.learned.drift)):
+            return np.zeros(offsets.shape[:-1])
+        slowings = np.exp(offsets @ self.learned.drift)
+        return np.log(self.laws(self.learned.centre).alpha("thickness", slowings))
+
+    @property
+    def thickness(self) -> float:
+        return self.modes.thickness * self.wall
 
     def tells_the_wall(self, frequency: float) -> bool:
         """Above A1's cut-off, A0 hardly depends on the wall, and the many modes of several walls fit a patch alike."""

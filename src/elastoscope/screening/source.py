@@ -8,8 +8,10 @@ from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
+from elastoscope.measurements.raster import filled
 from elastoscope.screening.patches import Patches
 from elastoscope.screening.record import Record
+from elastoscope.screening.wavefield import Wavefield
 
 # In wavelengths: the ring round a place on which the energy's flow is measured.
 _INNER, _OUTER = 0.5, 2.0
@@ -25,6 +27,8 @@ _LONG_WAVES, _FEEDING = 0.4, (1.5, 3.5)
 _LEAST_NET_SHARE = 0.4
 # In wavelengths. A source within this distance of the rim reaches into the scan with its near field.
 _NEAR_FIELD = 0.5
+# In wavelengths: the standard deviation of a flow's local mean.
+_EDDIES = 0.3
 # In wavelengths: the radii that are tried for the transducer itself.
 _RADII = np.arange(0.5, 2.1, 0.25)
 
@@ -35,15 +39,21 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
     # The reach is a wrong pitch's, too, which the calibration will name.
     if not 2 * raster.pitch.max() < wavelength < raster.size.min():
         return None
-    arrivals = ndimage.median_filter(np.where(record.valid, record.arrivals, record.times[-1]), 5, mode="mirror")
+    nearest = ndimage.distance_transform_edt(~record.valid, return_distances=False, return_indices=True)
+    arrivals = ndimage.median_filter(
+        np.where(record.lit, record.arrivals[*nearest], record.times[-1]), 5, mode="mirror"
+    )
     earliest = np.argwhere(arrivals <= arrivals.min() + period / 4)
     start = earliest[np.linalg.norm(earliest - np.median(earliest, axis=0), axis=1).argmin()]
     reach = np.ceil(2 * _OUTER * wavelength / raster.pitch).astype(int)
     lower = np.maximum(start - reach, 0)
     near = np.s_[lower[0] : start[0] + reach[0] + 1, lower[1] : start[1] + reach[1] + 1]
-    traces = record.traces[:, *near] * record.valid[near]
+    traces = filled(record.traces[:, *near], record.valid[near]) * record.lit[near]
     early = traces[: max(3, np.searchsorted(record.times, arrivals.min() + _EARLY * period))]
-    flow = _flow(early, raster.pitch) * ndimage.binary_erosion(record.valid[near], border_value=1)
+    flow = _flow(early, raster.pitch) * ndimage.binary_erosion(record.lit[near], border_value=1)
+    if not np.array_equal(record.valid, record.lit):
+        # A vacant node's mean of its neighbours turns the slopes beside it.
+        flow = ndimage.gaussian_filter(flow, _EDDIES * wavelength / raster.pitch) * (flow != 0)
     outflow, margin = _outflow(flow / np.maximum(np.abs(flow), 1e-30), raster.pitch, wavelength)
     place = (np.array(np.unravel_index(outflow.argmax(), outflow.shape)) - margin + lower) * raster.pitch
     outside = np.maximum(-place, place - raster.size).max()
@@ -51,16 +61,33 @@ def find_source(record: Record, wavelength: float, period: float) -> Floats | No
         return None
     distances = distances_from(place, raster.shape, raster.pitch)
     # A wave from outside seems to start in any dark area that it enters through. A transducer has waves on all sides.
-    if areas_of(~record.valid)[distances < wavelength].any():
+    if areas_of(~record.lit)[distances < wavelength].any():
         ring = record.valid & (distances > _INNER * wavelength) & (distances < _OUTER * wavelength)
         if abs(np.mean(np.exp(1j * np.angle(_offsets_from(place, raster.shape, raster.pitch)[ring])))) > _MOST_LOPSIDED:
             return None
     # The earliest points are the nearest ones with any light.
-    nearest = distances[record.valid].min()
-    if np.median(distances[tuple(earliest.T)]) > nearest + 1.5 * wavelength:
+    if np.median(distances[tuple(earliest.T)]) > distances[record.valid].min() + 1.5 * wavelength:
         return None
     forerunner = traces[: max(3, np.searchsorted(record.times, arrivals.min() + period))]
     return None if _is_fed(forerunner, place - lower * raster.pitch, raster.pitch, wavelength) else place
+
+
+def find_steady_source(shot: Wavefield, pitch: Floats, wavelength: float) -> Floats | None:
+    """The same where nothing starts. The energy must flow out on all sides of a place among the points."""
+    fields = filled(shot.fields, shot.valid)
+    along_x, along_y = np.gradient(fields, *pitch, axis=(1, 2))
+    flow = np.sum((fields * along_x.conj()).imag + 1j * (fields * along_y.conj()).imag, axis=0)
+    # The mean takes out what echoes add to the flow.
+    flow = ndimage.gaussian_filter(flow * shot.lit, _EDDIES * wavelength / pitch) * shot.lit
+    outflow, margin = _outflow(flow / np.maximum(np.abs(flow), 1e-30), pitch, wavelength)
+    place = (np.array(np.unravel_index(outflow.argmax(), outflow.shape)) - margin) * pitch
+    offsets = _offsets_from(place, flow.shape, pitch)
+    ring = shot.lit & (np.abs(offsets) > _INNER * wavelength) & (np.abs(offsets) < _OUTER * wavelength)
+    if outflow.max() < _LEAST_OUTFLOW or abs(np.mean(np.exp(1j * np.angle(offsets[ring])))) > _MOST_LOPSIDED:
+        return None
+    # A damage in a shadow may turn a hardly visible wave into A0. A source's wave is stronger than the rest.
+    power = np.sum(np.abs(fields) ** 2, axis=0)
+    return place if power[ring].mean() > np.median(power[shot.lit]) else None
 
 
 def _offsets_from(place: Floats, shape: tuple[int, ...], pitch: Floats) -> np.ndarray:

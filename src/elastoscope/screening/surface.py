@@ -17,6 +17,8 @@ from elastoscope.storage.screening_file import Laws
 _DARK_REACH, _NOISY = 0.2, 6.0
 # Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
 _HARMLESS = 1e-3
+# Nor is a point rough against less than this share.
+_SMOOTH = 3e-3
 
 
 @dataclass(frozen=True)
@@ -35,25 +37,31 @@ class Surface:
     """Those of them that have no valid points."""
     hidden: np.ndarray
     """Their parts that an inversion cannot see into either."""
-    ringing: np.ndarray
+    roughness: Floats
+    """Each point's power in the short wavenumbers, over the usual noise."""
 
     @classmethod
     def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
         pitch = area.raster.pitch
         axes = [area.lower[axis] + pitch[axis] * np.arange(count) for axis, count in enumerate(area.raster.shape)]
-        lit = np.any([shot.valid for shot in shots.wavefields], axis=0)
+        valid = np.any([shot.valid for shot in shots.wavefields], axis=0)
         rms = np.sqrt(sum(np.sum(np.abs(shot.fields) ** 2, axis=0, dtype=float) for shot in shots.wavefields))
         slowing = laws.slowing_by(np.exp(fits.wall.logarithms))
-        power = np.where(lit, rms, 0) ** 2
+        power = np.where(valid, rms, 0) ** 2
         noise = fits.residual.noise
-        known = fits.judged & lit
+        known = fits.judged & valid
         usual = np.maximum(np.median(noise[known]), power * np.median((noise / (power + 1e-300))[known]))
-        unclear = ~lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
-        shares = local_mean(1.0 * unclear, fits.outside, np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2))
+        unclear = ~shots.lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
+        shares = local_mean(
+            1.0 * unclear,
+            fits.outside & ~area.vacant,
+            np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2 / area.fill),
+        )
         dark = (shares > 0.5) & fits.outside
-        hidden = dark & ~between(~dark & ~area.excluded) if dark.any() else dark
-        rms = np.where(lit, rms / np.median(rms[lit]), np.nan)
-        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, shots.ringing & fits.outside)
+        hidden = dark & ~between(~dark & ~area.left_out) if dark.any() else dark
+        roughness = known * noise / np.maximum(np.maximum(usual, _SMOOTH * fits.residual.power), 1e-300)
+        rms = np.where(valid, rms / np.median(rms[valid]), np.nan)
+        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, roughness)
 
     def places(self, points: tuple[np.ndarray, ...]) -> Floats:
         return np.column_stack([axis[index] for axis, index in zip(self.axes, points, strict=True)])

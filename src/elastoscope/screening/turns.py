@@ -15,7 +15,7 @@ def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn])
         return window
     if screening.is_corroded and "thickness" in turns:
         return _seeking(window, ["thickness"], turns["thickness"])
-    held = [own for own in screening.indications if window.place.box.holds(own.position)]
+    held = [own for own in screening.indications if window.place.box.holds(own.position) and not own.feature]
     order = likely_fields(held[0] if held else None, list(turns))
     attempts = [_seeking(window, [field], turns[field]) for field in order]
     # To call a place sound, the inversion must have been free to find a soft and a heavy damage alike.

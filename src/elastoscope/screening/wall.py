@@ -39,13 +39,13 @@ class WallFit:
     """The change of that logarithm that would double the misfit."""
     misfits: Floats
     """With the best wall, as a share of the patch's power."""
+    numbers: int
+    """That a patch's misfit is made of. It is the same for all."""
 
     @classmethod
     def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate, count: int = _FREQUENCIES) -> "WallFit":
-        power = np.linalg.norm(shot.fields, axis=(1, 2)) ** 2
-        # Evenly spread over the band's power.
-        chosen = np.unique(np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(count) + 0.5) / count))
-        values = [patches.cut(field) for field in shot.fields[chosen]]
+        chosen = shot.spread(count)
+        values = [patches.cut(shot.fields, index) for index in chosen.tolist()]
         # It spans about the same shares of the given wall, however thin the calibrated one is.
         bank = _BANK - _STEP * min(round(math.log(plate.wall) / _STEP), 0)
         left = np.zeros((len(_BANK), len(values[0])))
@@ -56,7 +56,9 @@ class WallFit:
         logarithms, errors = _minima(left, bank)
         least = left.min(axis=0)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
-        return cls(patches, logarithms, errors, shares)
+        return cls(
+            patches, logarithms, errors, shares, min(len(shot.frequencies), _FREQUENCIES) * math.prod(patches.size)
+        )
 
     @property
     def usual(self) -> float:
@@ -104,7 +106,7 @@ class WallMap:
         weights = 1 / np.maximum(errors, 1e-6) ** 2
         errors = weights.sum(axis=0) ** -0.5
         # A misfit of N numbers rises by one standard deviation at 1/√N of the way to its double.
-        noise = errors / math.sqrt(_FREQUENCIES * math.prod(kept[0].size))
+        noise = errors / math.sqrt(fits[0].numbers)
         return cls(np.average(logarithms, axis=0, weights=weights), errors, noise)
 
     def roughness(self, seen: np.ndarray) -> float:

@@ -1,12 +1,12 @@
 """One shot as complex fields at a few frequencies, which is all that the fits need of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.measurements.flaws import incoherent_power
 from elastoscope.measurements.gate import Gate
 from elastoscope.measurements.tapers import tukey
@@ -26,6 +26,18 @@ class Wavefield:
     leaks: np.ndarray
     """(frequency, x, y): the power that the record's end spreads into each field from neighbouring frequencies."""
     valid: np.ndarray
+    lit: np.ndarray
+    """The valid points, and the vacant nodes among them."""
+
+    def spread(self, count: int) -> Indices:
+        """Up to so many of the frequencies, evenly spread over the power."""
+        power = np.linalg.norm(self.fields, axis=(1, 2)) ** 2
+        return np.unique(np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(count) + 0.5) / count))
+
+    def without(self, places: np.ndarray) -> "Wavefield":
+        if not (places & self.lit).any():
+            return self
+        return replace(self, fields=self.fields * ~places, valid=self.valid & ~places, lit=self.lit & ~places)
 
     @classmethod
     def of(cls, record: Record, gate: Gate, frequencies: Floats) -> "Wavefield":
@@ -43,7 +55,7 @@ class Wavefield:
             return np.asarray((parts[0] + 1j * parts[1]) * record.valid)
 
         leaks = np.abs(transformed(turns * np.gradient(taper, times) / omegas)) ** 2
-        return cls(frequencies, transformed(turns * taper), leaks, record.valid)
+        return cls(frequencies, transformed(turns * taper), leaks, record.valid, record.lit)
 
 
 def frequencies_in(band: tuple[float, float], duration: float) -> Floats:
@@ -59,7 +71,7 @@ def noise_law(record: Record, gate: Gate, beyond: float, weights: Floats, label:
     """
     first, last = np.searchsorted(record.times, [gate.first, gate.last])
     frames = record.traces[first : last + 1 : math.ceil((last + 1 - first) / _NOISE_FRAMES)]
-    noise, power = incoherent_power(frames, record.valid, record.raster, beyond, label, weights)
+    noise, power = incoherent_power(frames, record.valid, record.raster, beyond, label, weights, record.lit)
     # With these weights the law is right on average over the gate, and no loud frame decides it.
     roots = np.sqrt(noise + noise.mean()) + 1e-30
     floor, share = optimize.nnls(np.column_stack([1 / roots, power / roots]), noise / roots)[0]

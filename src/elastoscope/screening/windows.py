@@ -47,13 +47,18 @@ def choose_windows(screening: Screening, most: int) -> list[Box]:
     if screening.is_corroded:
         return [screening.area][: most * is_small(screening)]
     windows: list[Box] = []
-    for indication in filter(lambda own: not own.dark or np.ptp(own.span, axis=0).all(), screening.indications):
+    for indication in filter(_needs_a_window, screening.indications):
         windows.append(_round(indication, screening))
         while pair := next(
             ((i, j) for j, own in enumerate(windows) for i in range(j) if own.overlaps(windows[i])), None
         ):
             windows[pair[0]] = windows[pair[0]].joined(windows.pop(pair[1]))
     return windows[:most]
+
+
+def _needs_a_window(indication: Indication) -> bool:
+    """No field of the inversion describes a feature, and some dark areas cannot be seen through."""
+    return not indication.feature and (not indication.dark or bool(np.ptp(indication.span, axis=0).all()))
 
 
 def is_small(screening: Screening) -> bool:

@@ -82,10 +82,11 @@ def join_step(results: Path, run: str) -> None:
     fit = _joined_fit(windows, noise)
     summaries = [window.summary for window in windows]
     iterations = max((own.iterations for own in summaries), default=0)
+    on_the_part = (judging.area or screening.area).holds(points) & ~screening.at(screening.maps.off, points)
     summary = Summary(
         verdict=assessment.verdict,
         reason=assessment.reason,
-        judged_share=np.sum(judged & ~unseen) / max((judging.area or screening.area).holds(points).sum(), 1),
+        judged_share=np.sum(judged & ~unseen) / max(on_the_part.sum(), 1),
         algorithm=inputs.method.algorithm if windows else "screening",
         iterations=iterations,
         evaluations=sum(own.evaluations for own in summaries),

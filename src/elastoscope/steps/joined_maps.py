@@ -31,6 +31,9 @@ def joined_alpha(inputs: Inputs, windows: list[JoinedWindow], points: Floats) ->
     for window in windows:
         own = [rows.index(row) for row in window.inputs.physics.rows]
         alpha[own] += on_points(window.points, window.alpha - 1, points)
+    # There α only helps to stand for what is not modelled.
+    assert inputs.screening
+    alpha[:, inputs.screening.at(inputs.screening.maps.spared, points)] = 1
     return alpha
 
 
@@ -55,12 +58,20 @@ def scan_points(inputs: Inputs, screening: Screening) -> Floats:
 
 
 def screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Floats:
-    """The wall's whole map. The other fields have each indication as an ellipse with its row's value."""
+    """The wall's whole map. The other fields have a wide indication's own map, and any other's shape and value."""
     physics = inputs.physics
     alpha = np.ones((len(physics.rows), len(points)))
+    outline = screening.at(screening.maps.outline, points)
     for indication in filter(lambda own: not own.dark, screening.indications):
         damage = as_damage(indication, screening, physics, inputs.method)
-        alpha[damage.row, np.hypot(*((points[:, :2] - indication.position) / indication.extent).T) <= 0.5] = damage.peak
+        offsets = (points[:, :2] - indication.position) / indication.extent
+        outlined = (np.abs(offsets).max(axis=1) <= 1) & (outline != 1)
+        if indication.feature:
+            alpha[damage.row, indication.feature.distances(points) <= screening.pitch.max() / 2] = damage.peak
+        elif indication.is_wide:
+            alpha[damage.row, outlined] = screening.laws.alpha(physics.rows[damage.row].field, outline[outlined])
+        else:
+            alpha[damage.row, np.hypot(*offsets.T) <= 0.5] = damage.peak
     if "thickness" in physics.unknown.fields:
         wall = screening.maps.wall.ravel()
         np.copyto(alpha[physics.row_of("thickness")], wall, where=np.isfinite(wall))

@@ -100,12 +100,15 @@ def _listed(patch: Patch, inputs: Inputs, evidence: Evidence) -> ListedDamage:
 
 
 def _is_shaded(patch: Patch, screening: Screening | None) -> bool:
-    """Whether it lies at a dark area that cannot be seen through, and the screening has nothing there."""
-    if not (screening and np.any(screening.maps.hidden)):
+    """Whether it lies at a feature, or a dark area that cannot be seen through, and the screening has nothing there."""
+    if not screening:
+        return False
+    unknown = screening.maps.hidden | (screening.maps.spared & bool(screening.all_features))
+    if not np.any(unknown):
         return False
     found = patch.finding
-    distance = tree_of(screening.points[np.ravel(screening.maps.hidden)]).query(found.position[:2])[0]
-    seen = [own for own in screening.indications if not own.dark]
+    distance = tree_of(screening.points[np.ravel(unknown)]).query(found.position[:2])[0]
+    seen = [own for own in screening.indications if not (own.dark or own.feature)]
     has_indication = any(lies_at(own, found.position, np.zeros(2), screening.wavelength) for own in seen)
     return bool(distance < _SHADE * screening.wavelength and not has_indication)
 
@@ -121,6 +124,9 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     in_area = _stated_area(inputs, judging, sought)
     sources = physics.unknown.incoming.inside if physics.unknown.incoming else []
     outside = outside_sources(sources, grid.points) & judging.spares(grid.points)
+    if screening:
+        outside &= ~screening.at(screening.maps.spared, grid.points)
+        in_area &= ~screening.at(screening.maps.off, grid.points)
     judged = in_area & outside
     # There the map only helps to stand for the source, or for what was excluded.
     evidence = Evidence(

@@ -112,7 +112,7 @@ class _Preparation:
         components = np.moveaxis(norm.filtered(staged[...][:, self._order]), 2, 0)
         faulty = np.zeros(len(points), dtype=bool)
         if screening:
-            faulty = ~screening.at(screening.valid[shot], points)
+            faulty = ~screening.is_valid(shot, points)
         elif masking:
             strongest = components[(components**2).sum(axis=(1, 2)).argmax()]
             faulty = faulty_points(strongest, Raster.of(points, self.file.label))

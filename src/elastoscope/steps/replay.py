@@ -54,7 +54,8 @@ def _attempt(inputs: Inputs, simulated: Floats, component: int) -> Attempt:
     assert inputs.screening
     x, y = inputs.screening.nearest(data.points)
     images = np.zeros((len(residuals), np.ptp(x) + 1, np.ptp(y) + 1))
-    images[:, x - x.min(), y - y.min()] = residuals
+    known = residuals.any(axis=0)
+    images[:, x[known] - x.min(), y[known] - y.min()] = residuals[:, known]
     return Attempt(
         fields=len(inputs.physics.unknown.fields),
         lists_damage=bool(read_assessment(folder / "assessment.h5").damages),

@@ -15,7 +15,7 @@ Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open", "co
 in a wall that is rough all over."""
 WHOLE_WALL = -1
 """In place of a row: a loss all over, which a study finds without seeking the thickness."""
-Kind = Literal["thinning", "delamination", "mass", "softening", "unknown"]
+Kind = Literal["thinning", "crack", "hole", "line", "delamination", "mass", "softening", "unknown"]
 Bound = Literal["lower", "upper", ""]
 
 
@@ -38,6 +38,9 @@ class ListedDamage:
     """Earlier formats have none."""
     at_bound: Bound = ""
     """The limit of the method at which the peak sits. The truth may lie beyond it, so the row has no uncertainties."""
+    length: float = np.nan
+    angle: float = np.nan
+    """Of a crack or a line. The angle is in degrees from x."""
 
     def row_in(self, physics: Physics) -> Row:
         return Row("thickness", "thickness") if self.row == WHOLE_WALL else physics.rows[self.row]

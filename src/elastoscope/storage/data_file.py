@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from elastoscope.errors import UserError
@@ -43,9 +44,20 @@ def check_clock(times: Floats, where: object) -> None:
 class DataFile:
     """A checked file. Everything comes out in the given units, with times counted from `start`."""
 
-    def __init__(self, path: Path, units: Mapping[str, float], label: object = None, start: float = 0.0) -> None:
+    def __init__(
+        self, path: Path, units: Mapping[str, float], label: object = None, start: float = 0.0, images: bool = False
+    ) -> None:
+        """With `images`, it may hold complex fields at some frequencies in place of samples in time."""
         self.label = label or path
-        self._file = file = hdf5.open_file(path, "points", "times")
+        self._file = file = hdf5.open_file(path, "points")
+        is_image = "frequencies" in file and "times" not in file
+        if is_image and not images:
+            raise UserError(
+                f"{path}: it holds steady-state images, which only a screening takes; use `elastoscope map`"
+            )
+        axis = "frequencies" if is_image else "times"
+        if not isinstance(file.get(axis), h5py.Dataset):
+            raise UserError(f"{path}: it has no dataset {axis!r}")
         if len(quantities := [name for name in (*_QUANTITIES, _VOLTAGE) if name in file]) != 1:
             raise UserError(
                 f"{path}: it needs one dataset 'displacement', 'velocity', 'acceleration' or 'voltage'; "
@@ -53,9 +65,10 @@ class DataFile:
             )
         self.quantity = quantities[0]
         self._values = file[self.quantity]
-        for name in ("points", "times", self.quantity):
-            if getattr(file[name], "dtype", np.dtype(object)).kind not in "fiu":
-                raise UserError(f"{path}: {name!r} must be an array of real numbers")
+        for name in ("points", axis, self.quantity):
+            kinds = "c" if is_image and name == self.quantity else "fiu"
+            if getattr(file[name], "dtype", np.dtype(object)).kind not in kinds:
+                raise UserError(f"{path}: {name!r} must be an array of {'complex' if kinds == 'c' else 'real'} numbers")
         own = hdf5.stored_units(file, units)
         length = own["length"] / units["length"]
         time = own["time"] / units["time"]
@@ -63,7 +76,9 @@ class DataFile:
         self.points: Floats = file["points"][()].astype(float) * length
         self.senders: Floats | None = file["senders"][()] * length if "senders" in file else None
         """In a network, the transducer that drives each shot."""
-        self.times: Floats = file["times"][()].astype(float).ravel() * time - start
+        along = file[axis][()].astype(float).ravel()
+        self.times: Floats = np.empty(0) if is_image else along * time - start
+        self.frequencies: Floats | None = along / time if is_image else None
         self.directions: Floats = file["directions"][()] if "directions" in file else np.eye(3)
         if (
             self.points.ndim != 2
@@ -72,12 +87,15 @@ class DataFile:
             or not np.isfinite(self.points).all()
         ):
             raise UserError(f"{path}: 'points' must be finite and of the shape (P, 3), not {self.points.shape}")
-        expected = (len(self.times), len(self.points), len(self.directions))
+        expected = (len(along), len(self.points), len(self.directions))
         if self._values.shape[1:] != expected:
             raise UserError(
                 f"{path}: {self.quantity!r} has the shape {self._values.shape}, not (source, {str(expected)[1:]}"
             )
-        check_clock(self.times, path)
+        if not is_image:
+            check_clock(self.times, path)
+        elif not (len(along) and np.isfinite(along).all() and along.min() > 0):
+            raise UserError(f"{path}: 'frequencies' must be numbers above 0")
         self.sources: int = self._values.shape[0]
         self.attributes = dict(file.attrs)
         self.settings = hdf5.stored_settings(file)
@@ -99,7 +117,9 @@ class DataFile:
 
     def read(self, source: int, times: int | slice = slice(None), points: slice = slice(None)) -> Floats:
         try:
-            values = self._values[source, times, points].astype(float, copy=False)
+            values = self._values[source, times, points].astype(
+                float if self.frequencies is None else complex, copy=False
+            )
         except OSError:
             raise UserError(f"{self.label}: the file is damaged: {self.quantity!r} cannot be read") from None
         return np.asarray(values * self._scale)

@@ -1,13 +1,15 @@
 """screening.h5: all that the screening has found out about a scan, in the study's units."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from elastoscope.geometry.features import Feature
 from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.scales import quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.study.calibrated import MeasuredPlate
 from elastoscope.study.physics import FieldKind
@@ -22,6 +24,8 @@ _SEEN_SHARE, _SATURATION = 0.25, 0.5
 # The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
 # defects that the independent solver plants at it stand out.
 _MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
+# In wavelengths. Within this rim an edge has a near field and a wave of its own.
+EDGE_RIM = 0.3
 # In standard deviations: a wall this far below the given one is no longer put down to the metal's speeds.
 CLEARLY_THINNER = 2.5
 # The most that a sound metal's texture and a scanner's distortion give the standard deviation of ln(wall).
@@ -53,6 +57,10 @@ class Indication:
     """Whether it holds points that resonate."""
     shade: float = 0.0
     """How far the dark area reaches that it touches. The damage itself may lie anywhere in there."""
+    is_wide: bool = False
+    """Whether it holds whole patches, so that `Maps.outline` has its shape."""
+    feature: Feature | None = None
+    """The hole, the line or the crack that it has turned out to be."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,12 @@ class Maps:
     """The areas of faulty or noisy points."""
     hidden: np.ndarray | bool = False
     """Their parts that no inversion can see through, since they do not lie between lit points."""
+    off: np.ndarray | bool = False
+    """Where nothing was scanned, or the part has ended."""
+    spared: np.ndarray | bool = False
+    """That, and all else that is neither fitted nor judged: the features, and what is excluded."""
+    outline: Floats | float = 1.0
+    """The slowing within the wide indications, and 1 elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -160,6 +174,37 @@ class Screening:
     """The standard deviation of the wall's logarithm, beyond what the noise does."""
     is_rough: bool = False
     """Whether the wall varies all over, so that the scan has no sound part."""
+    features: list[Feature] = field(default_factory=list)
+    """The edges and the named holes. The other features are indications."""
+    tones: Floats = field(default_factory=lambda: np.empty(0))
+    """The frequencies of a steady-state scan."""
+    offsets: Floats | None = None
+    """(2, x, y): from each node to the point that stands for it, if they differ."""
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no inversion can follow."""
+        if len(self.tones):
+            return "the inversion works in time, and this is a steady-state scan"
+        return "the inversion needs a metal or plies of one kind" if self.plate.learned else None
+
+    @property
+    def all_features(self) -> list[Feature]:
+        return self.features + [own.feature for own in self.indications if own.feature]
+
+    def frequencies_text(self, seconds: float) -> str:
+        if len(self.tones):
+            return "at " + " and ".join(quantity_text(own / seconds, "Hz") for own in self.tones)
+        return "from " + " to ".join(quantity_text(own / seconds, "Hz") for own in self.band)
+
+    def is_valid(self, shot: int, points: Floats) -> np.ndarray:
+        """A point that stands for no node has not been checked."""
+        valid = self.at(self.valid[shot], points)
+        if self.offsets is None:
+            return valid
+        x, y = self.nearest(points)
+        own = np.column_stack([self.x[x], self.y[y]]) + self.offsets[:, x, y].T
+        return np.asarray(valid & np.all(np.abs(own - points[:, :2]) < 1e-3 * self.pitch, axis=1))
 
     @property
     def has_wall_map(self) -> bool:
@@ -227,7 +272,7 @@ class Screening:
         change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
         return np.where(np.isfinite(logarithm), change, np.inf)
 
-    def at(self, image: np.ndarray | bool, points: Floats) -> np.ndarray:
+    def at(self, image: np.ndarray | float, points: Floats) -> np.ndarray:
         """A map's values at the nearest of its places."""
         return np.asarray(np.broadcast_to(image, self.maps.wall.shape)[self.nearest(points)])
 
@@ -243,11 +288,21 @@ class Screening:
         return steps[:, 0].clip(0, len(self.x) - 1), steps[:, 1].clip(0, len(self.y) - 1)
 
 
+def _numbered(items: list[Any]) -> dict[str, Any]:
+    return {str(index): asdict(own) for index, own in enumerate(items)}
+
+
+def _in_order(group: dict[str, Any]) -> list[Any]:
+    return [group[str(index)] for index in range(len(group))]
+
+
+def _feature(arrays: dict[str, Any]) -> Feature:
+    return Feature(arrays["kind"].decode(), arrays["ends"], arrays["radius"])
+
+
 def write_screening(path: Path, settings: hdf5.Settings, screening: Screening) -> None:
-    indications = {str(index): asdict(own) for index, own in enumerate(screening.indications)}
-    hdf5.save(
-        path, settings, asdict(screening) | {"plate": screening.plate.model_dump_json(), "indications": indications}
-    )
+    lists = {"indications": _numbered(screening.indications), "features": _numbered(screening.features)}
+    hdf5.save(path, settings, asdict(screening) | lists | {"plate": screening.plate.model_dump_json()})
 
 
 def read_screening(path: Path, fingerprint: str | None = None) -> Screening:
@@ -255,5 +310,9 @@ def read_screening(path: Path, fingerprint: str | None = None) -> Screening:
     groups = {"noise": Noise, "envelopes": Envelopes, "spectrum": RadialPower, "laws": Laws, "maps": Maps}
     arrays |= {name: kind(**arrays[name]) for name, kind in groups.items()}
     arrays["plate"] = MeasuredPlate.model_validate_json(arrays["plate"])
-    arrays["indications"] = [Indication(**arrays["indications"][str(n)]) for n in range(len(arrays["indications"]))]
+    arrays["features"] = [_feature(own) for own in _in_order(arrays.get("features", {}))]
+    arrays["indications"] = [
+        Indication(**own | {"feature": _feature(own["feature"]) if "feature" in own else None})
+        for own in _in_order(arrays["indications"])
+    ]
     return Screening(**arrays)

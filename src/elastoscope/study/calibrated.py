@@ -1,7 +1,10 @@
 """Put fitted constants and waveforms into a study's physics."""
 
+import math
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from elastoscope.errors import UserError
@@ -53,11 +56,36 @@ class EvenWall(BaseModel):
     """The factors on the given pitch and on the given rate, each of which would do as well as that wall."""
 
 
+class Learned(BaseModel):
+    """A0's wavenumber as the scan gives it: k = k₀(f) exp(Σ cᵢ tᵢ), where k₀ is that of an isotropic stand-in."""
+
+    stand_in: Material
+    thickness: float
+    """The stand-in's."""
+    centre: float
+    """The frequency f₀ in `terms`."""
+    coefficients: list[float] = [0.0] * 7
+    drift: tuple[float, float] = (0.0, 0.0)
+    """The slopes of ln k along x and y, about the scan's middle. A scanner that looks at a slant gives such."""
+    is_checked: bool = False
+    """Whether it was compared with a given plate."""
+
+    def terms(self, frequency: float, angles: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(angle, term): 1, ln(f/f₀) and its square, and the cosine and the sine of 2θ and of 4θ."""
+        powers = np.tile(math.log(frequency / self.centre) ** np.arange(3), (len(angles), 1))
+        return np.column_stack([powers, *(part(n * angles) for n in (2, 4) for part in (np.cos, np.sin))])
+
+    def logarithms(self, frequency: float, angles: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.terms(frequency, angles) @ self.coefficients
+
+
 class MeasuredPlate(BaseModel):
     """What a scan's dispersion says of its plate."""
 
     speed_factor: float
     """The scan's speeds over the given material's."""
+    ratio_factor: float = 1.0
+    """In a thick metal wall, the same for c_L/c_T."""
     wavenumbers: list[Measured] = []
     """A metal's."""
     wall: EvenWall | None = None
@@ -66,6 +94,7 @@ class MeasuredPlate(BaseModel):
     """A laminate's, by their dotted keys."""
     explained: float = 1.0
     """The share of the scan's energy that the laminate's waves explain."""
+    learned: Learned | None = None
 
 
 class Calibration(BaseModel):

@@ -13,6 +13,7 @@ from elastoscope.study.units import (
     DecayRate,
     Density,
     Instant,
+    Length,
     Modulus,
     Number,
     Section,
@@ -125,6 +126,29 @@ class Energy(Section):
             raise ValueError(f"{self.model} takes no {', '.join(foreign)}")
         elif self.model == "orthotropic":
             self.ply_stiffness()
+
+
+class Layer(Energy):
+    """One of a hybrid wall's, from the bottom up."""
+
+    thickness: Length
+    """Only the ratios count, since the stack is scaled to the wall."""
+    density: Density
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_model(cls, raw: Any) -> Any:
+        """At ultrasound's strains all isotropic models are the same."""
+        if not isinstance(raw, dict):
+            return raw
+        return {"model": "orthotropic" if "youngs_moduli" in raw else "neo_hookean"} | raw
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.model not in ("orthotropic", "neo_hookean", "st_venant_kirchhoff") or self.regions:
+            raise ValueError("a layer is a metal or plies of one kind, and has no regions")
+        self._check(self.density)
+        return self
 
 
 class Damping(Section):

@@ -93,6 +93,11 @@ class Scan(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark of a text file, where it is in doubt."""
 
+    frequency: list[Frequency] = []
+    """The file holds complex images at these frequencies, and no samples in time. Its axes have f in place of t."""
+    phase: str | None = None
+    """For images of magnitudes, their phases as NAME, FILE or FILE:NAME."""
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         at_most_one(self, "time", "sample_rate")
@@ -101,11 +106,28 @@ class Scan(Section):
             raise ValueError("raw binary needs both dtype and shape, and nothing else takes them or an offset")
         if self.shape and (self.shape.count(-1) > 1 or any(length < 1 and length != -1 for length in self.shape)):
             raise ValueError("shape: expected lengths above 0, and -1 once at most")
-        if self.axes and sorted(self.axes.replace("c", "", 1)) not in (list("pt"), list("txy")):
-            raise ValueError("axes: expected t with p, or t with x and y, such as tp or xyt; c may be added")
+        if self.frequency:
+            self._check_images()
+        elif self.phase:
+            raise ValueError("phase: it goes with the option frequency")
+        elif self.axes and sorted(self.axes.replace("c", "", 1)) not in (list("pt"), list("txy")):
+            raise ValueError(
+                "axes: expected t with p, or t with x and y, such as tp or xyt; c may be added. "
+                "An image needs the option frequency"
+            )
         if self.unit and self.quantity:
             try:
                 unit_in_si(self.unit, self.quantity)
             except ValueError as error:
                 raise ValueError(f"unit: {error}") from None
         return self
+
+    def _check_images(self) -> None:
+        if "t" in (self.axes or "") or self.time or self.sample_rate:
+            raise ValueError(
+                "frequency: an image has no axis t and no clock. For a record of a steady tone, leave frequency out"
+            )
+        if self.axes and sorted(self.axes.replace("c", "", 1).replace("f", "", 1)) not in (["p"], ["x", "y"]):
+            raise ValueError("axes: for images, expected p, or x and y, such as yx; f and c may be added")
+        if len(set(self.frequency)) < len(self.frequency):
+            raise ValueError("frequency: one is given twice")

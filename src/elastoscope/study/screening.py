@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from elastoscope.study.fields import FilePath
+from elastoscope.study.material import Layer
 from elastoscope.study.physics import FieldKind
-from elastoscope.study.structure import Box
+from elastoscope.study.structure import Box, Disc
 from elastoscope.study.units import NOT_NEGATIVE, POSITIVE, Length, Number, Section, Whole
 
 Inverted = Literal["nothing", "windows", "whole"]
@@ -27,6 +28,12 @@ class Screen(Section):
     """What follows the screening: nothing, an inversion in each window, or one of the whole scan."""
     thickness: Length | None = None
     """The wall as it was built, if the structure has the thinner one that the scan implies."""
+    holes: list[Disc] = []
+    """Those that belong there. Their waves are modelled, and they are not listed."""
+    stand_in: bool = False
+    """Whether `material` and the structure's thickness only stand in for a plate that is learned from the scan."""
+    stack: list[Layer] = []
+    """With that, the layers that the learned plate is compared with."""
     in_turn: dict[FieldKind, Turn] = {}
     """With it, a window seeks one of these fields after another until one explains its data, and not all at once."""
     most_windows: Annotated[Whole, NOT_NEGATIVE] = 8
@@ -35,7 +42,13 @@ class Screen(Section):
     """The areas to invert; by default, one round each indication."""
 
     @model_validator(mode="after")
-    def _apart(self) -> Self:
+    def _consistent(self) -> Self:
+        if any(len(hole.centre) != 2 for hole in self.holes):
+            raise ValueError("holes: a centre has two coordinates")
+        if self.stand_in and self.invert != "nothing":
+            raise ValueError("invert: a plate that only stands in cannot be inverted, so it must be `nothing`")
+        if self.stack and not (self.stand_in and self.thickness):
+            raise ValueError("stack: it needs `stand_in: true` and the thickness")
         for index, window in enumerate(self.windows or ()):
             if len(window.lower) != 2:
                 raise ValueError(f"windows[{index}]: its corners are x and y")

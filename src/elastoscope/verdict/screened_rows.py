@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,8 +40,36 @@ def _bounds(field: FieldKind, screening: Screening, method: Method) -> Bounds:
     return (lower, min(upper or end, end)) if end > 1 else (max(lower or 0, end), upper)
 
 
+def _as_feature(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
+    """No field describes one. A crack or a hole has the least stiffness, and a line the α of its slowing."""
+    feature, sheet = indication.feature, physics.structure.sheet
+    assert feature and feature.kind != "edge" and sheet
+    field = physics.rows[0].field
+    lower, upper = _bounds(field, screening, method)
+    slowing = indication.slowing if feature.kind == "line" else math.inf
+    peak = float(np.clip(screening.laws.alpha(field, slowing), lower, upper))
+    damage = ListedDamage(
+        row=0,
+        position=np.append(indication.position, sheet.centre[2]),
+        extent=indication.extent,
+        peak=peak,
+        significance=indication.significance,
+        position_uncertainty=max(screening.wavelength / 10, float(screening.pitch.max()) / 2),
+        screened=True,
+        kind=feature.kind,
+        length=feature.length or math.nan,
+        angle=feature.angle if feature.length else math.nan,
+    )
+    return bounded(damage, (lower, upper))
+
+
 def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
+    if indication.feature:
+        return _as_feature(indication, screening, physics, method)
     fields = physics.unknown.fields
+    if screening.plate.learned:
+        # In a plate that is not known, the amplitude says nothing of the kind.
+        indication = replace(indication, heavy=False, exponent=math.nan)
     field, *others = likely_fields(indication, fields)
     exponent = indication.exponent
     if field == "thickness" and "stiffness" in others and not looks_thin(indication, screening):
@@ -49,7 +78,7 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
     peak = float(np.clip(screening.laws.alpha(field, indication.slowing), lower, upper))
     blur = (screening.wavelength / float(indication.extent.min())) ** 2
     error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
-    has_wall = field == "thickness" and screening.has_wall_map and not indication.shade
+    has_wall = field == "thickness" and screening.has_wall_map and not (indication.shade or screening.plate.learned)
     is_evident = (field == "density" and exponent < _SURELY_HEAVY) or (has_wall and exponent > _SURELY_THIN)
     is_known = is_evident or (field in ("thickness", "delamination") and not others)
     sheet = physics.structure.sheet

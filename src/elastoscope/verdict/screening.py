@@ -17,6 +17,7 @@ from elastoscope.study.structure import Box, Disc
 from elastoscope.verdict.doubts import CRITERIA
 from elastoscope.verdict.facts import Facts
 from elastoscope.verdict.general_loss import general_loss, wall_notes
+from elastoscope.verdict.part_notes import part_notes
 from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
 from elastoscope.verdict.screened_rows import as_damage
 
@@ -61,6 +62,7 @@ def defect_diameter(screening: Screening, judging: Judging) -> float:
 
 def is_judged(screening: Screening, judging: Judging, points: Floats) -> np.ndarray:
     in_area = (judging.area or screening.area).holds(points)
+    in_area &= ~screening.at(screening.maps.spared, points)
     return in_area & outside_sources(screening.source_discs, points) & judging.spares(points)
 
 
@@ -85,6 +87,8 @@ def lies_at(indication: Indication, position: Floats, extent: Floats, wavelength
 def _outcome(indication: Indication, screening: Screening, seen: Seen) -> Outcome:
     faint = indication.significance < CLEAR
     holding = next((own.assessment for own in seen.inverted if own.box.holds(indication.position)), None)
+    if indication.feature:
+        return "listed"
     if screening.is_corroded and not indication.dark:
         return "corroded"
     if not holding:
@@ -128,7 +132,7 @@ def judge_screened(
     damages = [damage for own in seen.inverted for damage in own.assessment.damages] + listed
     if screening.is_corroded:
         # Its hollows and ridges are one finding.
-        damages = []
+        damages = listed
     if screening.has_lost_wall:
         wall = screening.sound_wall * screening.maps.wall if seen.wall is None else seen.wall
         damages.append(general_loss(screening, physics, wall, seen.wall is not None))
@@ -144,7 +148,8 @@ def judge_screened(
             for own, outcome in pairs
             if outcome == "explained"
         ]
-    is_metal = physics.material.all_isotropic
+    notes += part_notes(screening, physics.units)
+    is_metal = physics.material.all_isotropic and not screening.plate.learned
     if screening.has_lost_wall or not damages or not screening.plate.wall:
         notes += wall_notes(screening, is_metal, metres)
     notes += area_notes(screening.source_discs, judging, metres)

@@ -96,7 +96,9 @@ def survey(study: Study, megabytes: int | None) -> Survey:
             if engine.scheme == "spectral" and (obstacle := spectral_obstacle(finer, finer_mesh)):
                 raise UserError(f"{key_of_finer}: the spectral engine needs {obstacle}")
             simulation[name] = _checked_cost(finer, finer_mesh, study.mpi_ranks, megabytes, key_of_finer)
-        _check_measurement(physics, mesh, experiment)
+        # A screening has checked its own, and alone it needs no clock.
+        if not (study.screening and study.screening.invert == "nothing"):
+            _check_measurement(physics, mesh, experiment)
         _check_methods(study, grid, experiment, key)
     coefficients = len(grid.points) * len(physics.rows)
     return Survey(engine, len(mesh.cells), coefficients, resolution(physics, mesh), cost, simulation)

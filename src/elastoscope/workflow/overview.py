@@ -58,16 +58,21 @@ def screening_text(screening: Screening, units: Units) -> str:
     def size(lengths: Iterable[float]) -> str:
         return " × ".join(quantity_text(value * units.length, "m") for value in lengths)
 
-    band = " to ".join(quantity_text(frequency / units.time, "Hz") for frequency in screening.band)
     count = len(screening.indications)
     found = f"{count or 'no'} indication{'s' * (count != 1)}"
-    lines = [f"Screened from {band}, at a wavelength of {size([screening.wavelength])}: {found}"]
+    lines = [
+        f"Screened {screening.frequencies_text(units.time)}, at a wavelength of {size([screening.wavelength])}: {found}"
+    ]
     lines += [f"  the source, at {place_text(disc.centre, units.length)}" for disc in screening.source_discs]
+    for kind in ("edge", "hole"):
+        if number := sum(own.kind == kind for own in screening.features):
+            lines.append(f"  {number} {'named ' * (kind == 'hole')}{kind}{'s' * (number > 1)}")
     if screening.has_lost_wall:
         wall = size([screening.mean_wall * screening.thickness])
         lines.append(f"  a {'rough' if screening.is_rough else 'thinner'} wall all over, of {wall}")
     for own in screening.indications[:_MOST_SHOWN]:
         what = "dark" if own.dark else f"significance {own.significance:.0f}"
+        what += f", a {own.feature.kind}" if own.feature else ""
         lines.append(f"  at {place_text(own.position, units.length)}, {size(own.extent)}: {what}")
     return "\n".join(lines + [f"  and {count - _MOST_SHOWN} more"] * (count > _MOST_SHOWN))
 

@@ -90,8 +90,11 @@ class Plan:
         self._inputs: set[Path] = set()
         # All windows have the same start.
         self._alpha_digest = functools.cache(_alpha_digest)
-        self._study = study
+        self._written = study
         self._screened = screening or screened(study)
+        if self._screened:
+            study = study.model_copy(update={"unknown": self._screened.study.unknown})
+        self._study = study
         self._experiments = dict(study.experiments)
         self._settings = {"mesh": self._mesh_settings(study)}
         self.schedule = Schedule(
@@ -290,7 +293,7 @@ class Plan:
         self._fingerprints.save()
         if self._screened:
             self._screened.store(self._study)
-        write_json(layout.root / "study.json", _dump(self._study), keep_if_same=True)
+        write_json(layout.root / "study.json", _dump(self._written), keep_if_same=True)
         self._write_settings(layout)
         write_json(layout.plan, self.schedule.model_dump(mode="json"), keep_if_same=True)
         self._clear_former_exports()

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from elastoscope.errors import UserError
 from elastoscope.screening.brief import Brief
+from elastoscope.screening.forces import with_forces
 from elastoscope.screening.turns import in_turns
 from elastoscope.screening.windows import Window, choose_windows, cut_window, is_small
 from elastoscope.storage.data_file import DataFile
@@ -26,6 +27,8 @@ class Screened:
     is_new: bool
     """Whether it has yet to be stored."""
     windows: list[Window]
+    study: Study
+    """With forces that stand for the part's features."""
 
     @property
     def largest(self) -> Window | None:
@@ -53,10 +56,13 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
         fingerprints.save()
     stored = None if known else _stored(layout, fingerprint)
     screening = known or stored or _screen(file, brief)
-    boxes = enumerate(_boxes(study, study.screening, screening))
+    if screening.obstacle and study.screening.invert != "nothing":
+        raise UserError(f"screening.invert: it must be `nothing`, since {screening.obstacle}")
+    asked, study = study.screening, with_forces(study, screening)
+    boxes = enumerate(_boxes(study, asked, screening))
     windows = [cut_window(study, screening, box, f"screening.windows[{index}]") for index, box in boxes]
-    windows = [in_turns(window, screening, study.screening.in_turn) for window in windows]
-    return Screened(screening, fingerprint, not stored, windows)
+    windows = [in_turns(window, screening, asked.in_turn) for window in windows]
+    return Screened(screening, fingerprint, not stored, windows, study)
 
 
 def _described(value: object) -> object:
@@ -86,4 +92,4 @@ def _screen(file: Path, brief: Brief) -> Screening:
     # Most runs find it stored, and are spared these imports.
     from elastoscope.screening.screen import screen
 
-    return screen(DataFile(file, brief.units.model_dump()), brief)
+    return screen(DataFile(file, brief.units.model_dump(), images=True), brief)

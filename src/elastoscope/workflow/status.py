@@ -143,7 +143,11 @@ def _damage_text(row: dict[str, str]) -> str:
     bound = BOUND_WORDS[row.get("at_bound", "")]
     kind = row.get("kind", "unknown")
     text = f"at ({x:.1f}, {y:.1f}) ± {spread:.1f} {unit}, {width:.1f} × {height:.1f} {unit}: "
-    text += f"{'unknown kind' if kind == 'unknown' else kind}, {row['field']} × {bound}{peak:.2f}"
+    text += "unknown kind" if kind == "unknown" else kind
+    if row.get("length"):
+        text += f", {float(row['length']):.1f} {unit} long at {float(row['angle']):.0f}°"
+    elif kind != "hole":
+        text += f", {row['field']} × {bound}{peak:.2f}"
     text += f", significance {significance:.0f}"
     if row["remaining_thickness"]:
         left, uncertainty = float(row["remaining_thickness"]), float(row["thickness_uncertainty"])

@@ -12,6 +12,7 @@ from elastoscope.mechanics.plate.dispersion import true_dispersion
 from elastoscope.mechanics.plate.fit import Comparison, measure_modes
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
 from elastoscope.mechanics.plate.sound_part import sound_part
+from elastoscope.mechanics.plate.thick import measure_thick
 from elastoscope.study.calibrated import MeasuredPlate
 from elastoscope.study.material import Material
 from elastoscope.study.units import Units
@@ -31,6 +32,8 @@ def measure_metal(
 
     With `any_wall`, a plate that is much thinner than the given one is measured too, and not refused.
     """
+    if thick := measure_thick(fields, frequencies, raster, material, thickness):
+        return thick
     plate = true_dispersion(material, thickness)
     measured = []
     factors = []

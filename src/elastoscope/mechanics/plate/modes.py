@@ -1,7 +1,8 @@
 """Every guided wave that a plate or a pipe carries at a frequency, in all directions."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -31,9 +32,7 @@ class Waves:
     """The square of the normal motion on top for a given energy, over that of the most visible wave."""
 
     def __add__(self, other: "Waves") -> "Waves":
-        return Waves(
-            *(np.append(own, theirs) for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Waves(*(np.append(getattr(self, own.name), getattr(other, own.name)) for own in fields(self)))
 
     @property
     def count(self) -> float:
@@ -46,10 +45,30 @@ class Waves:
         """Whether more than A0 and S0 move the surface."""
         return bool(np.sum(self.visibilities > _FAINT) > 2 * len(DIRECTIONS))
 
-    @property
+    @functools.cached_property
     def slowest(self) -> Floats:
         """A0's wavenumber in each of DIRECTIONS."""
         return np.array([self.wavenumbers[self.directions == direction].max() for direction in DIRECTIONS])
+
+    def slowest_along(self, angles: Floats) -> Floats:
+        return np.asarray(np.interp(angles, DIRECTIONS, self.slowest, period=np.pi))
+
+    @property
+    def visible_shares(self) -> list[float]:
+        """The wavenumbers of the modes that move the surface, over A0's, in the first direction."""
+        first = self.directions == DIRECTIONS[0]
+        seen = self.wavenumbers[first & (self.visibilities > _FAINT * self.visibilities[first].max())]
+        return sorted({1.0, *(seen / self.slowest[0]).tolist()})
+
+    def spanning(self, radius: float) -> "Waves":
+        """With further directions for A0, if DIRECTIONS are too few to span any wave in a disc of this radius."""
+        slowest = self.slowest
+        if (times := math.ceil((slowest.max() * radius + 4) / len(DIRECTIONS))) == 1:
+            return self
+        angles = np.add.outer(DIRECTIONS, np.pi / len(DIRECTIONS) * np.arange(1, times) / times).ravel()
+        of_a0 = np.isin(self.wavenumbers, slowest)
+        decays = np.interp(angles, self.directions[of_a0], self.decays[of_a0], period=np.pi)
+        return self + Waves(angles, self.slowest_along(angles), decays, np.ones(len(angles)))
 
 
 class Modes:
@@ -57,6 +76,7 @@ class Modes:
 
     def __init__(self, section: Section, damping: Damping, highest: float, isotropic: bool) -> None:
         self._damping = damping
+        self.thickness = section.thickness
         plates = [Dispersion(section, angle) for angle in DIRECTIONS[: 1 if isotropic else None].tolist()]
         wavenumbers = _WAVENUMBERS * max(plate.wavenumber("A0", highest) for plate in plates[::3])
         gradients = np.column_stack([1j * wavenumbers, np.ones(len(wavenumbers))])

@@ -50,7 +50,8 @@ class Section:
         self._heights, weights = self._quadrature(nodal)
         self._weights = weights * self.widths(self._heights)
         values, slopes = (self._basis(self._heights, derivative) for derivative in (0, 1))
-        mass = material.density * (values.T * self._weights) @ values
+        self._masses = self._densities() * self._weights
+        mass = (values.T * self._masses) @ values
         bending = (slopes.T * self._weights) @ slopes
 
         shapes = []
@@ -76,10 +77,23 @@ class Section:
         """A length along y at each height, over that on top."""
         return 1 - self.curvature * (self.thickness / 2 - heights)
 
+    def _interfaces(self) -> Floats:
+        """Of the layers and of the plies, as shares of the thickness."""
+        counts = {self._layers, *(len(energy.plies) for energy in self._material.dictionary().values())}
+        return np.unique(np.concatenate([np.linspace(-0.5, 0.5, count + 1) for count in counts]).round(12))
+
+    def _densities(self) -> Floats:
+        return np.full(len(self._heights), self._material.density)
+
+    def _tensors(self, energy: Energy) -> Floats:
+        """(height, 6, 6)"""
+        own = energy.weight * tensor_at_rest(energy, self._material.density)
+        plies = np.array([turned(own, angle) for angle in np.radians(energy.plies)])
+        return np.asarray(plies[((self._heights / self.thickness + 0.5) * len(plies)).astype(int)])
+
     def _quadrature(self, nodal: bool) -> tuple[Floats, Floats]:
         """Points in each piece that lies in one layer and one ply."""
-        counts = {self._layers, *(len(energy.plies) for energy in self._material.dictionary().values())}
-        cuts = np.unique(np.concatenate([np.linspace(-0.5, 0.5, count + 1) for count in counts]).round(12))
+        cuts = self._interfaces()
         points, weights = (
             lobatto(self._degree) if nodal else legendre.leggauss(self._degree + 1 + 2 * bool(self.curvature))
         )
@@ -98,7 +112,7 @@ class Section:
     def _amplitudes(self, values: Floats) -> Floats:
         """(shape, column): the projection of motions (height, column) on each shape, whatever its component."""
         shapes = self._basis(self._heights) @ self.shapes.T
-        return np.asarray(self._material.density * (shapes.T * self._weights) @ values)
+        return np.asarray((shapes.T * self._masses) @ values)
 
     @cached_property
     def turn(self) -> Floats:
@@ -152,10 +166,8 @@ class Section:
         g holds the amplitudes' slopes along x, those along y with their `turn`, and then the amplitudes themselves.
         `part` is 1 for the strains that count.
         """
-        own = energy.weight * tensor_at_rest(energy, self._material.density)
-        plies = np.array([turned(own, angle) for angle in np.radians(energy.plies)])
-        tensors = plies[((self._heights / self.thickness + 0.5) * len(plies)).astype(int)]
-        strains = self._smoothed(self._strains(), tensors) if len(plies) > 1 else self._strains()
+        tensors = self._tensors(energy)
+        strains = self._smoothed(self._strains(), tensors) if np.ptp(tensors, axis=0).any() else self._strains()
         weighted = (self._weights * factor(self._heights))[:, None, None] * part[:, None] * strains
         return np.tensordot(weighted, tensors @ strains, ([0, 1], [0, 1])).reshape(2 * (3, len(self.shapes)))
 
@@ -176,5 +188,5 @@ class Section:
     @cached_property
     def lumped_mass(self) -> Floats:
         """(shape, shape): the mass if it is gathered at the levels."""
-        masses = self._material.density * self._weights @ self._basis(self._heights)
+        masses = self._masses @ self._basis(self._heights)
         return np.asarray((self.shapes * masses) @ self.shapes.T * np.equal.outer(self.components, self.components))

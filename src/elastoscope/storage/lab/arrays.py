@@ -19,7 +19,7 @@ import numpy as np
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab import matlab
-from elastoscope.storage.lab.catalogue import Catalogue, Entry
+from elastoscope.storage.lab.catalogue import HINT_OF_COMPLEX, Catalogue, Entry
 from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
 from elastoscope.storage.lab.hdf5_arrays import list_hdf5
 from elastoscope.storage.lab.labels import plain, stated_unit
@@ -34,7 +34,7 @@ def holds_arrays(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES or h5py.is_hdf5(path)
 
 
-def _guarded(path: Path, read: Callable[[], Any]) -> Any:
+def guarded(path: Path, read: Callable[[], Any]) -> Any:
     try:
         return read()
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error, struct.error) as error:
@@ -46,17 +46,15 @@ def list_arrays(path: Path, scratch: Path) -> Catalogue:
     with path.open("rb") as file:
         head = file.read(10)
     if suffix == ".npy":
-        array = _guarded(path, lambda: _npy(path.open("rb")))
+        array = guarded(path, lambda: _npy(path.open("rb")))
         return Catalogue({path.stem: Entry(array.shape, lambda: array)})
     if suffix == ".npz":
-        found: Catalogue = _guarded(path, lambda: _npz(path, scratch))
+        found: Catalogue = guarded(path, lambda: _npz(path, scratch))
     elif suffix == ".mat" and head != b"MATLAB 7.3" and not h5py.is_hdf5(path):
-        found = _guarded(path, lambda: matlab.list_variables(path, scratch))
+        found = guarded(path, lambda: matlab.list_variables(path, scratch))
     else:
-        found = _guarded(path, lambda: list_hdf5(path))
-    found.arrays = {
-        name: replace(e, open=functools.partial(_guarded, path, e.open)) for name, e in found.arrays.items()
-    }
+        found = guarded(path, lambda: list_hdf5(path))
+    found.arrays = {name: replace(e, open=functools.partial(guarded, path, e.open)) for name, e in found.arrays.items()}
     return found
 
 
@@ -69,7 +67,7 @@ def _npy(file: IO[bytes]) -> StoredArray:
     shape, fortran, dtype = _npy_header(file)
     offset = file.tell()
     if dtype.kind not in "fiu":
-        raise ValueError(f"it holds {dtype}, not real numbers")
+        raise ValueError(f"it holds {dtype}, not real numbers{HINT_OF_COMPLEX * (dtype.kind == 'c')}")
     if file.seek(0, 2) < offset + dtype.itemsize * math.prod(shape):
         raise ValueError(f"it is too short for an array of the shape {shape}")
     return StoredArray(RawArray(file, dtype, shape[::-1] if fortran else shape, offset), fortran)
@@ -97,7 +95,7 @@ def _npz(path: Path, scratch: Path) -> Catalogue:
     return found
 
 
-def _key_of(name: str, known: Any) -> str | None:
+def key_of(name: str, known: Any) -> str | None:
     """MATLAB's users may write scan.v for scan/v, and in any letter case."""
     spellings = [name.strip("/"), name.strip("/").replace(".", "/")]
     exact = [key for key in spellings if key in known]
@@ -110,7 +108,7 @@ def _picked(path: Path, found: Catalogue, name: str | None, option: str, least_a
     if name is None:
         fitting = [key for key, entry in found.arrays.items() if entry.rank >= least_axes and not entry.alias]
         key = fitting[0] if len(fitting) == 1 else None
-    elif not (key := _key_of(name, found.arrays)) and (other := _key_of(name, found.others | found.texts)):
+    elif not (key := key_of(name, found.arrays)) and (other := key_of(name, found.others | found.texts)):
         raise UserError(f"{path}: {other!r} is {found.others.get(other, 'text')}")
     if key is None:
         listing = ", ".join(f"{key} {entry.shape}" for key, entry in list(found.arrays.items())[:40])
@@ -147,13 +145,13 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
     unread = [name for name, what in found.others.items() if "real numbers" in what]
     if unread and not wanted.scan.channels and max(max(entry.shape) for entry in vectors.values()) < _FEWEST_SAMPLES:
         raise UserError(
-            f"{path}: its vectors are too short for records, and {unread[0]!r} is {found.others[unread[0]]}. A complex "
-            "field or spectrum must first be turned into samples in time"
+            f"{path}: its vectors are too short for records, and {unread[0]!r} is {found.others[unread[0]]}. For a "
+            "complex image, give `map` the option frequency"
         )
     lengths = {key: max(entry.shape) for key, entry in vectors.items()}
     if not wanted.scan.channels:
         usual = collections.Counter(lengths.values()).most_common(1)[0][0]
-        others = {_key_of(name, vectors) for name in (wanted.scan.points or "",)}
+        others = {key_of(name, vectors) for name in (wanted.scan.points or "",)}
         vectors = {key: entry for key, entry in vectors.items() if lengths[key] == usual and key not in others}
     keys = list(vectors)
     opened = [entry.open() for entry in vectors.values()]
@@ -161,7 +159,7 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
     names = [plain(key.rpartition("/")[2] if shared else key) for key in keys]
     channels = [Channel(n, name, array.unit) for n, (name, array) in enumerate(zip(names, opened, strict=True), 1)]
     if wanted.clock:
-        key = _key_of(wanted.clock, vectors)
+        key = key_of(wanted.clock, vectors)
         wanted = replace(wanted, clock=names[keys.index(key)] if key else None)
 
     def read(channel: Channel) -> Floats:
@@ -187,9 +185,7 @@ def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     found = list_arrays(path, scratch)
     scan = wanted.scan
     matrices = [
-        key
-        for key, entry in found.arrays.items()
-        if entry.rank >= 2 and key != _key_of(scan.points or "", found.arrays)
+        key for key, entry in found.arrays.items() if entry.rank >= 2 and key != key_of(scan.points or "", found.arrays)
     ]
     names_vectors = any(plain(word) == plain(key.rpartition("/")[2]) for word in scan.channels for key in found.arrays)
     if not scan.array and (names_vectors or not matrices) and (recording := _of_vectors(path, found, wanted)):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from elastoscope.storage.lab.recording import Joined, StoredArray
 
 MOST_DEPTH, MOST_ENTRIES = 64, 500_000
+HINT_OF_COMPLEX = "; for a complex image, give `map` the option frequency"
 
 
 @dataclass(frozen=True)

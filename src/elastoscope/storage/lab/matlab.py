@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from elastoscope.storage.lab.catalogue import MOST_DEPTH, Catalogue, Entry
+from elastoscope.storage.lab.catalogue import HINT_OF_COMPLEX, MOST_DEPTH, Catalogue, Entry
 from elastoscope.storage.lab.recording import RawArray, StoredArray, spool
 
 _STREAM_FROM = 10**7
@@ -79,7 +79,7 @@ def _read_variable(path: Path, name: str, scratch: Path) -> StoredArray:
     if math.prod(shape) < _STREAM_FROM:
         values = loadmat(path, variable_names=[name])[name]
         if np.iscomplexobj(values):
-            raise ValueError(f"{name} is complex")
+            raise ValueError(f"{name} is complex{HINT_OF_COMPLEX}")
         return StoredArray(values.T, reversed_axes=True)
 
     flat = spool(scratch)
@@ -92,7 +92,7 @@ def _read_variable(path: Path, name: str, scratch: Path) -> StoredArray:
     # After its own tag, a matrix has four parts: flags, dimensions, name and numbers.
     flat.seek(16)
     if struct.unpack(f"{order}I", flat.read(4))[0] & _COMPLEX:
-        raise ValueError(f"{name} is complex")
+        raise ValueError(f"{name} is complex{HINT_OF_COMPLEX}")
     flat.seek(8)
     for _ in range(3):
         kind, size = struct.unpack(f"{order}II", flat.read(8))

@@ -20,6 +20,8 @@ class Positions:
     unit: float | None
     labels: list[list[str]] = field(default_factory=list)
     """The other columns, one of which may name the sensors."""
+    columns: dict[str, Floats] = field(default_factory=dict)
+    """Those of them that have a heading and hold numbers."""
 
     def of(self, sensors: list[str] | None) -> Floats:
         """By name where both files have names, and otherwise row by row."""
@@ -60,7 +62,7 @@ def _unheaded_columns(path: Path, body: list[Row], has_height: bool) -> list[int
     return columns
 
 
-def read_positions(path: Path, decimal: str | None, has_height: bool) -> Positions:
+def read_positions(path: Path, decimal: str | None, has_height: bool, with_columns: bool = False) -> Positions:
     """Columns x, y and perhaps z, and perhaps the sensors' names. `has_height` says that an option gives z."""
     text = TextFile(path, decimal)
     rows = list(text.rows())
@@ -89,4 +91,9 @@ def read_positions(path: Path, decimal: str | None, has_height: bool) -> Positio
     if units[0]:
         points *= [unit.factor / units[0].factor for unit in units if unit]
     labels = [[plain(cells[index]) for _, cells in body] for index in range(text.width) if index not in columns]
-    return Positions(path, points, factor_of(units[0]), labels)
+    numeric = {
+        name: np.array([text.dialect.numbers(line, [cells[index]])[0] for line, cells in body])
+        for index, name in enumerate(names if with_columns else ())
+        if name and index not in columns and is_numeric(body[0][1][index])
+    }
+    return Positions(path, points, factor_of(units[0]), labels, numeric)

@@ -1,4 +1,4 @@
-"""Universal File Format: the time records in datasets 58 and 58b."""
+"""Universal File Format: the time records and the spectra in datasets 58 and 58b."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -18,6 +18,9 @@ from elastoscope.storage.lab.universal_geometry import Geometry
 SUFFIXES = (".uff", ".unv", ".uf", ".uff58", ".ufb", ".ufa")
 _QUANTITIES = {8: "displacement", 11: "velocity", 12: "acceleration", 9: "force", 13: "force", 15: "pressure"}
 _TIME_RESPONSE = 1
+_HERTZ = {"khz": 1e3, "mhz": 1e6}
+# As a share of the frequency that was asked for.
+_NEAREST_LINE = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,26 @@ def _samples(dataset: Dataset, layout: Layout) -> tuple[Floats, Floats]:
     return numbers[:needed:2], numbers[1:needed:2]
 
 
+def _lines(dataset: Dataset, layout: Layout, wanted: list[float]) -> tuple[Floats, Floats]:
+    """A spectrum's lines at these frequencies: each one's real and imaginary part, and its frequency for both."""
+    numbers = dataset.numbers(dataset.lines[11:]) if dataset.binary is None else dataset.binary
+    width = 2 if layout.even else 3
+    if not 0 < width * layout.count <= len(numbers) <= width * layout.count + 5:
+        raise dataset.error(f"is truncated: it should hold {layout.count} complex values")
+    table = numbers[: width * layout.count].reshape(-1, width)
+    axis = layout.start + layout.step * np.arange(layout.count) if layout.even else table[:, 0]
+    axis = axis * _HERTZ.get(plain(dataset.lines[7][47:]), 1.0)
+    lines = np.abs(axis - np.reshape(wanted, (-1, 1))).argmin(axis=1)
+    for frequency, line in zip(wanted, axis[lines].tolist(), strict=True):
+        if not abs(line - frequency) <= _NEAREST_LINE * frequency:
+            raise dataset.error(f"has no line at {frequency:g} Hz; the nearest is at {line:g} Hz")
+    return np.repeat(axis[lines], 2), table[lines, -2:].ravel()
+
+
 class _Records:
-    def __init__(self, flat: IO[bytes]) -> None:
+    def __init__(self, flat: IO[bytes], frequencies: list[float]) -> None:
+        """With `frequencies`, it takes the complex spectra in place of the time records."""
+        self._frequencies = frequencies
         self.all: list[_Record] = []
         self.clocks: list[Floats] = []
         self._flat = flat
@@ -59,9 +80,13 @@ class _Records:
     def add(self, dataset: Dataset) -> None:
         layout = Layout.of(dataset)
         identity = dataset.lines[5]
-        if dataset.numbers([identity[:5]], 1)[0] != _TIME_RESPONSE:
+        in_time = dataset.numbers([identity[:5]], 1)[0] == _TIME_RESPONSE
+        if self._frequencies and not in_time and layout.parts == 2:
+            times, values = _lines(dataset, layout, self._frequencies)
+        elif in_time and not self._frequencies:
+            times, values = _samples(dataset, layout)
+        else:
             return
-        times, values = _samples(dataset, layout)
         same = (
             n
             for n, known in enumerate(self.clocks)
@@ -166,11 +191,15 @@ def read_geometry(path: Path, scratch: Path) -> Geometry:
 def read_universal(path: Path, wanted: Wanted, scratch: Path, given: Geometry | None = None) -> Recording:
     """`given` is the geometry of a second file."""
     own = Geometry()
-    records = _Records(spool(scratch))
+    records = _Records(spool(scratch), wanted.scan.frequency)
     for dataset in datasets(path, scratch):
         (records if dataset.kind == 58 else own).add(dataset)
+    if not records.all and wanted.scan.frequency:
+        raise UserError(f"{path}: it has no complex spectra (dataset 58); for time records, leave out frequency")
     if not records.all:
-        raise UserError(f"{path}: it has no time records (dataset 58 of function type 1); spectra cannot be used")
+        raise UserError(
+            f"{path}: it has no time records (dataset 58 of function type 1); spectra need `map --frequency`"
+        )
     chosen = _measured(path, records.all, wanted)
     geometry = given or own
     if own.length_unit:

@@ -1,0 +1,110 @@
+"""Holes: where a named one really is, and which round dark areas are holes that were not named."""
+
+import math
+
+import numpy as np
+from scipy import ndimage, special
+
+from elastoscope.geometry.features import Feature
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.flaws import areas_of
+from elastoscope.mechanics.plate.mindlin import round_a_free_hole
+from elastoscope.screening.area import Area
+from elastoscope.screening.multipoles import REACH, beside, orthonormal, unit_columns, within
+from elastoscope.screening.shots import Shots
+from elastoscope.screening.surroundings import Look, Surroundings
+from elastoscope.screening.view import View
+from elastoscope.storage.screening_file import CLEAR
+
+# Over the radius that a dark area would have if it were round: the most that it spans, and the radii that are tried.
+_LONGEST, _SIZES = 4.0, np.linspace(0.7, 1.1, 9)
+# A valid point counts against a disc as much as so many dark ones count for it.
+_LIT_WITHIN = 3
+# The least share of a dark area that lies in its disc.
+_ROUND = 0.6
+# Of the wave that a dark disc scatters, a free rim of its size leaves at most this share.
+_MOST_LEFT = 0.5
+_CLEAR_OF_NEIGHBOURS = 0.65
+# In steps of the grid: how far a hole's radius may be from its dark area's.
+_TRIED = (0.0, -0.3, 0.3, -0.6)
+
+
+def dark_discs(shots: Shots, area: Area) -> list[Feature]:
+    """The round dark areas, each as the hole that it may be."""
+    unlit = ~shots.lit & ~area.left_out
+    labels, _ = ndimage.label(ndimage.binary_dilation(areas_of(unlit)) & unlit)
+    discs = []
+    for points in ndimage.value_indices(labels, ignore_value=0).values():
+        places = area.places[points]
+        radius = math.sqrt(len(places) * area.cell / math.pi)
+        if radius > area.raster.pitch.max() and np.ptp(places, axis=0).max() < _LONGEST * radius:
+            disc = _darkest_disc(places.mean(axis=0), radius * _SIZES, radius / 2, shots.lit, area)
+            discs += [disc] * bool(np.mean(disc.distances(places) < area.raster.pitch.max() / 4) >= _ROUND)
+    return discs
+
+
+def _darkest_disc(near: Floats, radii: Floats, reach: float, lit: np.ndarray, area: Area) -> Feature:
+    """Points beside a hole may be faulty, since the wave has a node there. But hardly any within it are valid."""
+    around = within(radii.max() + 1.5 * reach, Feature("hole", np.array([near, near])), area)
+    around &= area.thinned(radii.max(), 8)
+    steps = np.linspace(-reach, reach, 17)
+    centres = near + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    distances = np.linalg.norm(area.places[around] - centres[:, None], axis=2)
+    merits = np.array([(distances <= radius) @ np.where(lit[around], -_LIT_WITHIN, 1) for radius in radii.tolist()])
+    size, place = np.nonzero(merits == merits.max())
+    return Feature("hole", np.tile(centres[place].mean(axis=0), (2, 1)), float(radii[size].mean()))
+
+
+def placed(hole: Feature, slack: float, shots: Shots, area: Area) -> Feature:
+    """On its dark disc. One without any, as under a fastener's head, grows by the `slack` of its place."""
+    disc = _darkest_disc(hole.centre, np.array([hole.radius]), 1.5 * slack, shots.lit, area)
+    inside = shots.lit[within(0, disc, area)]
+    return disc if len(inside) and inside.mean() < 1 - _ROUND else Feature("hole", hole.ends, hole.radius + slack)
+
+
+def scattering_discs(view: View) -> list[Feature]:
+    """The dark discs that are not accounted for. A dull spot scatters nothing."""
+    area = view.area
+    discs = [own for own in dark_discs(view.shots, area) if view.fits.outside[area.nearest(own.centre)]]
+    reach = REACH * view.fits.wavelength
+    return [disc for disc in discs if view.scores.significance[within(reach, disc, area)].max() >= CLEAR]
+
+
+def find_holes(view: View) -> list[Feature]:
+    """A dull spot that hides a pit scatters otherwise than a free rim."""
+    area = view.area
+    pitch = float(area.raster.pitch.max())
+    discs = scattering_discs(view)
+    found = []
+    for disc in discs:
+        # Short of its neighbours, their waves are part of the wave that comes in.
+        gaps = [
+            float(own.distances(disc.centre)) - disc.radius for own in (*discs, *view.part.features) if own is not disc
+        ]
+        reach = min([REACH * view.fits.wavelength, *(_CLEAR_OF_NEIGHBOURS * gap for gap in gaps)])
+        around = view.surroundings(within(reach, disc, area) & ~within(pitch / 2, disc, area), [])
+        holes = [Feature("hole", disc.ends, disc.radius + pitch * step) for step in _TRIED]
+        if around.can_tell and any(_left_by_a_free_rim(hole, around) <= _MOST_LEFT for hole in holes):
+            found.append(disc)
+    return found
+
+
+def _left_by_a_free_rim(hole: Feature, around: Surroundings) -> float:
+    """As a share of what any multipoles at its centre would explain."""
+    x, y = (around.places - hole.centre).T
+    angles = np.arctan2(y, x)
+
+    def left(look: Look) -> np.ndarray:
+        medium = look.medium
+        phases = np.maximum(medium.phases(x, y), 1e-3)
+        kh, ka = medium.wavenumber * medium.thickness, medium.wavenumber * hole.radius
+        orders = range(math.ceil(phases.max()) + 4)
+        radial = [round_a_free_hole(kh, ka, n, phases) if n < ka + 4 else special.jv(n, phases) for n in orders]
+        columns = [radial[abs(n)] * np.exp(1j * n * angles) for n in range(-orders[-1], len(orders))]
+        # The lowest orders of a long wave, such as S0.
+        columns += [np.ones(len(x)), x, y]
+        return beside(orthonormal(unit_columns(np.column_stack(columns))), look.values)
+
+    before = around.power(lambda look: look.left).sum()
+    least = around.power(lambda look: look.left_by(look.medium.of_hole(hole, around.places))).sum()
+    return float((around.power(left).sum() - least) / max(before - least, 1e-300))

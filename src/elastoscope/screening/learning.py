@@ -1,0 +1,194 @@
+"""Learn the sound plate's waves from the scan itself.
+
+Damage only ever slows a wave. So the sound plate is the fastest one that a good part of the scan has, even where
+another is commoner.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, optimize, signal
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.raster import Raster
+from elastoscope.measurements.wavenumbers import radial_power
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate.modes import DIRECTIONS
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.scales import rounded
+from elastoscope.screening.area import Area
+from elastoscope.screening.patches import Patches, patch_size, plane_waves, squares_of
+from elastoscope.screening.shots import Shots
+from elastoscope.screening.sound_plate import SoundPlate
+from elastoscope.study.calibrated import Learned, MeasuredPlate
+from elastoscope.study.material import Material
+
+# The stand-in has the given thickness if that puts kh within these, and else the one that makes it the last.
+_THINNEST, _THICKEST, _USUAL = 0.3, 2.0, 1.3
+# c_L/c_T, as in aluminium.
+_SPEEDS = 2.0
+_FREQUENCIES, _MOST_PATCHES = 4, 80
+# Patches that are so many apart do not overlap. A drift needs so many such pairs, which a small scan lacks.
+_APART, _FEWEST_SLOPES = 4, 600
+# In ln k: the bank in which each patch finds its own wavenumber, and the spread among the patches of one plate.
+_BANK, _SPREAD = np.arange(-0.64, 0.45, 0.04), 0.03
+# A plate is a peak among the patches' wavenumbers. It holds this share of them within the spread, and a dip of
+# this share of its height parts it from the next.
+_LEAST_SHARE, _LEAST_PROMINENCE = 0.08, 0.25
+# The standard deviations that the coefficients are expected to have. They settle what the waves' directions leave open.
+_PRIOR = np.array([1.0, 0.5, 0.2, 0.2, 0.2, 0.05, 0.05])
+# Of a sound patch's power, beyond its noise.
+_MOST_LEFT = 0.25
+# How far a given laminate's speeds may be from the scan's.
+_MOST_CHANGE = 0.2
+
+
+def strongest_wavenumber(field: np.ndarray, raster: Raster) -> float:
+    """The first rings hold what all points have in common. Noise fills all rings alike."""
+    wavenumbers, (power,) = radial_power(field[None], raster)
+    above_noise = ndimage.gaussian_filter1d((power - np.median(power)) * wavenumbers, 1.0)
+    return float(wavenumbers[3 + above_noise[3:].argmax()])
+
+
+def stand_in(wavenumber: float, frequency: float, thickness: float | None) -> Learned:
+    """An isotropic plate whose A0 has this wavenumber at this frequency."""
+    if not (thickness and _THINNEST < wavenumber * thickness < _THICKEST):
+        thickness = rounded(_USUAL / wavenumber)
+
+    def material(speed: float) -> Material:
+        return Material(model="neo_hookean", density=1.0, longitudinal_speed=_SPEEDS * speed, shear_speed=speed)
+
+    speed = frequency / true_dispersion(material(1), thickness).frequency("A0", wavenumber)
+    return Learned(stand_in=material(rounded(speed)), thickness=thickness, centre=frequency)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Some patches of the first shot, at some frequencies."""
+
+    plate: SoundPlate
+    patches: Patches
+    frequencies: list[float]
+    values: list[np.ndarray]
+
+    def _bases(self, coefficients: Floats) -> list[np.ndarray]:
+        assert self.plate.learned
+        learned = self.plate.learned.model_copy(update={"coefficients": coefficients.tolist()})
+        plate = replace(self.plate, learned=learned)
+        return [plane_waves(plate.waves(own), self.patches.size, self.patches.pitch) for own in self.frequencies]
+
+    def misfits(self, coefficients: Floats) -> Floats:
+        """Each patch's, as a share of its power."""
+        left = sum(map(self.patches.unexplained, self.values, self._bases(coefficients)))
+        return np.asarray(left * self.values[0].shape[1] / np.maximum(sum(map(squares_of, self.values)), 1e-30))
+
+    def only(self, chosen: np.ndarray) -> "_Sample":
+        """Evenly spread ones, if they are many."""
+        indices = np.flatnonzero(chosen)
+        kept = np.isin(np.arange(len(chosen)), indices[:: math.ceil(len(indices) / _MOST_PATCHES)])
+        return replace(self, patches=self.patches.without(~kept), values=[own[kept] for own in self.values])
+
+    def fitted(self, start: Floats, expected: Floats, free: np.ndarray) -> Floats:
+        """The coefficients. Each patch counts against its own misfit, so that damaged ones hardly do."""
+
+        def with_(moves: Floats) -> Floats:
+            coefficients = start.copy()
+            coefficients[free] += moves - 1
+            return coefficients
+
+        def errors(moves: Floats, weights: Floats) -> Floats:
+            left = np.hstack(list(map(self.patches.left, self.values, self._bases(with_(moves))))) * weights[:, None]
+            return np.append(left.view(float), ((with_(moves) - expected) / _PRIOR)[free])
+
+        moves = np.ones(free.sum())
+        for _ in range(3):
+            # The model's errors go together within a patch, so each counts as one measurement.
+            weights = (self.misfits(with_(moves)) * sum(map(squares_of, self.values)) + 1e-30) ** -0.5
+            moves = optimize.least_squares(errors, moves, diff_step=2e-3, max_nfev=3, args=(weights,)).x
+        return with_(moves)
+
+
+def learn_plate(shots: Shots, area: Area, first: Learned, given: Section | None) -> MeasuredPlate:
+    """`given` is the laminate or the stack that the plate is said to be. It tells how k depends on the direction."""
+    plate = SoundPlate.of_learned(first, shots.band)
+    shot = shots.wavefields[0]
+    size = patch_size(plate.waves(shots.centre), plate.waves(shots.band[1]), area.raster, area.fill)
+    patches = Patches(shot.valid, size, area.raster.pitch, lit=shot.lit)
+    if not patches.used.any():
+        raise UserError(f"{area.file.label}: too little of it is left beside its faulty points and what is excluded")
+    chosen = shot.spread(_FREQUENCIES).tolist()
+    frequencies = shot.frequencies[chosen].tolist()
+    sample = _Sample(plate, patches, frequencies, [patches.cut(shot.fields, index) for index in chosen])
+
+    free = np.array([True, len(chosen) > 1, len(chosen) > 2, *[not given] * 4])
+    expected = _coefficients_of(given, plate, frequencies, free) if given else np.zeros(len(free))
+    scale = np.eye(len(free))[0]
+    commonest = sample.only(np.ones(len(sample.values[0]), dtype=bool)).fitted(expected, expected, free)
+    misfits = np.array([sample.misfits(commonest + step * scale) for step in _BANK.tolist()])
+    own = _least(misfits)
+    drift = _drift(own, patches, area.raster.size)
+    trend = (patches.middles - area.raster.size / 2) @ drift
+    fastest = _fastest(own - trend)
+    is_sound = np.abs(own - trend - fastest) <= max(1.5 * _SPREAD, np.abs(own - trend - fastest).min())
+    coefficients = commonest + fastest * scale
+    # With a drift, the sound patches have no one wavenumber that could be fitted again.
+    if not drift.any():
+        coefficients = sample.only(is_sound).fitted(coefficients, expected, free)
+
+    left = float(np.median(misfits.min(axis=0)[is_sound])) - float(shots.noise.share[0])
+    if left > _MOST_LEFT:
+        raise UserError(
+            f"{area.file.label}: no part of it has waves of one length, so its plate cannot be learned. A thick wall "
+            "needs --material and --thickness; check also --axes and --spacing"
+        )
+    factor = math.exp(expected[0] - coefficients[0]) if given else 1.0
+    if abs(math.log(factor)) > _MOST_CHANGE:
+        raise UserError(
+            f"{area.file.label}: its waves are {factor:.2f} times as fast as the given plate's. Check --material, "
+            "--thickness, --spacing and the frequency, or leave out --material"
+        )
+    found = {"coefficients": coefficients.tolist(), "drift": tuple(drift.tolist()), "is_checked": bool(given)}
+    return MeasuredPlate(speed_factor=factor, learned=first.model_copy(update=found))
+
+
+def _least(misfits: Floats) -> Floats:
+    """Where in the bank each patch's misfits (step, patch) are least, by a parabola."""
+    middle = np.clip(misfits.argmin(axis=0), 1, len(_BANK) - 2)
+    before, at, after = np.take_along_axis(misfits, middle + np.arange(-1, 2)[:, None], 0)
+    steps = np.clip((before - after) / np.maximum(2 * (before + after - 2 * at), 1e-30), -1, 1)
+    return np.asarray(_BANK[middle] + steps * (_BANK[1] - _BANK[0]))
+
+
+def _drift(logarithms: Floats, patches: Patches, size: Floats) -> Floats:
+    """The median slopes between patches that adjoin. A damage's rim is a step, which hardly moves them."""
+    image = np.full(patches.used.shape, np.nan)
+    image[patches.used] = logarithms
+    slopes = np.zeros(2)
+    for axis, (lines, centres) in enumerate(zip((image, image.T), patches.centres, strict=True)):
+        distances = (centres[_APART:] - centres[:-_APART]) * patches.pitch[axis]
+        own = (lines[_APART:] - lines[:-_APART]) / distances[:, None]
+        slopes[axis] = np.nanmedian(own) if np.isfinite(own).sum() >= _FEWEST_SLOPES else 0.0
+    return slopes * (np.abs(slopes) @ size > _SPREAD)
+
+
+def _fastest(logarithms: Floats) -> float:
+    """The lowest of the peaks that hold a good share of these."""
+    axis = np.arange(_BANK[1], _BANK[-2], _SPREAD / 6)
+    distances = np.abs(logarithms - axis[:, None])
+    density = np.exp(-0.5 * (2 * distances / _SPREAD) ** 2).sum(axis=1)
+    peaks, shapes = signal.find_peaks(density, prominence=0)
+    stands_apart = shapes["prominences"] >= _LEAST_PROMINENCE * density[peaks]
+    is_large = np.mean(distances[peaks] <= _SPREAD, axis=1) >= _LEAST_SHARE
+    return float(axis[[*peaks[stands_apart & is_large], density.argmax()][0]])
+
+
+def _coefficients_of(given: Section, plate: SoundPlate, frequencies: list[float], free: np.ndarray) -> Floats:
+    assert plate.learned
+    angles = DIRECTIONS[::2]
+    plates = [Dispersion(given, angle) for angle in angles.tolist()]
+    ratios = [[own.wavenumber("A0", f) for own in plates] / plate.waves(f).slowest[0] for f in frequencies]
+    terms = np.vstack([plate.learned.terms(frequency, angles) for frequency in frequencies])
+    used = free | (np.arange(len(free)) > 2)
+    return np.asarray(np.linalg.lstsq(terms * used, np.log(ratios).ravel())[0])

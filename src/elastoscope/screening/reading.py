@@ -1,0 +1,100 @@
+"""From a scan's points to its shots and its plate, for bursts and for steady tones."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from elastoscope.errors import UserError
+from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.directions import rough_section, slowest_angle, slowest_wave
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
+from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.stack import StackSection
+from elastoscope.screening.area import Area
+from elastoscope.screening.band import Sample, check_recorded, check_tones, strongest_band, usable_band
+from elastoscope.screening.brief import Brief
+from elastoscope.screening.learning import learn_plate, stand_in, strongest_wavenumber
+from elastoscope.screening.shots import Shots, read_shots
+from elastoscope.screening.sound_plate import SoundPlate, measure_plate, with_damping
+from elastoscope.screening.steady import Images, steady_shots
+from elastoscope.storage.screening_file import RadialPower
+from elastoscope.study.calibrated import Learned, MeasuredPlate
+
+
+@dataclass(frozen=True)
+class Reading:
+    shots: Shots
+    measured: MeasuredPlate
+    plate: SoundPlate
+    spectrum: RadialPower
+    """The first shot's, for the report."""
+
+
+@dataclass(frozen=True)
+class _Guess:
+    """What is known of the plate before it is measured."""
+
+    slowest: Dispersion
+    stand_in: Learned | None = None
+    """For a plate that is to be learned."""
+    given: Section | None = None
+    """What that is compared with."""
+
+    @classmethod
+    def of(cls, brief: Brief, frequency: float, field: np.ndarray, raster: Raster, is_steady: bool) -> "_Guess":
+        """A few images cannot give a laminate's constants, so its wavenumbers are learned as a stack's are."""
+        material, thickness = brief.material, brief.thickness
+        if material and thickness and (material.all_isotropic or not is_steady):
+            return cls(slowest_wave(material, thickness, frequency))
+        given = None
+        if thickness and (brief.stack or material):
+            given = rough_section(material, thickness) if material else StackSection(brief.stack, thickness)
+            wavenumber = Dispersion(given, slowest_angle(given, frequency)).wavenumber("A0", frequency)
+        else:
+            wavenumber = strongest_wavenumber(field, raster)
+        first = stand_in(wavenumber, frequency, thickness)
+        return cls(true_dispersion(first.stand_in, first.thickness), first, given)
+
+    def measure(self, shots: Shots, area: Area, brief: Brief) -> tuple[MeasuredPlate, SoundPlate]:
+        if self.stand_in:
+            measured = learn_plate(shots, area, self.stand_in, self.given)
+        else:
+            assert brief.material
+            brief = replace(brief, material=with_damping(brief.material, shots.band))
+            measured = measure_plate(shots, area, brief)
+        return measured, SoundPlate.of(measured, brief, shots.band)
+
+
+def read_scan(area: Area, brief: Brief) -> Reading:
+    images = Images.of(area, brief)
+    return _read_images(images, area, brief) if images else _read_bursts(area, brief)
+
+
+def _read_images(images: Images, area: Area, brief: Brief) -> Reading:
+    middle = len(images.frequencies) // 2
+    guess = _Guess.of(brief, float(images.frequencies[middle]), images.calmed[middle], area.raster, is_steady=True)
+    check_tones(images.frequencies, guess.slowest, area, brief)
+    shots = steady_shots(images, area, brief, guess.slowest)
+    return Reading(shots, *guess.measure(shots, area, brief), images.spectrum(area))
+
+
+def _read_bursts(area: Area, brief: Brief) -> Reading:
+    if brief.band:
+        check_recorded(brief.band, area, brief)
+    samples = [Sample.of(area, shot) for shot in range(1 if brief.band else area.file.sources)]
+    band = brief.band or strongest_band(samples, area.duration)
+    centre = math.sqrt(band[0] * band[1])
+    guess = _Guess.of(brief, centre, samples[0].near(centre), samples[0].raster, is_steady=False)
+    try:
+        band = usable_band(band, guess.slowest, area, brief)
+    except UserError:
+        if not guess.stand_in:
+            # A wrong pitch or clock is the likelier cause, and the calibration can name it.
+            lenient = replace(brief, noise_beyond=2 * area.raster.pitch.max(), constants=())
+            guess.measure(read_shots(area, lenient, band, guess.slowest), area, lenient)
+        raise
+    spectrum = samples[0].spectrum(band)
+    del samples
+    shots = read_shots(area, brief, band, guess.slowest)
+    return Reading(shots, *guess.measure(shots, area, brief), spectrum)

@@ -1,0 +1,165 @@
+"""Steady-state scans: complex images, or a record of steady tones, as the shots that the fits take."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from elastoscope.errors import UserError
+from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.image_flaws import faulty_in_image, noise_share
+from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.raster import filled
+from elastoscope.measurements.wavenumbers import radial_power
+from elastoscope.mechanics.plate.dispersion import Dispersion
+from elastoscope.screening.area import Area
+from elastoscope.screening.brief import Brief
+from elastoscope.screening.shots import Shots, noise_beyond
+from elastoscope.screening.source import find_steady_source
+from elastoscope.screening.wavefield import Wavefield
+from elastoscope.storage.screening_file import Envelopes, Noise, RadialPower
+
+# A study needs a band. It reaches beyond the tones by this factor.
+_MARGIN = 1.1
+# The share of a record that is left to a tone for its ringing up.
+_RINGING_UP = 0.25
+# A tone has so many periods in the rest, and this share of the strongest one's power.
+_FEWEST_PERIODS, _LEAST_POWER, _MOST_TONES = 8, 0.02, 8
+# Its images from the two halves of the rest differ by at most this share of their power.
+_MOST_CHANGE = 0.1
+# The tones hold this share of the power that stands out of the noise.
+_LEAST_IN_TONES = 0.8
+_SAMPLE_POINTS, _PADDING = 400, 8
+# The envelopes' length in periods. It only gives the study a clock.
+_PERIODS = 20
+
+
+@dataclass(frozen=True)
+class Images:
+    frequencies: Floats
+    fields: np.ndarray
+    """(shot, frequency, x, y), with 0 for what is missing."""
+
+    @classmethod
+    def of(cls, area: Area, brief: Brief) -> "Images | None":
+        """None for a record of bursts."""
+        file = area.file
+        frequencies = _tones(area) if file.frequencies is None else file.frequencies
+        low, high = brief.band or (0, math.inf)
+        if not (kept := (frequencies >= low) & (frequencies <= high)).any():
+            if file.frequencies is None:
+                return None
+            raise UserError("--band: it holds none of the images' frequencies. Bare numbers are in SI")
+        shots = range(file.sources)
+        if file.frequencies is None:
+            values = [_demodulated(area, shot, frequencies[kept]) for shot in shots]
+        else:
+            values = [file.read(shot)[kept][:, area.chosen] @ area.mixture for shot in shots]
+        fields = area.raster.image(np.nan_to_num(np.array(values), posinf=0, neginf=0), 0) * ~area.excluded
+        if not fields.any(axis=(2, 3)).all():
+            raise UserError(f"{file.label}: an image of it holds no signal")
+        # Each image counts alike, whatever its drive.
+        sizes = np.nanmedian(np.where(fields != 0, np.abs(fields), np.nan), axis=(2, 3), keepdims=True)
+        return cls(frequencies[kept], (fields / sizes).astype(np.complex64))
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.frequencies.min() / _MARGIN), float(self.frequencies.max() * _MARGIN)
+
+    @property
+    def calmed(self) -> np.ndarray:
+        """The first shot's fields, in which no wild point outweighs the wave."""
+        sizes = np.abs(self.fields[0])
+        return np.asarray(self.fields[0] / np.maximum(sizes / np.quantile(sizes[sizes > 0], 0.9), 1))
+
+    def spectrum(self, area: Area) -> RadialPower:
+        return RadialPower(self.frequencies, *radial_power(self.calmed, area.raster))
+
+
+def _settled(area: Area) -> slice:
+    return slice(int(_RINGING_UP * len(area.file.times)), None)
+
+
+def _transformed(traces: Floats, times: Floats, frequencies: Floats) -> np.ndarray:
+    """From (time, point) to (frequency, point), with Hann's window."""
+    window = np.sin(np.pi * (times - times[0]) / np.ptp(times)) ** 2 * np.gradient(times)
+    turns = np.exp(-2j * np.pi * np.outer(frequencies, times)) * window
+    known = np.nan_to_num(traces)
+    known = np.where(np.isnan(traces), 0, known - known.mean(axis=0))
+    return np.asarray(turns.real @ known + 1j * (turns.imag @ known))
+
+
+def _tones(area: Area) -> Floats:
+    """The frequencies of a steady record, from some of its points. A burst has none."""
+    file = area.file
+    span = _settled(area)
+    own = area.chosen[~area.excluded[area.raster.index]]
+    some = slice(own[0], own[-1] + 1, math.ceil((own[-1] + 1 - own[0]) / _SAMPLE_POINTS))
+    traces = np.nan_to_num(file.read(0, span, some) @ area.mixture)
+    traces = traces - traces.mean(axis=0)
+    traces /= np.maximum(np.abs(traces).max(axis=0), 1e-300)
+    times = file.times[span]
+    axis, spectra = signal.periodogram(traces, area.rate, "hann", _PADDING * len(times), axis=0)
+    power = spectra.mean(axis=1)
+    power = np.maximum(power - 2 * np.median(power), 0) * (axis * np.ptp(times) >= _FEWEST_PERIODS)
+    peaks = signal.find_peaks(power, _LEAST_POWER * power.max(), distance=4 * _PADDING)[0]
+    lobes = ndimage.binary_dilation(np.isin(np.arange(len(axis)), peaks), iterations=2 * _PADDING)
+    if not 0 < len(peaks) <= _MOST_TONES or power[lobes].sum() < _LEAST_IN_TONES * power.sum():
+        return np.empty(0)
+    half = len(times) // 2
+    before, after = (_transformed(traces[own], times[own], axis[peaks]) for own in (np.s_[:half], np.s_[half:]))
+    alike = 2 * np.abs(np.vecdot(before, after)) / np.sum(np.abs(before) ** 2 + np.abs(after) ** 2, axis=1)
+    return np.asarray(axis[peaks] if alike.min() >= 1 - _MOST_CHANGE else np.empty(0))
+
+
+def _demodulated(area: Area, shot: int, frequencies: Floats) -> np.ndarray:
+    file = area.file
+    span = _settled(area)
+    chunks = point_chunks(len(file.times) * len(area.mixture), len(file.points))
+    parts = [
+        _transformed(file.read(shot, span, chunk) @ area.mixture, file.times[span], frequencies) for chunk in chunks
+    ]
+    return np.hstack(parts)[:, area.chosen]
+
+
+def _fading_forwards(fields: np.ndarray, valid: np.ndarray, width: Floats) -> np.ndarray:
+    """With the sign of the phase for which each field's energy flows from where it is strong to where it is weak."""
+    whole = filled(fields, valid)
+    strength = np.log(ndimage.gaussian_filter(np.abs(whole) ** 2, [0, *width]) + 1e-12)
+    slopes = zip(np.gradient(whole, axis=(1, 2)), np.gradient(strength, axis=(1, 2)), strict=True)
+    # With exp(iωt), both the phase and the strength fall along the way.
+    agreement = sum(np.sum((whole.conj() * own).imag * rise * valid, axis=(1, 2)) for own, rise in slopes)
+    return np.where(np.reshape(agreement, (-1, 1, 1)) < 0, fields.conj(), fields)
+
+
+def steady_shots(images: Images, area: Area, brief: Brief, plate: Dispersion) -> Shots:
+    raster = area.raster
+    band = images.band
+    centre = math.sqrt(band[0] * band[1])
+    wavelength = plate.wavelength("A0", centre)
+    beyond = noise_beyond(plate, band, area, brief)
+    wavefields, shares = [], []
+    for fields in images.fields:
+        valid = np.asarray(fields.all(axis=0))
+        if brief.mask_faulty:
+            valid &= ~faulty_in_image(fields, valid, raster, beyond)
+        if not valid.any():
+            raise UserError(f"{area.file.label}: it shows no wave; check --axes, --spacing and the frequency")
+        fields = fields * valid
+        area.move_to_nodes(fields, valid, wavelength)
+        fields = _fading_forwards(fields, valid, wavelength / raster.pitch)
+        wavefields.append(Wavefield(images.frequencies, fields, np.zeros(fields.shape), valid, area.lit(valid)))
+        shares.append(noise_share(fields, valid, raster, beyond))
+    times = np.linspace(0, _PERIODS / centre, 4 * _PERIODS, dtype=float)
+    return Shots(
+        band=band,
+        wavelength=wavelength,
+        group_speed=plate.group_speed("A0", band[0]),
+        wavefields=wavefields,
+        sources=[find_steady_source(shot, raster.pitch, wavelength) for shot in wavefields],
+        noise=Noise(np.zeros(len(shares)), np.array(shares), beyond),
+        envelopes=Envelopes(times, np.ones((len(shares), len(times), 1, 1)), max(raster.shape)),
+        ringing=np.zeros(raster.shape, dtype=bool),
+        is_steady=True,
+    )
