@@ -31,6 +31,27 @@ class Defect:
 
 
 @dataclass(frozen=True)
+class Shaping:
+    """What lies within half the width of a straight piece, in the scan's coordinates."""
+
+    kind: Literal["hole", "crack", "edge", "rib"]
+    """A hole and a crack go through the wall, but a crack leaves no dark points. Of an edge, all to the right of its
+    line is missing. Beside a rib, the back of the plate is, up to its skin."""
+    ends: tuple[tuple[float, float], tuple[float, float]]
+    width: float = 0.0
+    skin: float = 1.0
+    """As a share of the plate's thickness."""
+
+    def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        start, end = (complex(*own) for own in self.ends)
+        offsets, length = x + 1j * y - start, abs(end - start)
+        turned = offsets * np.exp(-1j * np.angle(end - start))
+        if self.kind == "edge":
+            return turned.imag < 0
+        return np.abs(turned - np.clip(turned.real, 0, length)) <= self.width / 2
+
+
+@dataclass(frozen=True)
 class Corrosion:
     """A rough loss from the back of the whole plate. Its mean and its standard deviation are shares of the wall."""
 
@@ -66,6 +87,7 @@ class Setting:
     layers: int = 10
     defects: tuple[Defect, ...] = ()
     corrosion: Corrosion | None = None
+    shapings: tuple[Shaping, ...] = ()
     ply: tuple[float, ...] | None = None
     """In place of the speeds: E1, E2, E3, G12, G13, G23, ν12, ν13 and ν23 of a cross-ply laminate."""
     angles: tuple[int, ...] = (0,)
@@ -97,6 +119,14 @@ def _cells(setting: Setting, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, 
     heights = np.arange(len(mass))[:, None, None]
     if setting.corrosion:
         lost = heights <= np.round(setting.layers * setting.corrosion.loss(x, y[:, None]))
+        stiffness[lost] = mass[lost] = 0
+    for own in setting.shapings:
+        inside = own.holds(x, y[:, None])
+        lost = (
+            inside & (heights >= 0)
+            if own.kind != "rib"
+            else ~inside & (heights <= round(setting.layers * (1 - own.skin)))
+        )
         stiffness[lost] = mass[lost] = 0
     for defect in setting.defects:
         radii = np.hypot(x - defect.centre[0], y[:, None] - defect.centre[1]) / defect.diameter
@@ -176,7 +206,12 @@ def wavefield(setting: Setting) -> np.ndarray:
     x, y = grid(setting)
     load = np.zeros((3, len(y), len(x)))
     load[2] = np.exp(-((np.hypot(x - setting.source[0], y[:, None] - setting.source[1]) / (2 * setting.spacing)) ** 2))
-    return np.array([fields[2, -2].copy() for fields in march(setting, load)])
+    frames = np.array([fields[2, -2].copy() for fields in march(setting, load)])
+    if not setting.shapings:
+        return frames
+    # A void takes the motion of the nearest solid cell, so that no spline rings beside it.
+    is_void = _cells(setting, x, y)[1][-3] == 0
+    return frames[:, *ndimage.distance_transform_edt(is_void, return_distances=False, return_indices=True)]
 
 
 def scan(setting: Setting, seed: int, frames: np.ndarray | None = None) -> np.ndarray:
@@ -197,4 +232,8 @@ def scan(setting: Setting, seed: int, frames: np.ndarray | None = None) -> np.nd
     luck = random.random(shape)
     values[:, luck < 0.003] = random.normal(0, 3, values[:, luck < 0.003].shape)
     values[:, luck > 0.998] = 0
+    for own in setting.shapings:
+        if own.kind in ("hole", "edge"):
+            dark = own.holds(*np.indices(shape)[::-1] * setting.pitch)
+            values[:, dark] = random.normal(0, 1, values[:, dark].shape)
     return values.astype(np.float32)

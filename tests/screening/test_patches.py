@@ -70,9 +70,9 @@ def test_a_wave_from_outside_is_explained_whatever_the_gaps_hold_and_one_from_in
     valid = np.random.default_rng(0).random((40, 30)) > 0.1
     patches, basis = Patches(valid, (14, 11), PITCH), plane_waves(waves, (14, 11), PITCH)
     passing = outgoing(waves, (-25, 60))
-    assert relative(patches.fitted(np.where(valid, passing, 1e3), basis), passing) < 0.01
+    assert relative(patches.fitted(np.where(valid, passing, 1e3)[None], 0, [basis]), passing) < 0.01
     emitted = outgoing(waves, (20.3, 18.4))
-    left = np.abs(patches.fitted(emitted, basis) - emitted)
+    left = np.abs(patches.fitted(emitted[None], 0, [basis]) - emitted)
     assert left[18:23, 12:17].max() > 20 * left[:5].max()
 
 
@@ -87,6 +87,6 @@ def test_a_patch_with_gaps_is_fitted_as_by_least_squares_on_its_other_points(gap
     matrix, right = np.vstack([basis[valid.ravel()], np.diag(penalty)]), np.append(field[valid], 0 * penalty)
     amplitudes, (least,), *_ = np.linalg.lstsq(matrix, right)
     patches = Patches(valid, size, PITCH)
-    assert relative(patches.fitted(field, basis).ravel(), basis @ amplitudes) < 1e-3
+    assert relative(patches.fitted(field[None], 0, [basis]).ravel(), basis @ amplitudes) < 1e-3
     freedom = valid.sum() - np.sum(np.abs(basis) ** 2)
-    assert patches.unexplained(patches.cut(field), basis) * freedom == pytest.approx([least], rel=1e-3)
+    assert patches.unexplained(patches.cut(field[None], 0), basis) * freedom == pytest.approx([least], rel=1e-3)

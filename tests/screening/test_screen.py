@@ -131,7 +131,7 @@ def test_a_place_that_turns_a_faint_fast_wave_into_a_strong_slow_one_is_no_sourc
     arrivals = times.ravel()[np.argmax(power > power[-1] / 4, axis=0)]
     traces = wave.real + np.random.default_rng(0).normal(0, 0.005, wave.shape)
     raster = Raster.of(np.column_stack([x.flat, y.flat]), "")
-    found = find_source(Record(raster, times.ravel(), traces, 1, x >= 0, arrivals, None, 1), 9, 5)
+    found = find_source(Record(raster, times.ravel(), traces, 1, x >= 0, x >= 0, arrivals, None, 1), 9, 5)
     assert found is None if fed else found == pytest.approx((38, 27), abs=1)
 
 

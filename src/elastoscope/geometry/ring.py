@@ -10,12 +10,15 @@ from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Disc
 
-# Forces on two faces: in step they bend the plate (A0), and opposed they pinch it (S0).
-_PARITIES = {1: np.array([[1.0]]), 2: np.array([[1.0, 1.0], [1.0, -1.0]])}
 # The waves' common period exceeds the record by this factor, so that its end is not tied to its start.
 _PADDING = 1.15
 # The onset is an error function that spans this many of its standard deviations.
 _ONSET_DEVIATIONS = 8
+
+
+def _parities(depths: int) -> Floats:
+    """(parity, depth): cos(nπs) through the wall. On two faces they bend the plate (A0), and then pinch it (S0)."""
+    return np.cos(np.outer(np.arange(depths), np.linspace(0, np.pi, depths)))
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Ring:
     """Point forces along z. Each is a sum of cosines and sines in the band, which set in smoothly."""
 
     positions: Floats
-    """(point, face, 3)"""
+    """(point, depth, 3)"""
     frequencies: Floats
     onset: float
     shots: int
@@ -31,8 +34,8 @@ class Ring:
     @property
     def shape(self) -> tuple[int, int, int, int]:
         """(shot, wave, point, parity), where the waves are the cosines and then the sines."""
-        points, faces, _ = self.positions.shape
-        return self.shots, 2 * len(self.frequencies), points, faces
+        points, depths, _ = self.positions.shape
+        return self.shots, 2 * len(self.frequencies), points, depths
 
     def waves(self, times: Floats) -> Floats:
         """(wave, time)"""
@@ -42,12 +45,12 @@ class Ring:
 
     def forces(self, amplitudes: Floats) -> Floats:
         """From one shot's (wave, point, parity) to (wave, position), with the positions flattened."""
-        return np.asarray(amplitudes @ _PARITIES[self.shape[3]]).reshape(len(amplitudes), -1)
+        return np.asarray(amplitudes @ _parities(self.shape[3])).reshape(len(amplitudes), -1)
 
     def transposed(self, forces: Floats, shot: int) -> Floats:
         """The transpose of `forces`, in its place among all shots."""
         amplitudes = np.zeros(self.shape)
-        amplitudes[shot] = forces.reshape(self.shape[1:]) @ _PARITIES[self.shape[3]].T
+        amplitudes[shot] = forces.reshape(self.shape[1:]) @ _parities(self.shape[3]).T
         return amplitudes
 
 
@@ -59,6 +62,8 @@ def build_ring(physics: Physics, mesh: Mesh) -> Ring | None:
     inner = [_round(disc, incoming.spacing) for disc in incoming.inside if incoming.ring.holds(np.array(disc.centre))]
     places = np.vstack([places, *(np.clip(own, *incoming.ring.corners) for own in inner)])
     positions = np.array([[mesh.on_surface(name, place) for name in incoming.surfaces] for place in places.tolist()])
+    if incoming.depths:
+        positions = np.linspace(positions[:, 0], positions[:, 1], incoming.depths + 2, axis=1)
     period = _PADDING * physics.time.step * physics.time.steps
     lowest, highest = incoming.band
     harmonics = np.arange(max(1, math.floor(lowest * period)), math.ceil(highest * period) + 1)

@@ -34,6 +34,8 @@ _METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
 # The band-pass lets 2 % through at this detuning, in half-widths of the band.
 _SKIRT = 1.6
 _FORCES_PER_WAVELENGTH = 2.3
+# Above A1's cut-off a wall has two or three modes of each symmetry. Forces at more depths than this fit no better.
+_DEPTHS = 2
 _STEPS_PER_PERIOD = 3.4
 # In cycles. Beyond it, least squares may pull the wave to the wrong crest.
 _SAFE_LAG = 0.5
@@ -109,6 +111,7 @@ def design(found: Screening, stock: Stock, thickness_alone: bool) -> Design:
         ring=_widened(found.area, _RING_MARGIN * wavelength),
         spacing=rounded(plate.wavelength("A0", top) / _FORCES_PER_WAVELENGTH),
         band=(rounded(centre**2 / top), top),
+        depths=0 if found.has_wall_map else _DEPTHS,
         inside=found.source_discs,
     )
     gate = gate_in(found, found.area)

@@ -21,8 +21,9 @@ _WIDE = 3.0
 # As shares of an indication's peak. The first part gives its position and its extent, and its window holds the second.
 # Beyond that, the wall's map shows only the patches' blur.
 _CORE, _HELD = 0.55, 0.3
-# The quantile of a wide place's slowing that is taken for its floor.
-_FLOOR = 0.7
+# The quantile of a wide place's slowing that is taken for its floor, if it is more than so many wavelengths wide.
+# Otherwise its peak is, since most of it is the patches' blur.
+_FLOOR, _FLOORED = 0.7, 4.0
 # A place within it is a further damage if it is slower by this share, and covers at most this share of it.
 _WORSE, _MOST_NESTED = 0.15, 0.1
 # In cycles. A place that delays the wave less may be noise, and an inversion needs no help to find it.
@@ -52,7 +53,7 @@ def find_indications(scores: Scores, surface: Surface, wavelength: float) -> tup
             excess = surface.slowing[points] - 1
             first_guess[points] += np.where(excess >= _HELD * excess.max(), excess, 0)
         if found[-1].is_wide:
-            outline[points] = np.where(_wide_core(points, scores, surface), surface.slowing[points], 1)
+            outline[points] = np.where(_wide_core(points, scores, surface, wavelength), surface.slowing[points], 1)
             found += _nested(found.pop(), points, scores, surface, wavelength)
     # The screening cannot see into a dark area, so that is an indication too, unless it lies within a clear one.
     for points in groups_of(surface.dark, surface.pitch, wavelength):
@@ -96,17 +97,19 @@ def _is_wide(points: tuple[np.ndarray, ...], scores: Scores, surface: Surface, w
     return bool(scores.wall[points].max() >= FAINT and across > _WIDE * wavelength)
 
 
-def _wide_core(points: tuple[np.ndarray, ...], scores: Scores, surface: Surface) -> np.ndarray:
+def _wide_core(points: tuple[np.ndarray, ...], scores: Scores, surface: Surface, wavelength: float) -> np.ndarray:
     """It is measured against its floor, and not against a worse damage within it."""
     excess = np.abs(surface.slowing[points] - 1)
-    return np.asarray(excess >= _CORE * np.quantile(excess[scores.wall[points] >= FAINT], _FLOOR))
+    slow = excess[scores.wall[points] >= FAINT]
+    beyond = 1 - (_FLOORED * wavelength) ** 2 / (len(slow) * surface.pitch.prod())
+    return np.asarray(excess >= _CORE * np.quantile(slow, 1 - np.clip(beyond, 0, 1 - _FLOOR)))
 
 
 def _nested(
     wide: Indication, points: tuple[np.ndarray, ...], scores: Scores, surface: Surface, wavelength: float
 ) -> list[Indication]:
     """The wide indication, and each far worse place within its even floor, such as a delamination over a disbond."""
-    slowings = surface.slowing[points][_wide_core(points, scores, surface)]
+    slowings = surface.slowing[points][_wide_core(points, scores, surface, wavelength)]
     floor = float(np.median(slowings))
     worse = np.zeros(surface.slowing.shape, dtype=bool)
     worse[points] = surface.slowing[points] > floor + max(CLEAR * robust_deviation(slowings), _WORSE * floor)
@@ -137,7 +140,7 @@ def _describe(
         weights = np.abs(excess)
     else:
         weights = scores.scattered[points]
-    core = _wide_core(points, scores, surface) if wide else weights >= _CORE * weights.max()
+    core = _wide_core(points, scores, surface, wavelength) if wide else weights >= _CORE * weights.max()
     position = np.average(places[core], axis=0, weights=weights[core] + 1e-30)
     extent = np.ptp(places[core], axis=0) + surface.pitch
     # All that stands out clearly belongs into the window, even beside something far stronger.
@@ -163,7 +166,7 @@ def _describe(
         significance=peak,
         dark=False,
         slowing=1 + change,
-        heavy=liveliness < math.log(_LIVELIER),
+        heavy=surface.has_wall and liveliness < math.log(_LIVELIER),
         lag=float(max(map(np.max, lags))),
         exponent=exponent,
         rings=bool(scores.ringing[points].any()),

@@ -185,7 +185,9 @@ class Patches:
         """What the sound waves leave of `cut`'s values."""
         return np.asarray((values - self._solved(basis, values @ basis.conj()) @ basis.T) * self._known)
 
-    def fitted(self, fields: np.ndarray, index: int, bases: Sequence[np.ndarray], chosen: Indices) -> np.ndarray:
+    def fitted(
+        self, fields: np.ndarray, index: int, bases: Sequence[np.ndarray], chosen: Indices | int = 0
+    ) -> np.ndarray:
         """The sound wave on the grid, also in the gaps, with each patch's chosen basis. It is 0 where none covers."""
         values = self.cut(fields, index)
         waves = np.zeros_like(values)

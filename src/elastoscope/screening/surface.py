@@ -39,6 +39,8 @@ class Surface:
     """Their parts that an inversion cannot see into either."""
     roughness: Floats
     """Each point's power in the short wavenumbers, over the usual noise."""
+    has_wall: bool
+    """Without a map of the wall the modes are many, and the amplitude says nothing of a damage."""
 
     @classmethod
     def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
@@ -61,7 +63,7 @@ class Surface:
         hidden = dark & ~between(~dark & ~area.left_out) if dark.any() else dark
         roughness = known * noise / np.maximum(np.maximum(usual, _SMOOTH * fits.residual.power), 1e-300)
         rms = np.where(valid, rms / np.median(rms[valid]), np.nan)
-        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, roughness)
+        return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, roughness, fits.has_wall)
 
     def places(self, points: tuple[np.ndarray, ...]) -> Floats:
         return np.column_stack([axis[index] for axis, index in zip(self.axes, points, strict=True)])

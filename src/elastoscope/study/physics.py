@@ -11,7 +11,19 @@ from elastoscope.study.material import Material
 from elastoscope.study.scan import Quantity
 from elastoscope.study.sources import Network, Source
 from elastoscope.study.structure import Box, Disc, Structure
-from elastoscope.study.units import POSITIVE, Coordinate, Count, Duration, Instant, Length, Number, Rate, Section, Units
+from elastoscope.study.units import (
+    POSITIVE,
+    Coordinate,
+    Count,
+    Duration,
+    Instant,
+    Length,
+    Number,
+    Rate,
+    Section,
+    Units,
+    Whole,
+)
 
 InnerProduct = Literal["euclidean", "l2", "h1"]
 FieldKind = Literal["stiffness", "density", "delamination", "thickness"]
@@ -49,6 +61,8 @@ class Incoming(Section):
     band: tuple[Rate, Rate]
     """The frequencies that the forces hold."""
     surfaces: Annotated[list[str], Field(min_length=1, max_length=2)] = ["top", "bottom"]
+    depths: Annotated[Whole, Field(ge=0, le=8)] = 0
+    """Further forces at so many depths between two surfaces. Each lets the ring drive one more mode on its own."""
     shots: Count | None = None
     """The number of shots in a study without sources; 1 by default."""
     inside: list[Disc] = []
@@ -62,6 +76,8 @@ class Incoming(Section):
             raise ValueError("ring must be a rectangle, with corners of two coordinates")
         if self.band[0] >= self.band[1]:
             raise ValueError("band must run from a lower to a higher value")
+        if self.depths and len(self.surfaces) != 2:
+            raise ValueError("depths: they lie between two surfaces")
         return self
 
     @property
