@@ -9,9 +9,11 @@ from elastoscope.measurements.flaws import faulty_points, incoherent_square
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
 from elastoscope.mechanics.estimates.resolution import resolution
-from elastoscope.mechanics.plate.dispersion import true_dispersion
+from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
 from elastoscope.mechanics.plate.fit import fit_constants, measure_modes
-from elastoscope.study.material import Material
+from elastoscope.mechanics.plate.mindlin import POISSONS_RATIO, evanescent_share, round_a_free_hole
+from elastoscope.mechanics.plate.stack import StackSection
+from elastoscope.study.material import Layer, Material
 from studies import Model, physics_of, tiny
 
 METAL = {"model": "neo_hookean", "density": 2.7, "longitudinal_speed": 6.42, "shear_speed": 3.04}
@@ -134,3 +136,29 @@ def test_a_grid_is_recognised_with_jitter_and_gaps_and_a_cloud_is_refused():
     assert raster.shape == (70, 45) and raster.pitch == pytest.approx([0.8, 1.1], rel=1e-3)
     with pytest.raises(UserError, match="regular grid"):
         Raster.of(50 * random.random((900, 2)), "scan")
+
+
+def test_a_stack_of_one_metal_is_that_metal_and_a_long_wave_bends_a_bimetal_as_a_beam():
+    def layer(thickness, modulus, density):
+        return Layer(thickness=thickness, density=density, youngs_modulus=modulus, poissons_ratio=0.0)
+
+    same = StackSection([Layer(**METAL, thickness=own) for own in (1, 3)], 2.0)
+    true = true_dispersion(Material(**METAL), 2.0).wavenumber("A0", 0.4)
+    assert Dispersion(same).wavenumber("A0", 0.4) == pytest.approx(true, rel=1e-5)
+    # Heights from the bottom: 0 to 1 and 1 to 3.
+    neutral = (200 * 0.5 + 20 * 4) / (200 + 20 * 2)
+    bending = 200 * ((1 - neutral) ** 3 + neutral**3) / 3 + 20 * ((3 - neutral) ** 3 - (1 - neutral) ** 3) / 3
+    bimetal = Dispersion(StackSection([layer(1, 200, 8), layer(2, 20, 1.5)], 3.0))
+    assert 2 * np.pi * bimetal.frequency("A0", 0.01) == pytest.approx(1e-4 * np.sqrt(bending / 11), rel=3e-3)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 3])
+def test_a_thin_plates_wave_leaves_a_holes_rim_free_as_kirchhoff_has_it(order):
+    ka, step, nu = 1.7, 1e-2, POISSONS_RATIO
+    offsets = step * np.arange(-3, 4)
+    shape = round_a_free_hole(0.002, ka, order, ka + offsets)
+    w, slope, bend, third = np.polynomial.polynomial.polyfit(offsets, shape, 6)[:4] * [1, 1, 2, 6]
+    moment = bend + nu * (slope / ka - order**2 * w / ka**2)
+    shear = third + bend / ka - (1 + (2 - nu) * order**2) * slope / ka**2 + (3 - nu) * order**2 * w / ka**3
+    assert [moment, shear] == pytest.approx([0, 0], abs=0.01 * max(abs(w), abs(slope)))
+    assert evanescent_share(0.002) == pytest.approx(1, abs=1e-3)

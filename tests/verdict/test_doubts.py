@@ -23,8 +23,9 @@ SOUND = Facts(StatedDefect(0.5, 7), blind=0.04, fits=[FIT], unevenness=0.9, spee
 DISC = Transducer(state="sound", since_baseline=False, gains=(1, 1), delays=(0, 0), change=1)
 
 
-def screened(*indications, misfit=0.6, roughness=0.02):
+def screened(*indications, misfit=0.6, roughness=0.02, feels_the_back=True):
     screening = SimpleNamespace(indications=indications, misfit=misfit, roughness=roughness, is_corroded=False)
+    screening.feels_the_back = feels_the_back
     return {"screening": screening, "outcomes": ["open"] * len(indications)}
 
 
@@ -49,6 +50,7 @@ CASES = [
     ("UnevenMap", {"unevenness": 1.1}, "varies all over"),
     ("UnevenWall", screened(roughness=0.04), "varies by 4%"),
     ("NoSoundWaves", screened(misfit=5), "5 times the noise"),
+    ("UnseenBack", screened(feels_the_back=False) | {"fits": []}, "hardly sees a loss from the back"),
     ("OtherSpeeds", {"speed_change": 0.05}, "5.0% faster"),
     ("OtherSpeeds", {"speed_change": -0.13, "is_metal": False}, "13.0% slower"),
     ("CalibrationAtLimit", {"calibration": Calibration(at_limit=["density"])}, "density reached its limit"),

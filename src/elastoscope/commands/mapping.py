@@ -32,13 +32,17 @@ def _request(options: dict[str, Any]) -> Request:
 def map_command(files: list[str], output: Path, profile: str | None, cores: int | None, **options: Any) -> None:
     request = _request(options)
     scan = scan_of(files, options)
+    may_invert = request.invert != "nothing" and not scan.frequency
+    if may_invert and not (request.material and request.thickness):
+        missing = "--thickness" if request.material else "--material"
+        raise UserError(f"{missing}: an inversion needs it; with --quick, the plate is learned from the scan")
     stock = find_material(request.material) if request.material else None
     layout = Layout(output.expanduser().resolve())
     if set(str(layout.root)) & set("{}") or not str(layout.root).isprintable():
         raise UserError(f"-o: the folder's path cannot hold {{, }} or control characters: {str(layout.root)!r}")
     if cores is not None and cores < 1:
         raise UserError("--cores: expected a whole number above 0")
-    if request.invert != "nothing" and not (scan.frequency or isinstance(stock, Hybrid)):
+    if may_invert and not isinstance(stock, Hybrid):
         require_firedrake()
     is_new = not layout.root.exists()
     lock.acquire(layout.lock)

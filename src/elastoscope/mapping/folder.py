@@ -117,7 +117,6 @@ def _as_far_as_possible(request: Request, screening: Screening) -> Request:
         return request
     if request.invert == "whole":
         raise UserError(f"--whole: {obstacle}; leave it out")
-    say(f"The run stops at the screening: {obstacle}.")
     return request.model_copy(update={"invert": "nothing"})
 
 

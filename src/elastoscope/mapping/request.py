@@ -78,9 +78,6 @@ class Request(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.invert != "nothing" and not (self.material and self.thickness):
-            missing = "thickness" if self.material else "material"
-            raise ValueError(f"{missing} is needed for an inversion; with --quick the plate is learned from the scan")
         if self.diameter and self.thickness and self.diameter < 10 * self.thickness:
             raise ValueError("diameter must be at least 10 times the thickness, or the waves are not a plate's")
         if self.band and self.band[0] >= self.band[1]:

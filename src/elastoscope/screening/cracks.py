@@ -14,7 +14,7 @@ from elastoscope.screening.multipoles import REACH, within
 from elastoscope.screening.part import Part
 from elastoscope.screening.surroundings import Look, Surroundings
 from elastoscope.screening.view import View
-from elastoscope.storage.screening_file import CLEAR
+from elastoscope.storage.screening_file import CLEAR, EDGE_RIM
 
 # A jump fills the short wavenumbers. It is looked for where at least so many points have so many times the usual
 # power there, and the strongest of them so many times.
@@ -51,6 +51,9 @@ def find_cracks(view: View) -> list[Feature]:
 
 def on_the_part(crack: Feature, part: Part, area: Area, wavelength: float) -> list[Feature]:
     """Its pieces outside the holes and within the edges and the scan."""
+    # An edge's rim is not seen, so a crack that reaches it is taken to run through it.
+    further = crack.ends + np.outer([-1, 1], crack.tangent) * (EDGE_RIM + _NEAR) * wavelength
+    crack = Feature("crack", np.where(part.off[area.nearest(further)][:, None], further, crack.ends))
     stations = crack.stations(float(area.raster.pitch.min()) / 10)
     is_solid = area.box.holds(stations) & ~part.off[area.nearest(stations)]
     for hole in (own for own in part.features if own.kind == "hole"):

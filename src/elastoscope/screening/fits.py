@@ -28,6 +28,8 @@ _SOURCE_RIM = 0.5
 _ROUGH, _LEAST_FLAT, _LEAST_SOUND_WALL = 0.03, 0.3, 0.94
 # In ln(wall): how far the sound part of a learned plate reaches.
 _SOUND_PART = 0.15
+# Above A1's cut-off, what the top's motion feels of the back falls with about this power of the frequency.
+_FADING = 4
 # A rough wall is fitted again with patches of this share of the width, and with so many frequencies against the noise.
 _FINER, _ROUGH_FREQUENCIES = 0.8, 8
 
@@ -110,7 +112,8 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
         walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
         wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
     plate = replace(plate, wall=plate.wall * usual)
-    residuals = (Residual.of(*pair, plate, wavelength) for pair in zip(shots.wavefields, covers, strict=True))
+    emphasis = (shots.wavefields[0].frequencies / shots.centre) ** (0 if has_wall else -_FADING)
+    residuals = (Residual.of(*pair, plate, wavelength, emphasis) for pair in zip(shots.wavefields, covers, strict=True))
     return Fits(
         plate=plate,
         wavelength=wavelength,

@@ -179,7 +179,9 @@ def scattered_by(
     found = []
     step = area.step_for(wavelength)
     for group in _touching(features, _TOUCHING * wavelength):
-        points = np.any([within(REACH * wavelength, own, area) for own in group], axis=0) & shot.valid
+        # Over less than a patch, waves that are wrong further out would fit as well.
+        points = np.any([within(patch, own, area) for own in group], axis=0) & shot.valid
+        points &= area.thinned(wavelength) | np.any([within(2 * step, own, area) for own in group], axis=0)
         if not points.any():
             continue
         places = area.places[points]

@@ -69,7 +69,10 @@ class Residual:
         return Residual(*(own + theirs for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     @classmethod
-    def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate, wavelength: float) -> "Residual":
+    def of(
+        cls, shot: Wavefield, patches: Patches, plate: SoundPlate, wavelength: float, emphasis: Floats
+    ) -> "Residual":
+        """`emphasis` is a factor on each frequency's field."""
         shape = shot.valid.shape
         padded = [fft.next_fast_len(count + size // 2) for count, size in zip(shape, patches.size, strict=True)]
         x, y = (2 * np.pi * fft.fftfreq(count, step) for count, step in zip(padded, patches.pitch, strict=True))
@@ -100,7 +103,8 @@ class Residual:
             ]
             bases = [plane_waves(own, patches.size, patches.pitch) for own in allowed]
             fitted = patches.fitted(shot.fields, index, bases, chosen)
-            left = (shot.fields[index] - fitted) * known
+            left = (shot.fields[index] - fitted) * known * float(emphasis[index])
+            fitted *= float(emphasis[index])
             spectrum = fft.fft2(left, padded)
             slowest = waves.slowest
             wavenumber = float(slowest.mean())
@@ -124,7 +128,7 @@ class Residual:
                 matches[order] += (incident.conj() * image(spectrum * own)).real
                 weights[order] += np.abs(incident) ** 2 * np.vdot(own, own).real / own.size
 
-        leak = _LEAK_LEFT * local(shot.leaks.sum(axis=0), _NARROW)
+        leak = _LEAK_LEFT * local(np.tensordot(emphasis**2, shot.leaks, 1), _NARROW)
         # A point's gain and jitter are the same at all frequencies, so their errors add up as a scatterer's waves do.
         # What counts is the noise along the wave's own spectrum.
         alike = np.abs(along) ** 2 / np.maximum(power, 1e-300)

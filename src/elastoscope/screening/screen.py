@@ -40,6 +40,7 @@ def screen(file: DataFile, brief: Brief) -> Screening:
         thickness=measured.learned.thickness if measured.learned else brief.thickness or np.nan,
         roughness=fits.roughness,
         is_rough=fits.is_rough,
+        feels_the_back=fits.plate.tells_the_wall(shots.band[0]),
         features=found.belonging,
         tones=shots.wavefields[0].frequencies if shots.is_steady else np.empty(0),
         offsets=None if area.is_exact else area.offsets(),

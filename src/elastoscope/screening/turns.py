@@ -19,7 +19,9 @@ def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn])
     order = likely_fields(held[0] if held else None, list(turns))
     attempts = [_seeking(window, [field], turns[field]) for field in order]
     # To call a place sound, the inversion must have been free to find a soft and a heavy damage alike.
-    together: list[FieldKind] = [field for field in ("stiffness", "density") if field in turns]
+    # In a thick wall, a loss from the back passes for neither.
+    needed = ("stiffness", "density") if screening.has_wall_map else ("stiffness", "density", "thickness")
+    together = [field for field in turns if field in needed]
     if together[1:] and not any(own.significance >= CLEAR for own in held):
         attempts.insert(0, _seeking(window, together, Turn()))
     return replace(attempts[0], fallbacks=tuple(attempts[1:]))

@@ -174,6 +174,8 @@ class Screening:
     """The standard deviation of the wall's logarithm, beyond what the noise does."""
     is_rough: bool = False
     """Whether the wall varies all over, so that the scan has no sound part."""
+    feels_the_back: bool = True
+    """Whether the band reaches below A1's cut-off. Above it, the waves on top are nearly a half-space's."""
     features: list[Feature] = field(default_factory=list)
     """The edges and the named holes. The other features are indications."""
     tones: Floats = field(default_factory=lambda: np.empty(0))

@@ -232,6 +232,22 @@ class NoSoundWaves(Doubt):
 
 
 @dataclass(frozen=True)
+class UnseenBack(Doubt):
+    spoils_values = False
+
+    @classmethod
+    def of(cls, facts: Facts) -> Iterator[Self]:
+        if facts.screening and not (facts.screening.feels_the_back or facts.fits):
+            yield cls()
+
+    def text(self, metres: float) -> str:
+        return (
+            "the whole band lies above A1's cut-off, where the screening hardly sees a loss from the back; scan at a "
+            "lower frequency, or invert the scan"
+        )
+
+
+@dataclass(frozen=True)
 class OtherSpeeds(Doubt):
     change: float
 
@@ -331,18 +347,20 @@ class BlindArea(Doubt):
     spoils_values = False
     defect: StatedDefect
     share: float
-    is_screened: bool
+    remedy: str
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
         if facts.blind > CRITERIA.blind:
-            yield cls(facts.defect, facts.blind, bool(facts.screening and not facts.fits))
+            remedy = "add sources or sensors"
+            if facts.screening and not facts.fits:
+                remedy = "add frequencies" if facts.screening.obstacle else "invert the whole scan (--whole)"
+            yield cls(facts.defect, facts.blind, remedy)
 
     def text(self, metres: float) -> str:
-        remedy = "invert the whole scan (--whole)" if self.is_screened else "add sources or sensors"
         return (
-            f"{self.defect.text(metres)} would go unseen in {self.share:.0%} of the judged area; {remedy}, lower the "
-            "noise, or state a larger defect or a smaller area under `verdict`"
+            f"{self.defect.text(metres)} would go unseen in {self.share:.0%} of the judged area; {self.remedy}, lower "
+            "the noise, or state a larger defect or a smaller area under `verdict`"
         )
 
 
@@ -362,6 +380,7 @@ DOUBTS: tuple[type[Doubt], ...] = (
     UnevenWall,
     UnevenMap,
     NoSoundWaves,
+    UnseenBack,
     OtherSpeeds,
     CalibrationAtLimit,
     UncheckedBaseline,

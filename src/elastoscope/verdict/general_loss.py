@@ -61,7 +61,8 @@ def wall_notes(screening: Screening, is_metal: bool, metres: float) -> list[str]
     """What the scan says of the wall as a whole."""
     wall = screening.plate.wall
     if not wall:
-        return ["Above A1's cut-off the screening measures no wall, so an even loss would not show."] * is_metal
+        note = "Above A1's cut-off the screening measures no wall, so an even or a shallow loss would not show."
+        return [note] * is_metal
     value, uncertainty = screening.mean_thickness(metres)
     mean = measurement_text(value or 0, uncertainty or 0, "m")
     given = quantity_text(screening.thickness * metres, "m")

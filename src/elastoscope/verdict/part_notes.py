@@ -50,6 +50,6 @@ def part_notes(screening: Screening, units: Units) -> list[str]:
         )
         if drift := float(np.abs(learned.drift) @ np.ptp(screening.area.corners, axis=0)):
             notes.append(f"They drift by {drift:.0%} across it, which was put down to the scanner.")
-    if len(screening.tones):
-        notes.append("A steady-state scan stops at the screening, since the inversion works in time.")
+    if len(screening.tones) or (learned and learned.is_checked):
+        notes.append(f"The run stops at the screening: {screening.obstacle}.")
     return notes

@@ -70,6 +70,8 @@ def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     """Whether the screening alone could not call the lit part of the scan sound, and has nothing clear to show."""
     if screening.has_lost_wall or any(own.significance >= CLEAR for own in screening.indications):
         return False
+    if not screening.feels_the_back:
+        return True
     points = screening.points
     # A dark area has its own window, and a large one that none can see through rules out `sound` anyway.
     hidden = screening.at(screening.maps.hidden, points)
