@@ -55,7 +55,7 @@ def two_files():
 
 
 def matlab():
-    savemat("a.mat", {"scan": {"field": IMAGE.T, "pitch": [1.0, 1.0]}})
+    savemat("a.mat", {"scan": {"field": IMAGE.T, "pitch": [1.0, 1.0]}}, do_compression=True)
     return ["a.mat"], GRID | {"axes": "xy"}
 
 

@@ -39,21 +39,18 @@ def round_a_free_hole(kh: float, ka: float, order: int, phases: Floats) -> Float
     decay = k * evanescent_share(k)
     layer = math.sqrt(2 * (_SHEAR - _INERTIA * square) / (_BENDING * (1 - POISSONS_RATIO)))
     a, n = ka / k, order
-    # A thinner layer than this makes no difference, and its K_n would underflow.
-    layer = min(layer, 300 / a)
-
-    def at_the_rim(function: Callable[..., float], scale: float) -> list[float]:
-        return [scale**derivative * function(n, scale * a, derivative) for derivative in range(3)]
 
     def loads(function: Callable[..., float], scale: float, sign: int) -> list[float]:
         """M_r, M_rθ/i and Q_r."""
-        f, slope, bend = at_the_rim(function, scale)
+        f, slope, bend = (scale**derivative * function(n, scale * a, derivative) for derivative in range(3))
         sigma = 1 - sign * square / (_SHEAR * scale**2)
         moment = bend + POISSONS_RATIO * (slope / a - n**2 * f / a**2)
         return [-sigma * moment, -sigma * 2 * n * (slope / a - f / a**2), (1 - sigma) * slope]
 
-    g, slope, bend = at_the_rim(special.kvp, layer)
-    of_layer = [-n * (1 - POISSONS_RATIO) * (slope / a - g / a**2), slope / a - bend - n**2 * g / a**2, -n * g / a]
+    # The layer's K_n over its value at the rim, which alone would underflow.
+    slope = n / a - layer * special.kve(n + 1, layer * a) / special.kve(n, layer * a)
+    bend = layer**2 + n**2 / a**2 - slope / a
+    of_layer = [-n * (1 - POISSONS_RATIO) * (slope / a - 1 / a**2), slope / a - bend - n**2 / a**2, -n / a]
     matrix = np.transpose([loads(special.yvp, k, 1), loads(special.kvp, decay, -1), of_layer])
     t, s, _ = np.linalg.solve(matrix, np.negative(loads(special.jvp, k, 1)))
     return np.asarray(special.jv(n, phases) + t * special.yn(n, phases) + s * special.kn(n, phases * decay / k))
