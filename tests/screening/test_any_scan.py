@@ -13,6 +13,7 @@ from elastoscope.cli import main
 from elastoscope.measurements.scattered import Gridded, moving, wide_gaps
 from elastoscope.storage.screening_file import read_screening
 from scans import Defect, scan
+from screening.test_parts import THICK
 from screening.test_screen import INSIDE, PIT, PLATE, frames, millimetres, options, scanned
 from screening.test_troubles import PITTED
 from workflows import elastoscope
@@ -161,6 +162,12 @@ def test_without_a_material_the_plate_is_learned_and_an_even_loss_is_not_vouched
     assert "learned from the scan" in result.reason and "an even loss would not show" in result.reason
     mapped(f"scan.npy {clock} --thickness 2.5mm", status=2)
     assert "--material: an inversion needs it" in capsys.readouterr().err
+
+
+def test_a_thick_walls_modes_are_not_learned(mapped, capsys):
+    np.save("scan.npy", scanned(THICK))
+    mapped(f"scan.npy --axes tyx {GRID} --sample-rate 4.32MHz --quick", status=2)
+    assert "A thick wall needs --material" in capsys.readouterr().err
 
 
 def test_the_sound_plate_is_the_fastest_one_and_not_the_commonest(mapped):

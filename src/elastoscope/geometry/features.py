@@ -11,6 +11,8 @@ from elastoscope.study.structure import Box, Disc
 
 FeatureKind = Literal["edge", "hole", "line", "crack"]
 _ANGLES = np.radians(np.arange(180))
+# A slanted line is covered by boxes that rise by at most so many of its widths, but by no more boxes than this.
+_RISE, _MOST_BOXES = 1.5, 8
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,23 @@ class Feature:
     def stations(self, step: float) -> Floats:
         """Places from end to end, at most `step` apart."""
         return np.linspace(self.ends[0], self.ends[1], math.ceil(self.length / step) + 1)
+
+
+def accepting(feature: Feature, metres: float) -> str:
+    """The options of `map` that would take it as a part of the design. A crack has none."""
+
+    def option(name: str, *lengths: float) -> str:
+        return " ".join([f"--{name}", *(f"{round(own * metres * 1e3, 1) + 0:g}mm" for own in lengths)])
+
+    if feature.kind == "hole":
+        return option("hole", *feature.centre, 2 * feature.radius)
+    if feature.kind != "line":
+        return ""
+    rise = float(np.ptp(feature.ends, axis=0).min())
+    count = min(max(math.ceil(rise / (_RISE * 2 * feature.radius)), 1), _MOST_BOXES)
+    ends = np.linspace(feature.ends[0], feature.ends[1], count + 1)
+    boxes = (Feature("line", ends[index : index + 2], feature.radius).box for index in range(count))
+    return " ".join(option("exclude", *box.lower, *box.upper) for box in boxes)
 
 
 def straight_piece(places: Floats, weights: Floats | None = None) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastoscope.geometry.features import accepting
 from elastoscope.plots.damage_table import damage_rows
 from elastoscope.plots.interactive import Looks, MapView, WaveView, screening_view, wave_view
 from elastoscope.plots.notes import data_notes, dispersion_notes, screening_notes
@@ -19,7 +20,6 @@ from elastoscope.storage.layout import key_of
 from elastoscope.storage.screening_file import Indication
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box
-from elastoscope.verdict.part_notes import accepting
 
 _OUTCOMES: dict[Outcome, str] = {
     "confirmed": "confirmed by the inversion",

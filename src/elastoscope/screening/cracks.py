@@ -24,10 +24,10 @@ _SHORTEST, _LONGEST = 0.5, 12.0
 # In wavelengths: a crack that comes this near to a hole starts there, and a shorter piece than this is none.
 _NEAR = 0.3
 _TURNS = np.radians(np.arange(0, 180, 20))
-# Round a crack that opens, the sound waves leave at least this share of the power.
-_LEAST_WAVE = 0.025
+# Round a crack that opens, the sound waves leave at least this share of the power. A hole's own waves take up some.
+_LEAST_WAVE, _LEAST_WAVE_AT_A_HOLE = 0.04, 0.015
 # Of the wave that its surroundings leave unexplained, a crack explains this share, and its jump alone this much.
-_LEAST_EXPLAINED, _LEAST_JUMP = 0.7, 0.25
+_LEAST_EXPLAINED, _LEAST_JUMP = 0.7, 0.3
 # Away from it, it leaves no more than twice the noise and this share of the wave's power.
 _MODEL_ERROR = 0.01
 # A crack at a hole is taken to run straight out of it, unless another leaves this many times less.
@@ -81,18 +81,20 @@ def _crack_near(guess: Feature, discs: list[Feature], view: View) -> Feature | N
     around = view.surroundings(region, [*view.part.features, *discs])
     if not around.can_tell:
         return None
-    if around.power(lambda look: look.left).sum() < _LEAST_WAVE * around.power(lambda look: look.values).sum():
+    holes = [own for own in (*view.part.features, *discs) if own.kind == "hole"]
+    at_a_hole = any(guess.distances(own.centre) < own.radius + _NEAR * wavelength for own in holes)
+    least = _LEAST_WAVE_AT_A_HOLE if at_a_hole else _LEAST_WAVE
+    if around.power(lambda look: look.left).sum() < least * around.power(lambda look: look.values).sum():
         return None
     half = max(guess.length, _SHORTEST * wavelength) / 2
     angles = math.radians(guess.angle) + _TURNS[: 1 if half > wavelength else None]
     starts = [guess.centre + np.outer([-half, half], [math.cos(own), math.sin(own)]) for own in angles.tolist()]
     crack, misfit = _fitted(starts, np.eye(4), around, wavelength)
-    holes = [own for own in (*view.part.features, *discs) if own.kind == "hole"]
     if hole := next((own for own in holes if crack.distances(own.centre) < own.radius + _NEAR * wavelength), None):
         # From the hole's centre, the opening is widest at its rim.
         tips = np.vstack([crack.ends, guess.ends])
         radial, own = _fitted([np.array([hole.centre, tip]) for tip in tips], np.eye(4)[2:], around, wavelength)
-        crack = radial if own <= _AS_GOOD * misfit else crack
+        crack = radial if own <= _AS_GOOD * misfit or crack.length < _SHORTEST * wavelength else crack
     return crack if _opens(crack, around, view) and crack.length >= _SHORTEST * wavelength else None
 
 

@@ -28,7 +28,7 @@ from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.storage.screening_file import EDGE_RIM
 
 # From the first on, a side is an edge. Below the second it surely is none.
-_REFLECTS, _PASSES = 0.6, 0.3
+_REFLECTS, _PASSES = 0.7, 0.3
 # A wave that runs along a side says nothing of it. At least this share of the power must run against it.
 _LEAST_OBLIQUE = 0.1
 # All the lengths below are in wavelengths.

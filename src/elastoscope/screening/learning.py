@@ -41,6 +41,9 @@ _LEAST_SHARE, _LEAST_PROMINENCE = 0.08, 0.25
 _PRIOR = np.array([1.0, 0.5, 0.2, 0.2, 0.2, 0.05, 0.05])
 # Of a sound patch's power, beyond its noise.
 _MOST_LEFT = 0.25
+# If a mode with the first share of A0's wavenumber leaves less than the second share of a misfit that reaches the
+# third, the wall is thick. Its modes would beat, and pass for damage.
+_ANOTHER_MODE, _LEFT_BY_ANOTHER, _LEAST_LEFT = 0.7, 0.2, 0.005
 # How far a given laminate's speeds may be from the scan's.
 _MOST_CHANGE = 0.2
 
@@ -73,15 +76,19 @@ class _Sample:
     frequencies: list[float]
     values: list[np.ndarray]
 
-    def _bases(self, coefficients: Floats) -> list[np.ndarray]:
+    def _bases(self, coefficients: Floats, further: float | None = None) -> list[np.ndarray]:
+        """`further` is another mode's wavenumber, as a share of A0's."""
         assert self.plate.learned
         learned = self.plate.learned.model_copy(update={"coefficients": coefficients.tolist()})
         plate = replace(self.plate, learned=learned)
-        return [plane_waves(plate.waves(own), self.patches.size, self.patches.pitch) for own in self.frequencies]
+        waves = [plate.waves(own) for own in self.frequencies]
+        if further:
+            waves = [own + replace(own, wavenumbers=further * own.wavenumbers) for own in waves]
+        return [plane_waves(own, self.patches.size, self.patches.pitch) for own in waves]
 
-    def misfits(self, coefficients: Floats) -> Floats:
+    def misfits(self, coefficients: Floats, further: float | None = None) -> Floats:
         """Each patch's, as a share of its power."""
-        left = sum(map(self.patches.unexplained, self.values, self._bases(coefficients)))
+        left = sum(map(self.patches.unexplained, self.values, self._bases(coefficients, further)))
         return np.asarray(left * self.values[0].shape[1] / np.maximum(sum(map(squares_of, self.values)), 1e-30))
 
     def only(self, chosen: np.ndarray) -> "_Sample":
@@ -137,8 +144,12 @@ def learn_plate(shots: Shots, area: Area, first: Learned, given: Section | None)
     if not drift.any():
         coefficients = sample.only(is_sound).fitted(coefficients, expected, free)
 
-    left = float(np.median(misfits.min(axis=0)[is_sound])) - float(shots.noise.share[0])
-    if left > _MOST_LEFT:
+    # With a drift, only some of them have any one wavenumber.
+    level = np.quantile(own[is_sound], 0.5, method="nearest")
+    sound, noise = sample.only(is_sound & (np.abs(own - level) <= _SPREAD)), float(shots.noise.share[0])
+    theirs = commonest + level * scale if drift.any() else coefficients
+    left, with_another = (float(np.median(sound.misfits(theirs, share))) - noise for share in (None, _ANOTHER_MODE))
+    if left > _MOST_LEFT or (left > _LEAST_LEFT and with_another < _LEFT_BY_ANOTHER * left):
         raise UserError(
             f"{area.file.label}: no part of it has waves of one length, so its plate cannot be learned. A thick wall "
             "needs --material and --thickness; check also --axes and --spacing"

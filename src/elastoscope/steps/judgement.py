@@ -37,6 +37,8 @@ from elastoscope.verdict.wall import least_wall
 _CALM_BEYOND = 0.4
 # In wavelengths from a dark area that cannot be seen through. A patch that near may imitate what lies in there.
 _SHADE = 1.0
+# In wavelengths from a feature.
+_NEAR_FIELD = 0.75
 
 
 @dataclass(frozen=True)
@@ -99,18 +101,25 @@ def _listed(patch: Patch, inputs: Inputs, evidence: Evidence) -> ListedDamage:
     return on_the_true_wall(damage, inputs.screening, physics) if inputs.screening else damage
 
 
+def _is_indicated(patch: Patch, screening: Screening) -> bool:
+    seen = [own for own in screening.indications if not (own.dark or own.feature)]
+    return any(lies_at(own, patch.finding.position, np.zeros(2), screening.wavelength) for own in seen)
+
+
 def _is_shaded(patch: Patch, screening: Screening | None) -> bool:
-    """Whether it lies at a feature, or a dark area that cannot be seen through, and the screening has nothing there."""
+    """Whether it lies at a dark area that cannot be seen through, and the screening has nothing there."""
+    if not (screening and np.any(screening.maps.hidden)):
+        return False
+    distance = tree_of(screening.points[np.ravel(screening.maps.hidden)]).query(patch.finding.position[:2])[0]
+    return bool(distance < _SHADE * screening.wavelength and not _is_indicated(patch, screening))
+
+
+def _imitates_a_feature(patch: Patch, screening: Screening | None) -> bool:
+    """The screening models a feature's near field and the inversion does not, so there the screening decides."""
     if not screening:
         return False
-    unknown = screening.maps.hidden | (screening.maps.spared & bool(screening.all_features))
-    if not np.any(unknown):
-        return False
-    found = patch.finding
-    distance = tree_of(screening.points[np.ravel(unknown)]).query(found.position[:2])[0]
-    seen = [own for own in screening.indications if not (own.dark or own.feature)]
-    has_indication = any(lies_at(own, found.position, np.zeros(2), screening.wavelength) for own in seen)
-    return bool(distance < _SHADE * screening.wavelength and not has_indication)
+    distances = (own.distances(patch.finding.position) for own in screening.all_features)
+    return any(own < _NEAR_FIELD * screening.wavelength for own in distances) and not _is_indicated(patch, screening)
 
 
 def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> Judged:
@@ -140,7 +149,9 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     if screening:
         smallest[screening.at(screening.maps.hidden, grid.points)] = np.inf
     unseen = judged & ~(smallest <= judging.defect_contrast)
-    patches, suspects = sort_patches(evidence)
+    patches, suspects = (
+        [patch for patch in own if not _imitates_a_feature(patch, screening)] for own in sort_patches(evidence)
+    )
     damages, shaded = [], []
     for patch in patches:
         if _is_shaded(patch, screening):

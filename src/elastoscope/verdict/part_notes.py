@@ -1,34 +1,13 @@
 """What a verdict says of a part's features, and of a plate that was learned."""
 
-import math
-
 import numpy as np
 
-from elastoscope.geometry.features import Feature
+from elastoscope.geometry.features import accepting
 from elastoscope.scales import quantity_text
 from elastoscope.storage.screening_file import EDGE_RIM, Screening
 from elastoscope.study.units import Units
 
 _MOST_FLAGS = 6
-# A slanted line is covered by boxes that rise by at most so many of its widths, but by no more boxes than this.
-_RISE, _MOST_BOXES = 1.5, 8
-
-
-def accepting(feature: Feature, metres: float) -> str:
-    """The options of `map` that would take it as a part of the design. A crack has none."""
-
-    def option(name: str, *lengths: float) -> str:
-        return " ".join([f"--{name}", *(f"{round(own * metres * 1e3, 1) + 0:g}mm" for own in lengths)])
-
-    if feature.kind == "hole":
-        return option("hole", *feature.centre, 2 * feature.radius)
-    if feature.kind != "line":
-        return ""
-    rise = float(np.ptp(feature.ends, axis=0).min())
-    count = min(max(math.ceil(rise / (_RISE * 2 * feature.radius)), 1), _MOST_BOXES)
-    ends = np.linspace(feature.ends[0], feature.ends[1], count + 1)
-    boxes = (Feature("line", ends[index : index + 2], feature.radius).box for index in range(count))
-    return " ".join(option("exclude", *box.lower, *box.upper) for box in boxes)
 
 
 def part_notes(screening: Screening, units: Units) -> list[str]:
