@@ -83,8 +83,11 @@ def listed(values: Floats) -> list[float]:
 
 
 def screening_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
-    """Without a mesh. The first of the looks is the raw scan, so it opens with the second."""
+    """Without a mesh. The first of the looks is the raw scan, so it opens with the second. A wide damage
+    shows best by its wavenumber, which is the fourth."""
     raw, *layers = layers_of(looks)
+    if study.screening and any(own.is_wide for own in study.screening.indications):
+        layers.insert(0, layers.pop(2))
     return MapView(study.length_name, [*layers, raw], marks_of(study, run), [])
 
 

@@ -172,7 +172,10 @@ class StoredStudy:
 
     def circled(self, damage: ListedDamage) -> Floats:
         """The size of the ellipse that marks it, in the unit of the figures."""
-        size = 1.3 * damage.extent + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
+        margin = np.minimum(0.3 * damage.extent, self.screening.wavelength if self.screening else np.inf)
+        size = (
+            damage.extent + margin + 3 * ((self.physics.unknown.spacing or 0) if self.is_quick else self.grid.spacing)
+        )
         # A loss all over is marked at its place alone.
         if self.screening and damage.row == WHOLE_WALL:
             size = np.full(2, self.screening.wavelength)

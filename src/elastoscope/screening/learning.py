@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, optimize, signal
+from scipy import ndimage, optimize
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
@@ -186,10 +186,13 @@ def _drift(logarithms: Floats, patches: Patches, size: Floats) -> Floats:
 
 def _fastest(logarithms: Floats) -> float:
     """The lowest of the peaks that hold a good share of these."""
+    # It takes half a second to load, which most scans are spared.
+    from scipy.signal import find_peaks
+
     axis = np.arange(_BANK[1], _BANK[-2], _SPREAD / 6)
     distances = np.abs(logarithms - axis[:, None])
     density = np.exp(-0.5 * (2 * distances / _SPREAD) ** 2).sum(axis=1)
-    peaks, shapes = signal.find_peaks(density, prominence=0)
+    peaks, shapes = find_peaks(density, prominence=0)
     stands_apart = shapes["prominences"] >= _LEAST_PROMINENCE * density[peaks]
     is_large = np.mean(distances[peaks] <= _SPREAD, axis=1) >= _LEAST_SHARE
     return float(axis[[*peaks[stands_apart & is_large], density.argmax()][0]])

@@ -66,16 +66,19 @@ def recognise(shots: Shots, plate: SoundPlate, area: Area, brief: Brief) -> Reco
         view = View.of(shots, plate, area, part)
 
     others, first_guess, outline = find_indications(view.scores, view.surface, wavelength)
-    thin = [own.feature for own in found if own.feature and own.feature.kind != "hole"]
-    others = [own for own in others if all(_is_apart(own, feature, wavelength) for feature in thin)]
+    others = [own for own in others if not any(_is_left_of(listed, own, wavelength) for listed in found)]
     indications = sorted(found + others, key=lambda own: -own.significance)
     return Recognised(first, view, edges.sides + holes, indications, first_guess, outline)
 
 
-def _is_apart(indication: Indication, feature: Feature, wavelength: float) -> bool:
-    """A wide damage may have its middle on the feature, and a dark area is no error of a model."""
-    is_wide = indication.extent.min() > 2 * (feature.radius + 2 * _OWN * wavelength)
-    return bool(is_wide or indication.dark or feature.distances(indication.position) > _OWN * wavelength)
+def _is_left_of(listed: Indication, other: Indication, wavelength: float) -> bool:
+    """Whether the other is only the error of a crack's or a line's model. That is near it, narrow, and no stronger."""
+    feature = listed.feature
+    if not feature or feature.kind == "hole" or other.dark:
+        return False
+    is_narrow = other.extent.min() <= 2 * (feature.radius + 2 * _OWN * wavelength)
+    is_weak = other.significance <= max(listed.significance, 2 * CLEAR)
+    return bool(is_narrow and is_weak and feature.distances(other.position) <= _OWN * wavelength)
 
 
 def _as_indication(feature: Feature, view: View) -> Indication:

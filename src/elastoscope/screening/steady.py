@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
@@ -30,7 +30,7 @@ _FEWEST_PERIODS, _LEAST_POWER, _MOST_TONES = 8, 0.02, 8
 _MOST_CHANGE = 0.1
 # The tones hold this share of the power that stands out of the noise.
 _LEAST_IN_TONES = 0.8
-_SAMPLE_POINTS, _PADDING = 400, 8
+_SAMPLE_POINTS, _PADDING = 200, 8
 # The envelopes' length in periods. It only gives the study a clock.
 _PERIODS = 20
 
@@ -100,10 +100,14 @@ def _tones(area: Area) -> Floats:
     traces = traces - traces.mean(axis=0)
     traces /= np.maximum(np.abs(traces).max(axis=0), 1e-300)
     times = file.times[span]
-    axis, spectra = signal.periodogram(traces, area.rate, "hann", _PADDING * len(times), axis=0)
-    power = spectra.mean(axis=1)
+    length = _PADDING * fft.next_fast_len(len(times), real=True)
+    axis = fft.rfftfreq(length, 1 / area.rate)
+    tapered = (traces.T * np.hanning(len(times))).astype(np.float32)
+    power = np.sum([np.abs(fft.rfft(own, length)) ** 2 for own in tapered], axis=0)
     power = np.maximum(power - 2 * np.median(power), 0) * (axis * np.ptp(times) >= _FEWEST_PERIODS)
-    peaks = signal.find_peaks(power, _LEAST_POWER * power.max(), distance=4 * _PADDING)[0]
+    peaks = np.flatnonzero(
+        (power == ndimage.maximum_filter1d(power, 8 * _PADDING)) & (power > _LEAST_POWER * power.max())
+    )
     lobes = ndimage.binary_dilation(np.isin(np.arange(len(axis)), peaks), iterations=2 * _PADDING)
     if not 0 < len(peaks) <= _MOST_TONES or power[lobes].sum() < _LEAST_IN_TONES * power.sum():
         return np.empty(0)

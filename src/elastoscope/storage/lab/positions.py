@@ -94,6 +94,6 @@ def read_positions(path: Path, decimal: str | None, has_height: bool, with_colum
     numeric = {
         name: np.array([text.dialect.numbers(line, [cells[index]])[0] for line, cells in body])
         for index, name in enumerate(names if with_columns else ())
-        if name and index not in columns and is_numeric(body[0][1][index])
+        if name and index not in columns and any(is_numeric(cells[index]) for _, cells in body)
     }
     return Positions(path, points, factor_of(units[0]), labels, numeric)
