@@ -136,6 +136,15 @@ def test_a_long_record_of_tones_is_taken_as_their_images(mapped):
     assert read_screening(Path("out/screening.h5")).tones == pytest.approx([0.173, 0.221], rel=1e-3)
 
 
+def test_a_hum_after_an_early_burst_is_no_steady_tone(mapped):
+    record = np.pad(scanned(PITTED), [(0, 800), (0, 0), (0, 0)])
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, record.shape[1:])
+    np.save("scan.npy", record + 0.05 * np.sin(0.9 * np.arange(len(record))[:, None, None] + phases))
+    (pit,) = mapped(f"scan.npy {options()} --quick").damages
+    assert millimetres(pit) == pytest.approx(PIT.centre, abs=1.5)
+    assert not len(read_screening(Path("out/screening.h5")).tones)
+
+
 def test_an_images_study_runs_again_and_refuses_an_inversion(tmp_path):
     first = map_scan(steady(PITTED, 0.2)[0], axes="yx", spacing=(1.1e-3, 1.1e-3), frequency=2e5, output=tmp_path)
     (tmp_path / "screening.h5").unlink()

@@ -1,6 +1,5 @@
 """The points of a file that are screened, and their spectra."""
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,17 +11,16 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.measurements.norm import point_chunks
-from elastoscope.measurements.raster import Raster, local_mean
+from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.resampling import bridged, is_even, resampled, resampling_matrix
 from elastoscope.measurements.scattered import Gridded, moving, wide_gaps
 from elastoscope.screening.brief import Brief
+from elastoscope.screening.nodes import Nodes
 from elastoscope.storage.data_file import DataFile
-from elastoscope.study.structure import Box, Shape, outside_boxes
+from elastoscope.study.structure import Shape, outside_boxes
 
 _LEAST_NORMAL_SHARE = 0.5
 _FEWEST_SAMPLES = 32
-# To a wavelength, for the fits round one feature.
-_ENOUGH_POINTS = 9
 # The band's top and a damage make waves this many times shorter than those in the band's middle.
 _SHORTER = 1.6
 # With these, a screening stays within about 8 GB of memory and a few minutes.
@@ -38,24 +36,15 @@ def refuse_oversized(points: int, samples: int, label: object) -> None:
 
 
 @dataclass(frozen=True)
-class Area:
+class Area(Nodes):
     """Some of a file's points, each on a node of a regular grid."""
 
     file: DataFile
     chosen: Indices
-    raster: Raster
-    lower: Floats
-    """The place of the grid's first point."""
     direction: Floats
     """The one that is observed."""
     mixture: Floats
     """That direction, from the file's components."""
-    excluded: np.ndarray
-    """(x, y): the places that the user has taken out."""
-    unscanned: np.ndarray
-    """Those round a scan that is no rectangle."""
-    vacant: np.ndarray
-    """The nodes that merely lie between points."""
     is_exact: bool
     """Whether the points lie on their nodes."""
 
@@ -77,65 +66,12 @@ class Area:
                 raise UserError(f"--exclude: one holds none of the scan's points, {_spans(points, brief)}")
         if (excluded := ~outside_boxes(brief.excluded, places)).all():
             raise UserError("--exclude: it leaves none of the scan's points")
-        for hole in brief.holes:
-            if np.linalg.norm(points[:, :2] - hole.centre, axis=1).min() > 2 * hole.radius + 4 * raster.pitch.max():
-                if not brief.crop:
-                    raise UserError(f"--hole: one lies off the scan's points, {_spans(points, brief)}")
-            elif hole.radius > raster.size.max() / 2:
-                raise UserError("--hole: one is wider than the scan. Bare numbers are in SI")
+        _check_holes(points, raster, brief)
         gaps = wide_gaps(raster)
         unscanned = ~ndimage.binary_fill_holes(~gaps)
         vacant = ~raster.present & ~gaps
         own = chosen[gridded.own]
-        return cls(file, own, raster, lower, direction, mixture, excluded, unscanned, vacant, gridded.is_exact)
-
-    @functools.cached_property
-    def places(self) -> Floats:
-        """(x, y, 2): of the nodes."""
-        return np.asarray(self.lower + self.raster.pitch * np.moveaxis(np.indices(self.raster.shape), 0, -1))
-
-    @property
-    def box(self) -> Box:
-        return Box.between(self.lower, self.lower + self.raster.size)
-
-    @property
-    def cell(self) -> float:
-        return float(self.raster.pitch.prod())
-
-    @property
-    def fill(self) -> float:
-        """The share of the nodes among the points that have one."""
-        return len(self.chosen) / (len(self.chosen) + int(self.vacant.sum()))
-
-    @property
-    def left_out(self) -> np.ndarray:
-        return np.asarray(self.excluded | self.unscanned)
-
-    def nearest(self, places: Floats) -> tuple[Indices, Indices]:
-        """The index of each place's node."""
-        steps = np.round((places - self.lower) / self.raster.pitch).astype(np.int64)
-        return steps[..., 0].clip(0, self.raster.shape[0] - 1), steps[..., 1].clip(0, self.raster.shape[1] - 1)
-
-    def _strides(self, wavelength: float, count: int) -> Indices:
-        return np.maximum(wavelength / count / self.raster.pitch, 1).astype(np.int64)
-
-    def thinned(self, wavelength: float, count: int = _ENOUGH_POINTS) -> np.ndarray:
-        """(x, y): only some lines of a fine grid, but at least so many to a wavelength."""
-        x, y = self._strides(wavelength, count)
-        kept = np.zeros(self.raster.shape, dtype=bool)
-        kept[::x, ::y] = True
-        return kept
-
-    def step_for(self, wavelength: float) -> float:
-        """The distance between the points that `thinned` keeps."""
-        return float(np.max(self._strides(wavelength, _ENOUGH_POINTS) * self.raster.pitch))
-
-    def lit(self, valid: np.ndarray) -> np.ndarray:
-        """The valid points, and the vacant nodes among them."""
-        if not self.vacant.any():
-            return valid
-        shares = local_mean(1.0 * valid, self.raster.present, np.full(2, 1 / self.fill))
-        return np.asarray(valid | (self.vacant & (shares > 0.5)))
+        return cls(raster, lower, excluded, unscanned, vacant, file, own, direction, mixture, gridded.is_exact)
 
     def move_to_nodes(self, images: np.ndarray, valid: np.ndarray, wavelength: float) -> None:
         """Give the valid points of (…, x, y) the values that the wave has at their nodes."""
@@ -224,6 +160,16 @@ def _cropped(file: DataFile, brief: Brief) -> Indices:
     if not len(chosen := np.flatnonzero(covers(Shape(box=brief.crop), file.points))):
         raise UserError(f"--crop: it holds none of the scan's points, {_spans(file.points, brief)}")
     return chosen
+
+
+def _check_holes(points: Floats, raster: Raster, brief: Brief) -> None:
+    """A crop may leave some outside."""
+    for hole in brief.holes:
+        if hole.radius > raster.size.max() / 2:
+            raise UserError("--hole: one is wider than the scan. Bare numbers are in SI")
+        distance = np.linalg.norm(points[:, :2] - hole.centre, axis=1).min()
+        if distance > 2 * hole.radius + 4 * raster.pitch.max() and not brief.crop:
+            raise UserError(f"--hole: one lies off the scan's points, {_spans(points, brief)}")
 
 
 def _spans(points: Floats, brief: Brief) -> str:

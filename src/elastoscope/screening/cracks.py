@@ -44,8 +44,8 @@ def find_cracks(view: View) -> list[Feature]:
     company = ndimage.convolve(1 * (roughness > _ROUGH), np.ones((5, 5), dtype=int), mode="constant")
     marked = (view.scores.significance >= CLEAR) | ((roughness >= _ROUGHEST) & (company >= _FEWEST_ROUGH))
     for group in groups_of(marked, view.area.raster.pitch, view.fits.wavelength):
-        if guess := _guess(group, view):
-            found += [crack] if (crack := _crack_near(guess, discs, view)) else []
+        if (guess := _guess(group, view)) and (crack := _crack_near(guess, discs, view)):
+            found.append(crack)
     return found + [disc for disc in discs if any(own.distances(disc.centre) < 2 * disc.radius for own in found)]
 
 
@@ -53,7 +53,8 @@ def on_the_part(crack: Feature, part: Part, area: Area, wavelength: float) -> li
     """Its pieces outside the holes and within the edges and the scan."""
     # An edge's rim is not seen, so a crack that reaches it is taken to run through it.
     further = crack.ends + np.outer([-1, 1], crack.tangent) * (EDGE_RIM + _NEAR) * wavelength
-    crack = Feature("crack", np.where(part.off[area.nearest(further)][:, None], further, crack.ends))
+    is_beyond = (part.off & ~area.unscanned)[area.nearest(further)]
+    crack = Feature("crack", np.where(is_beyond[:, None], further, crack.ends))
     stations = crack.stations(float(area.raster.pitch.min()) / 10)
     is_solid = area.box.holds(stations) & ~part.off[area.nearest(stations)]
     for hole in (own for own in part.features if own.kind == "hole"):

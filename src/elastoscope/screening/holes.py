@@ -24,6 +24,7 @@ _LIT_WITHIN = 3
 _ROUND = 0.6
 # Of the wave that a dark disc scatters, a free rim of its size leaves at most this share.
 _MOST_LEFT = 0.5
+# That is tested on this share of the way to the next feature, whose wave is then part of the one that comes in.
 _CLEAR_OF_NEIGHBOURS = 0.65
 # In steps of the grid: how far a hole's radius may be from its dark area's.
 _TRIED = (0.0, -0.3, 0.3, -0.6)
@@ -39,7 +40,8 @@ def dark_discs(shots: Shots, area: Area) -> list[Feature]:
         radius = math.sqrt(len(places) * area.cell / math.pi)
         if radius > area.raster.pitch.max() and np.ptp(places, axis=0).max() < _LONGEST * radius:
             disc = _darkest_disc(places.mean(axis=0), radius * _SIZES, radius / 2, shots.lit, area)
-            discs += [disc] * bool(np.mean(disc.distances(places) < area.raster.pitch.max() / 4) >= _ROUND)
+            if np.mean(disc.distances(places) < area.raster.pitch.max() / 4) >= _ROUND:
+                discs.append(disc)
     return discs
 
 
@@ -77,10 +79,8 @@ def find_holes(view: View) -> list[Feature]:
     discs = scattering_discs(view)
     found = []
     for disc in discs:
-        # Short of its neighbours, their waves are part of the wave that comes in.
-        gaps = [
-            float(own.distances(disc.centre)) - disc.radius for own in (*discs, *view.part.features) if own is not disc
-        ]
+        others = [own for own in (*discs, *view.part.features) if own is not disc]
+        gaps = [float(own.distances(disc.centre)) - disc.radius for own in others]
         reach = min([REACH * view.fits.wavelength, *(_CLEAR_OF_NEIGHBOURS * gap for gap in gaps)])
         around = view.surroundings(within(reach, disc, area) & ~within(pitch / 2, disc, area), [])
         holes = [Feature("hole", disc.ends, disc.radius + pitch * step) for step in _TRIED]

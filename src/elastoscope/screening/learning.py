@@ -91,6 +91,10 @@ class _Sample:
         left = sum(map(self.patches.unexplained, self.values, self._bases(coefficients, further)))
         return np.asarray(left * self.values[0].shape[1] / np.maximum(sum(map(squares_of, self.values)), 1e-30))
 
+    def has_one_mode(self, coefficients: Floats, noise_share: float) -> bool:
+        left, with_another = (np.median(self.misfits(coefficients, own)) - noise_share for own in (None, _ANOTHER_MODE))
+        return bool(left <= _MOST_LEFT and (left <= _LEAST_LEFT or with_another >= _LEFT_BY_ANOTHER * left))
+
     def only(self, chosen: np.ndarray) -> "_Sample":
         """Evenly spread ones, if they are many."""
         indices = np.flatnonzero(chosen)
@@ -140,16 +144,12 @@ def learn_plate(shots: Shots, area: Area, first: Learned, given: Section | None)
     fastest = _fastest(own - trend)
     is_sound = np.abs(own - trend - fastest) <= max(1.5 * _SPREAD, np.abs(own - trend - fastest).min())
     coefficients = commonest + fastest * scale
-    # With a drift, the sound patches have no one wavenumber that could be fitted again.
+    # With a drift, only some of the sound patches have any one wavenumber. They are too few to be fitted again.
     if not drift.any():
         coefficients = sample.only(is_sound).fitted(coefficients, expected, free)
-
-    # With a drift, only some of them have any one wavenumber.
     level = np.quantile(own[is_sound], 0.5, method="nearest")
-    sound, noise = sample.only(is_sound & (np.abs(own - level) <= _SPREAD)), float(shots.noise.share[0])
-    theirs = commonest + level * scale if drift.any() else coefficients
-    left, with_another = (float(np.median(sound.misfits(theirs, share))) - noise for share in (None, _ANOTHER_MODE))
-    if left > _MOST_LEFT or (left > _LEAST_LEFT and with_another < _LEFT_BY_ANOTHER * left):
+    alike = sample.only(is_sound & (np.abs(own - level) <= _SPREAD))
+    if not alike.has_one_mode(commonest + level * scale if drift.any() else coefficients, shots.noise.share[0]):
         raise UserError(
             f"{area.file.label}: no part of it has waves of one length, so its plate cannot be learned. A thick wall "
             "needs --material and --thickness; check also --axes and --spacing"

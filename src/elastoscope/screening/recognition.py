@@ -89,7 +89,7 @@ def _as_indication(feature: Feature, view: View) -> Indication:
         position=feature.centre,
         extent=np.maximum(np.ptp(span, axis=0), view.area.raster.pitch),
         span=span,
-        # A line is certain by its length, even where no single place of it is.
+        # A line is certain by its length and a crack by its fit, even where no single place is.
         significance=max(float(view.scores.significance[near].max(initial=0)), CLEAR),
         dark=False,
         slowing=float(np.median(slowing)) if len(slowing) else 1.0,

@@ -96,10 +96,15 @@ def _tones(area: Area) -> Floats:
     span = _settled(area)
     own = area.chosen[~area.excluded[area.raster.index]]
     some = slice(own[0], own[-1] + 1, math.ceil((own[-1] + 1 - own[0]) / _SAMPLE_POINTS))
-    traces = np.nan_to_num(file.read(0, span, some) @ area.mixture)
-    traces = traces - traces.mean(axis=0)
-    traces /= np.maximum(np.abs(traces).max(axis=0), 1e-300)
-    times = file.times[span]
+    whole = np.nan_to_num(file.read(0, points=some) @ area.mixture)
+    whole -= whole.mean(axis=0)
+    # What all points have in common is crosstalk.
+    whole -= np.median(whole, axis=1, keepdims=True)
+    whole /= np.maximum(np.abs(whole).max(axis=0), 1e-300)
+    traces, times = whole[span], file.times[span]
+    # A hum may be all that is left after an early burst.
+    if np.mean(traces**2) <= _LEAST_IN_TONES * np.mean(whole**2):
+        return np.empty(0)
     length = _PADDING * fft.next_fast_len(len(times), real=True)
     axis = fft.rfftfreq(length, 1 / area.rate)
     tapered = (traces.T * np.hanning(len(times))).astype(np.float32)
