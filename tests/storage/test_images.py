@@ -115,13 +115,28 @@ def test_several_frequencies_come_from_an_axis_from_files_or_from_spectra():
     assert imported(["a.uff"], ["101 kHz"], length_unit="m")[0] == [1e5]
 
 
+@pytest.mark.parametrize("suffix", ["csv", "npz", "h5"])
+def test_decibels_and_degrees_are_taken_as_the_file_states_them(suffix, capsys):
+    # These phases would pass for radians, and these levels for magnitudes.
+    levels, phases = 20 * np.log10(np.abs(IMAGE)), X + 0.5 * Y
+    columns = np.column_stack([X.flat, Y.flat, levels.flat, phases.flat])
+    np.savetxt("a.csv", columns, delimiter=",", header="x (mm),y (mm),Magnitude (dB re 1 m/s),Phase [°]", comments="")
+    np.savez("a.npz", amp_dB=levels, phase_deg=phases)
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("magnitude", data=levels).attrs["units"] = np.bytes_("dB")
+        file.create_dataset("phase", data=phases).attrs["Unit"] = "degrees"
+    images = imported([f"a.{suffix}"], **({} if suffix == "csv" else GRID))[1]
+    assert images[0, 0] == pytest.approx(np.abs(IMAGE) * np.exp(1j * np.radians(phases)))
+    assert "not known" not in capsys.readouterr().err
+
+
 def test_what_is_no_image_is_named():
     np.save("real.npy", np.abs(IMAGE))
     np.savez("db.npz", magnitude=-np.abs(IMAGE), phase=np.angle(IMAGE))
     np.savez("two.npz", first=IMAGE, second=IMAGE)
     cases = [
         (["real.npy"], GRID, "option phase"),
-        (["db.npz"], GRID, "not in dB"),
+        (["db.npz"], GRID, "if they are in dB"),
         (["two.npz"], GRID, "name the array"),
         (npy()[0], GRID | {"axes": "tyx"}, "no axis t"),
         (npy()[0], GRID | {"frequency": ["1 kHz", "2 kHz"]}, "a file each"),

@@ -15,7 +15,7 @@ from elastoscope.measurements.interpretation import Interpretation, Missing
 from elastoscope.measurements.recordings import positions_of, read_recording, reference_of
 from elastoscope.storage import hdf5
 from elastoscope.storage.lab import arrays, universal
-from elastoscope.storage.lab.complex_arrays import Numbers, complex_image, list_numbers, named
+from elastoscope.storage.lab.complex_arrays import complex_image, list_numbers, named
 from elastoscope.storage.lab.positions import Positions, read_positions
 from elastoscope.storage.lab.recording import Recording, StoredArray
 from elastoscope.study.scan import Scan
@@ -95,13 +95,13 @@ def _of_arrays(path: Path, scan: Scan, scratch: Path, missing: Missing) -> tuple
     if arrays.holds_arrays(path):
         found = list_numbers(path)
     else:
-        positions = read_positions(path, scan.decimal, scan.z is not None, with_columns=True)
-        found, axes = {name: Numbers.of(column) for name, column in positions.columns.items()}, "p"
+        positions = read_positions(path, scan.decimal, scan.z is not None, of_image=True)
+        found, axes = positions.columns, "p"
     phases = None
     if scan.phase:
         file, name = reference_of(scan.phase, path)
         there = found if file == path else list_numbers(file)
-        phases = np.asarray(there[named(file, there, name, "phase")].read())
+        phases = there[named(file, there, name, "phase")]
     values = complex_image(path, found, scan.array, phases)
     if not axes:
         axes = "p" if values.squeeze().ndim == 1 else str(missing(path, "axes", "yx"))

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from elastoscope.errors import UserError
 from elastoscope.storage import hdf5
 from elastoscope.storage.lab.arrays import guarded, key_of
 from elastoscope.storage.lab.catalogue import MOST_DEPTH
-from elastoscope.storage.lab.labels import plain
+from elastoscope.storage.lab.labels import DECIBELS, Unit, angle_or_level, plain
 
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs")
 _PHASES = ("phase", "angle", "phi", "arg")
@@ -30,18 +30,16 @@ class Numbers:
     size: int
     is_complex: bool
     read: Callable[[], np.ndarray]
+    unit: Unit | None = None
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Numbers":
-        return cls(values.size, values.dtype.kind == "c", lambda: values)
+    def of(cls, values: np.ndarray, unit: Unit | None = None) -> "Numbers":
+        return cls(values.size, values.dtype.kind == "c", lambda: values, unit)
 
 
 def list_numbers(path: Path) -> dict[str, Numbers]:
     found: dict[str, Numbers] = guarded(path, lambda: dict(_listed(path)))
-    return {
-        name: Numbers(own.size, own.is_complex, functools.partial(guarded, path, own.read))
-        for name, own in found.items()
-    }
+    return {name: replace(own, read=functools.partial(guarded, path, own.read)) for name, own in found.items()}
 
 
 def _listed(path: Path) -> Iterator[tuple[str, Numbers]]:
@@ -73,7 +71,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Numbers]]:
         for key, own in value.items():
             yield from _flattened(f"{name}/{key}", own)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc":
-        yield name, Numbers.of(value)
+        yield name, Numbers.of(value, _unit_in(name))
 
 
 def _of_dataset(item: Any, is_matlab: bool) -> Numbers | None:
@@ -90,7 +88,12 @@ def _of_dataset(item: Any, is_matlab: bool) -> Numbers | None:
         values = values[parts[0]] + 1j * values[parts[1]] if is_pair else values
         return np.asarray(values.T if is_matlab else values)
 
-    return Numbers(item.size, is_pair or item.dtype.kind == "c", read)
+    labels = " ".join(str(value) for key, value in item.attrs.items() if key.casefold() in ("unit", "units"))
+    return Numbers(item.size, is_pair or item.dtype.kind == "c", read, angle_or_level(labels) or _unit_in(item.name))
+
+
+def _unit_in(name: str) -> Unit | None:
+    return angle_or_level(name.rpartition("/")[2])
 
 
 def named(path: Path, found: dict[str, Numbers], name: str | None, option: str) -> str:
@@ -102,16 +105,16 @@ def named(path: Path, found: dict[str, Numbers], name: str | None, option: str) 
     return key
 
 
-def complex_image(path: Path, found: dict[str, Numbers], name: str | None, phases: np.ndarray | None) -> np.ndarray:
+def complex_image(path: Path, found: dict[str, Numbers], name: str | None, phases: Numbers | None) -> np.ndarray:
     """`name` is that of the complex values or of the magnitudes, and `phases` those that an option has pointed to."""
 
     def called(words: tuple[str, ...]) -> list[str]:
         stems = {key: plain(key.rpartition("/")[2]).replace("_", " ").partition(" ")[0] for key in found}
         return [key for key, stem in stems.items() if stem in words]
 
-    def part(words: tuple[str, ...]) -> np.ndarray | None:
+    def part(words: tuple[str, ...]) -> Numbers | None:
         keys = called(words)
-        return found[keys[0]].read() if len(keys) == 1 else None
+        return found[keys[0]] if len(keys) == 1 else None
 
     complexes = [key for key, own in found.items() if own.is_complex and own.size > 1]
     likely = next((keys for keys in (complexes, called(_MAGNITUDES), called(_REAL)) if keys), [])
@@ -121,22 +124,27 @@ def complex_image(path: Path, found: dict[str, Numbers], name: str | None, phase
         return values
     is_real_part = key in called(_REAL) and phases is None
     other = part(_IMAGINARY if is_real_part else _PHASES) if phases is None else phases
-    if other is None or found[key].is_complex or np.iscomplexobj(other):
+    if other is None or found[key].is_complex or other.is_complex:
         raise UserError(
             f"{path}: an image needs complex values, or real magnitudes with their phases as the option phase; "
             f"{key!r} is {'complex' if found[key].is_complex else 'real'}"
         )
-    if other.shape != values.shape:
-        raise UserError(f"{path}: {key!r} has the shape {values.shape}, and its other part {other.shape}")
+    others = np.asarray(other.read(), dtype=float)
+    if others.shape != values.shape:
+        raise UserError(f"{path}: {key!r} has the shape {values.shape}, and its other part {others.shape}")
     if is_real_part:
-        return np.asarray(values + 1j * other)
+        return np.asarray(values + 1j * others)
+    if found[key].unit == DECIBELS:
+        values = 10 ** (values / 20)
     if (values < 0).any():
-        raise UserError(f"{path}: {key!r} has magnitudes below 0; give them on a linear scale, and not in dB")
-    return np.asarray(values * np.exp(1j * _radians(other.astype(float))))
+        raise UserError(f"{path}: {key!r} has magnitudes below 0; if they are in dB, say so in its name or its unit")
+    return np.asarray(values * np.exp(1j * _radians(others, other.unit)))
 
 
-def _radians(phases: np.ndarray) -> np.ndarray:
-    """They are in degrees if they span about 360, or if neighbours differ by more than radians could."""
+def _radians(phases: np.ndarray, unit: Unit | None) -> np.ndarray:
+    """Without a unit, they are in degrees if they span about 360, or neighbours differ by more than radians could."""
+    if unit and unit.kind == "angle":
+        return phases * unit.factor
     known = phases[np.isfinite(phases)]
     if len(known) < 2 or np.ptp(known) <= 2.01 * math.pi:
         return phases

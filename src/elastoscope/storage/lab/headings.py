@@ -48,16 +48,16 @@ def _is_row_of_units(rows: list[list[str]], path: Path) -> bool:
     return any(map(known_unit, last)) or names_time_or_place(rows[-2], path)
 
 
-def named_columns(above: list[list[str]], width: int, path: Path) -> Headings:
+def named_columns(above: list[list[str]], width: int, path: Path, of_image: bool = False) -> Headings:
     """A unit stands with its name, or in a row below it."""
     fitting = [row for row in above if len(row) >= width - 1 and all(plain(c) in ("", *COMMENTS) for c in row[width:])]
     rows = [(row + [""] * width)[:width] for row in fitting]
     units: list[Unit | None] = [None] * width
     if rows and _is_row_of_units(rows, path):
-        units = [stated_unit(cell, path) for cell in rows.pop()]
+        units = [stated_unit(cell, path, of_image) for cell in rows.pop()]
     if not rows or not all(rows[-1][1:]):
         return Headings([Channel(number, None, unit) for number, unit in enumerate(units, 1)])
-    labelled = [name_and_unit(cell, path) for cell in rows[-1]]
+    labelled = [name_and_unit(cell, path, of_image) for cell in rows[-1]]
     channels = [
         Channel(n, name or None, own or below)
         for n, ((name, own), below) in enumerate(zip(labelled, units, strict=True), 1)

@@ -1,5 +1,6 @@
 """Names and units, as files spell them."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ def factor_of(unit: Unit | None) -> float | None:
     return unit.factor if unit else None
 
 
+DECIBELS = Unit("level in decibels", 1.0)
 # Letter case carries no meaning here, since nobody measures waves in megametres.
 _SHORT = {"": 1.0, "c": 1e-2, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _LONG = {"": 1.0, "centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
@@ -45,7 +47,12 @@ _UNITS = {
     **dict.fromkeys(("hz", "khz", "mhz"), Unit("frequency", 1.0)),
     **dict.fromkeys(("°c", "degc", "°f"), Unit("temperature", 1.0)),
     **dict.fromkeys(("pa", "kpa", "mpa", "bar"), Unit("pressure", 1.0)),
-    **dict.fromkeys(("db", "dbv", "dbm"), Unit("level in decibels", 1.0)),
+    **dict.fromkeys(("db", "dbv", "dbm"), DECIBELS),
+}
+# Only an image has these. A trace in radians is an interferometer's raw signal, which the options describe.
+_ANGLES = {
+    **dict.fromkeys(("°", "deg", "degree", "degrees"), Unit("angle", math.pi / 180)),
+    **dict.fromkeys(("rad", "radian", "radians"), Unit("angle", 1.0)),
 }
 _NO_UNITS = {"", "-", "1", "a.u.", "au", "arb.", "none", "counts", "value", "sequence", "eu", "raw", "adc", "?"}
 
@@ -62,17 +69,25 @@ def known_unit(label: str) -> Unit | None:
     return _UNITS.get(re.sub(r"/sec(?:ond)?", "/s", text).replace("/s/s", "/s2"))
 
 
-def stated_unit(label: str, where: object) -> Unit | None:
+def angle_or_level(label: str) -> Unit | None:
+    """What a label such as `phase_deg` or `dB re 1 nm/s` says of an image's phases or magnitudes."""
+    words = re.findall(r"[a-z]+|°", plain(label))
+    units = (_ANGLES.get(word) or _UNITS.get(word) for word in words)
+    return next((unit for unit in units if unit and unit.kind in ("angle", DECIBELS.kind)), None)
+
+
+def stated_unit(label: str, where: object, of_image: bool = False) -> Unit | None:
     """As `known_unit`, for a label that can only be a unit."""
-    if not (unit := known_unit(label)) and plain(label).strip(" []()") not in _NO_UNITS:
+    unit = known_unit(label) or (angle_or_level(label) if of_image else None)
+    if not unit and plain(label).strip(" []()") not in _NO_UNITS:
         warn(f"{where}: the unit {label.strip()[:40]!r} is not known, so the options alone say what the numbers mean")
     return unit
 
 
-def name_and_unit(heading: str, where: object) -> tuple[str, Unit | None]:
+def name_and_unit(heading: str, where: object, of_image: bool = False) -> tuple[str, Unit | None]:
     """From `A (mm/s)`, `A [mm/s]`, `A in mm/s`, `t / µs` or `x_mm`."""
     if (match := re.fullmatch(r"([^\[(]*)[\[(]([^\[(]*)[\])]", heading)) and not match[2].isdigit():
-        return plain(match[1]), stated_unit(match[2], where)
+        return plain(match[1]), stated_unit(match[2], where, of_image)
     timed_or_placed = "|".join([*TIME_NAMES, *"xyz"])
     for pattern in (r"(.*?) ?\bin (\S+)", r"(.*?) / (\S+)", rf"({timed_or_placed})[/_ ](\S+)"):
         if (match := re.fullmatch(pattern, plain(heading)[:200])) and (unit := known_unit(match[2])):

@@ -8,6 +8,7 @@ import numpy as np
 
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
+from elastoscope.storage.lab.complex_arrays import Numbers
 from elastoscope.storage.lab.headings import named_columns, names_time_or_place
 from elastoscope.storage.lab.labels import factor_of, plain
 from elastoscope.storage.lab.text import Row, TextFile, is_numeric
@@ -20,7 +21,7 @@ class Positions:
     unit: float | None
     labels: list[list[str]] = field(default_factory=list)
     """The other columns, one of which may name the sensors."""
-    columns: dict[str, Floats] = field(default_factory=dict)
+    columns: dict[str, Numbers] = field(default_factory=dict)
     """Those of them that have a heading and hold numbers."""
 
     def of(self, sensors: list[str] | None) -> Floats:
@@ -62,7 +63,7 @@ def _unheaded_columns(path: Path, body: list[Row], has_height: bool) -> list[int
     return columns
 
 
-def read_positions(path: Path, decimal: str | None, has_height: bool, with_columns: bool = False) -> Positions:
+def read_positions(path: Path, decimal: str | None, has_height: bool, of_image: bool = False) -> Positions:
     """Columns x, y and perhaps z, and perhaps the sensors' names. `has_height` says that an option gives z."""
     text = TextFile(path, decimal)
     rows = list(text.rows())
@@ -70,7 +71,7 @@ def read_positions(path: Path, decimal: str | None, has_height: bool, with_colum
     # Below the headings, a row with a slip in one coordinate must not pass for a further heading.
     while start < len(rows) and sum(map(is_numeric, rows[start][1])) < 2 - headed:
         start, headed = start + 1, headed or names_time_or_place(rows[start][1], path)
-    channels = named_columns([cells for _, cells in rows[:start]], text.width, path).channels
+    channels = named_columns([cells for _, cells in rows[:start]], text.width, path, of_image).channels
     names = [channel.name for channel in channels]
     body = [(line, text.fitted(line, cells)) for line, cells in rows[start:]]
     if {"x", "y"} <= set(names):
@@ -91,9 +92,14 @@ def read_positions(path: Path, decimal: str | None, has_height: bool, with_colum
     if units[0]:
         points *= [unit.factor / units[0].factor for unit in units if unit]
     labels = [[plain(cells[index]) for _, cells in body] for index in range(text.width) if index not in columns]
+
+    def numbers(index: int) -> Numbers:
+        values = np.array([text.dialect.numbers(line, [cells[index]])[0] for line, cells in body])
+        return Numbers.of(values, channels[index].unit)
+
     numeric = {
-        name: np.array([text.dialect.numbers(line, [cells[index]])[0] for line, cells in body])
-        for index, name in enumerate(names if with_columns else ())
+        name: numbers(index)
+        for index, name in enumerate(names if of_image else ())
         if name and index not in columns and any(is_numeric(cells[index]) for _, cells in body)
     }
     return Positions(path, points, factor_of(units[0]), labels, numeric)
