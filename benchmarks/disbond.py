@@ -62,8 +62,8 @@ def main() -> None:
     parser.add_argument("--figure", type=Path, help="where to draw the first scan")
     options = parser.parse_args()
     repository, figure = options.repository.resolve(), options.figure and options.figure.resolve()
-    print_row(["Scan", "Seconds", "Verdict", "Rows", "Outlined (cm²)", f"Ends along y = {LINE} mm"], heading=True)
     with scratch_folder():
+        print_row(["Scan", "Seconds", "Verdict", "Rows", "Outlined (cm²)", f"Ends along y = {LINE} mm"], heading=True)
         for number, (name, (pitch, _, shape)) in enumerate(SCANS.items()):
             result, seconds = mapped(image := image_of(repository, name), name)
             stiffness = result.maps["stiffness"].reshape(shape)

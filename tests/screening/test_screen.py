@@ -64,6 +64,12 @@ def test_a_small_damage_gets_the_field_that_fits_it(kind, strength, field, quick
     assert (found.peak_alpha > 1.1) if field == "density" else (found.peak_alpha < 0.9)
 
 
+@pytest.mark.parametrize("samples", [100, 115, 130])
+def test_a_record_that_ends_before_the_wave_has_passed_lists_nothing_false_at_the_rim(samples, quick):
+    result = quick(scanned(PLATE)[:samples])
+    assert (result.verdict, result.damages) == ("inconclusive", [])
+
+
 def test_an_intact_plate_is_sound_in_any_unit_and_what_is_planted_at_its_limit_shows(quick):
     for unit in (1e-18, 1e18):
         result = quick(unit * scanned(PLATE).astype(float))

@@ -134,7 +134,7 @@ def _describe(
     peak = float(significance.max())
     excess = surface.slowing[points] - 1
     wide = _is_wide(points, scores, surface, wavelength)
-    if peak == FAINT:
+    if peak == FAINT and scores.ringing[points].any():
         weights = 1.0 * scores.ringing[points]
     elif wide or scores.scatterers[points].max() < FAINT:
         weights = np.abs(excess)

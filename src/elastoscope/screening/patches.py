@@ -26,6 +26,7 @@ _MOST_TAKEN = 0.4
 _OVERLAP = 4
 # A patch with more gaps than this share would fit anything.
 _MOST_GAPS = 0.5
+_DIAGONALS = (math.pi / 4, 3 * math.pi / 4)
 
 
 def plane_waves(waves: Waves, size: tuple[int, int], pitch: Floats) -> np.ndarray:
@@ -207,6 +208,19 @@ class Patches:
     def freedom(self, basis: np.ndarray) -> Floats:
         """On the grid: the share of a point's own value that the fit leaves over. It falls towards the rim."""
         return self._blended(self._known * (1 - np.sum(np.abs(basis) ** 2, axis=1)))
+
+    def left_of_detuning(self, waves: Waves, basis: np.ndarray) -> Floats:
+        """On the grid: the power that the fit leaves of k ∂u/∂k, for A0 along the diagonals. It rises at the rim."""
+        x, y = (step * np.arange(count) for step, count in zip(self.pitch, self._valid.shape, strict=True))
+        power = np.zeros(self._valid.shape)
+        for angle in _DIAGONALS:
+            phases = waves.slowest_along(np.array(angle)) * np.add.outer(x * math.cos(angle), y * math.sin(angle))
+            wave = np.exp(1j * phases).astype(np.complex64).ravel()[self._points]
+            # The phase at a patch's middle only scales a sound wave.
+            own = phases[: self.size[0], : self.size[1]].ravel().astype(np.float32)
+            left = self.left((own - own.mean()) * wave * self._known, basis)
+            power += self._blended(left.real) ** 2 + self._blended(left.imag) ** 2
+        return power / len(_DIAGONALS)
 
 
 def _starts(whole: int, own: int, sides: Sequence[int]) -> Indices:

@@ -54,6 +54,8 @@ class Residual:
     """Of the matches, from the noise."""
     leaked: Floats
     """The same from the leaks. It is an upper estimate."""
+    leaked_at_the_rim: Floats
+    """What they add to that at the rim and beside gaps."""
     leak: Floats
     """The local power that the patches leave of the leaks."""
     power: Floats
@@ -128,24 +130,29 @@ class Residual:
                 matches[order] += (incident.conj() * image(spectrum * own)).real
                 weights[order] += np.abs(incident) ** 2 * np.vdot(own, own).real / own.size
 
+        usual_waves = plate.waves(float(np.median(shot.frequencies)))
+        middle = plane_waves(usual_waves, patches.size, patches.pitch)
         leak = _LEAK_LEFT * local(np.tensordot(emphasis**2, shot.leaks, 1), _NARROW)
+        # A leak is a wave with a slightly wrong k. Most of it is left at a patch's sides, which count only at a rim.
+        detuned = local(patches.left_of_detuning(usual_waves, middle), _NARROW)
+        at_the_rim = np.maximum(detuned / np.median(detuned[known]), 1)
         # A point's gain and jitter are the same at all frequencies, so their errors add up as a scatterer's waves do.
         # What counts is the noise along the wave's own spectrum.
         alike = np.abs(along) ** 2 / np.maximum(power, 1e-300)
         variance = np.maximum(local(alike, _WIDE), _SPOT_SHARE * local(alike, _SPOT))
         leaked = leak * _LEAK_MATCHED * wavelength**2 / patches.pitch.prod()
         # At the rim and beside gaps, the fit takes up a part of a scatterer's wave, and of the noise.
-        middle = plane_waves(plate.waves(float(np.median(shot.frequencies))), patches.size, patches.pitch)
         freedom = ndimage.gaussian_filter(
             patches.freedom(middle), _NARROW * wavelength / patches.pitch, mode="constant"
         )
         return cls(
             local(smooth, _NARROW),
-            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
+            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak * at_the_rim,
             noise,
             matches,
             weights * variance,
             weights * leaked,
+            weights * leaked * (at_the_rim - 1),
             leak,
             local(power, _NARROW),
             gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** _RIM_EXPONENT,

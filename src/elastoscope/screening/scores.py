@@ -62,6 +62,11 @@ class Scores:
         clean = seen & (leaks <= max(np.median(leaks[seen]), 0.1))
         matches = [standardised(own, clean) for own in residual.matches / deviations]
         orders = np.array([scores for scores, _ in matches]) * judged
+        # At the rim a leak can pass for a scatterer, and the rest of the map does not tell by how much. What it could
+        # explain is still an indication, but a faint one.
+        usual = deviations * np.reshape([size for _, size in matches], (-1, 1, 1))
+        cautious = orders * usual / np.sqrt(usual**2 + residual.leaked_at_the_rim)
+        scatterers = np.maximum(_together(cautious), np.minimum(_together(orders), FAINT))
         power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
         wall = fits.wall
         errors = np.maximum(wall.errors / np.median(wall.errors[seen]), 1)
@@ -79,7 +84,7 @@ class Scores:
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
-            scatterers=np.sqrt(np.sum(orders**2, axis=0) / _INDEPENDENT_ORDERS),
+            scatterers=scatterers,
             strongest=np.abs(orders).max(axis=0),
             misfit=standardised(misfit, seen, least=_LEAST_MISFIT_DEVIATION)[0] * judged,
             wall=thin,
@@ -87,6 +92,10 @@ class Scores:
             resolution=resolution,
             ringing=shots.ringing & fits.outside,
         )
+
+
+def _together(orders: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.sum(orders**2, axis=0) / _INDEPENDENT_ORDERS))
 
 
 def _standardised(
