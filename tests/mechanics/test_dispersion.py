@@ -84,6 +84,12 @@ def test_a_resolved_model_and_a_mode_that_is_not_excited_give_no_warning():
         assert resolution(physics, build_mesh(physics)).warnings == []
 
 
+def test_a_cell_that_is_higher_than_wide_counts_by_its_width():
+    physics = strip(cells=240, degree=(4, 3), step=0.02)
+    found = resolution(physics, build_mesh(physics))
+    assert found.points_per_wavelength == pytest.approx(4 * found.wavelength / 0.5)
+
+
 def test_speeds_are_recovered_from_curved_fronts_of_two_modes():
     from scipy.special import hankel2
 

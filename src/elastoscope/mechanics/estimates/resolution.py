@@ -56,6 +56,13 @@ def typical_wavelength(physics: Physics, mesh: Mesh) -> float:
     return _shortest_wavelength(physics, mesh, frequency)
 
 
+def _cell_size(physics: Physics, mesh: Mesh) -> float:
+    """A thick wall's cells are higher than wide, but no wave runs that way. `speed_warnings` judges their height."""
+    if not (sheet := physics.structure.sheet):
+        return mesh.cell_size
+    return min(mesh.cell_size, max(sheet.size[axis] / sheet.cells[axis] for axis in (0, 1)))
+
+
 def resolution(physics: Physics, mesh: Mesh) -> Resolution:
     """At the frequency below which 90 % of the signal's energy lies, for the shortest wave that the sources excite."""
     frequency = physics.signal_frequency(0.9)
@@ -63,7 +70,7 @@ def resolution(physics: Physics, mesh: Mesh) -> Resolution:
         frequency = min(frequency, physics.observe.band[1])
     wavelength = _shortest_wavelength(physics, mesh, frequency)
     degree = physics.structure.degree.plane
-    points = wavelength / mesh.cell_size * degree
+    points = wavelength / _cell_size(physics, mesh) * degree
     steps = 1 / (frequency * physics.time.step)
     warnings = []
     if points < (needed := _POINTS_PER_WAVELENGTH.get(degree, _POINTS_AT_HIGHER_DEGREES)):
