@@ -107,6 +107,7 @@ def test_one_image_finds_the_pit_with_either_sign_and_the_default_stops_there(ma
         found.append(mapped(f"image.npy --axes yx {GRID} --frequency 200kHz {METAL}"))
     (pit,) = found[0].damages
     assert millimetres(pit) == pytest.approx(PIT.centre, abs=1.5) and found[1].damages == [pit]
+    assert pit.kind == "unknown"
     assert "stops at the screening: the inversion works in time" in found[0].reason
     np.save("image.npy", steady(PLATE, 0.14, 0.17, 0.2, 0.23))
     assert mapped(f"image.npy --axes fyx {GRID} --frequency 140kHz 170kHz 200kHz 230kHz {METAL}").verdict == "sound"
@@ -134,6 +135,15 @@ def test_a_long_record_of_tones_is_taken_as_their_images(mapped):
     (pit,) = result.damages
     assert millimetres(pit) == pytest.approx(PIT.centre, abs=1.5) and "stops at the screening" in result.reason
     assert read_screening(Path("out/screening.h5")).tones == pytest.approx([0.173, 0.221], rel=1e-3)
+
+
+@pytest.mark.parametrize("samples", [32, 53, 64])
+def test_a_few_periods_of_a_tone_are_enough(samples, mapped):
+    turns = np.exp(2j * np.pi * np.arange(samples) / 8)
+    np.save("tone.npy", np.multiply.outer(turns, steady(PITTED, 0.2)[0]).real)
+    (pit,) = mapped(f"tone.npy {options(rate='1.6MHz')} --quick").damages
+    assert millimetres(pit) == pytest.approx(PIT.centre, abs=1.5)
+    assert read_screening(Path("out/screening.h5")).tones == pytest.approx([0.2], rel=5e-3)
 
 
 def test_a_hum_after_an_early_burst_is_no_steady_tone(mapped):

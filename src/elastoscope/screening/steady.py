@@ -25,7 +25,7 @@ _MARGIN = 1.1
 # The share of a record that is left to a tone for its ringing up.
 _RINGING_UP = 0.25
 # A tone has so many periods in the rest, and this share of the strongest one's power.
-_FEWEST_PERIODS, _LEAST_POWER, _MOST_TONES = 8, 0.02, 8
+_FEWEST_PERIODS, _LEAST_POWER, _MOST_TONES = 2.5, 0.02, 8
 # Its images from the two halves of the rest differ by at most this share of their power.
 _MOST_CHANGE = 0.1
 # The tones hold this share of the power that stands out of the noise.
@@ -109,17 +109,20 @@ def _tones(area: Area) -> Floats:
     axis = fft.rfftfreq(length, 1 / area.rate)
     tapered = (traces.T * np.hanning(len(times))).astype(np.float32)
     power = np.sum([np.abs(fft.rfft(own, length)) ** 2 for own in tapered], axis=0)
+    # A side lobe has a higher one beside it.
+    is_highest = power == ndimage.maximum_filter1d(power, 8 * _PADDING)
     power = np.maximum(power - 2 * np.median(power), 0) * (axis * np.ptp(times) >= _FEWEST_PERIODS)
-    peaks = np.flatnonzero(
-        (power == ndimage.maximum_filter1d(power, 8 * _PADDING)) & (power > _LEAST_POWER * power.max())
-    )
+    peaks = np.flatnonzero((is_highest & (power > _LEAST_POWER * power.max()))[:-1])
     lobes = ndimage.binary_dilation(np.isin(np.arange(len(axis)), peaks), iterations=2 * _PADDING)
     if not 0 < len(peaks) <= _MOST_TONES or power[lobes].sum() < _LEAST_IN_TONES * power.sum():
         return np.empty(0)
+    # The vertex of a parabola through each peak and its neighbours.
+    below, at, above = (power[peaks + step] for step in (-1, 0, 1))
+    tones = axis[peaks] + axis[1] * (below - above) / np.minimum(2 * (below - 2 * at + above), -1e-30)
     half = len(times) // 2
-    before, after = (_transformed(traces[own], times[own], axis[peaks]) for own in (np.s_[:half], np.s_[half:]))
+    before, after = (_transformed(traces[own], times[own], tones) for own in (np.s_[:half], np.s_[half:]))
     alike = 2 * np.abs(np.vecdot(before, after)) / np.sum(np.abs(before) ** 2 + np.abs(after) ** 2, axis=1)
-    return np.asarray(axis[peaks] if alike.min() >= 1 - _MOST_CHANGE else np.empty(0))
+    return np.asarray(tones if alike.min() >= 1 - _MOST_CHANGE else np.empty(0))
 
 
 def _demodulated(area: Area, shot: int, frequencies: Floats) -> np.ndarray:

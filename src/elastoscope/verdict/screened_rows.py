@@ -67,8 +67,8 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
     if indication.feature:
         return _as_feature(indication, screening, physics, method)
     fields = physics.unknown.fields
-    if screening.plate.learned:
-        # In a plate that is not known, the amplitude says nothing of the kind.
+    if screening.plate.learned or len(screening.tones):
+        # In a plate that is not known, and among a tone's standing waves, the amplitude says nothing of the kind.
         indication = replace(indication, heavy=False, exponent=math.nan)
     field, *others = likely_fields(indication, fields)
     exponent = indication.exponent
