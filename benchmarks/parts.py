@@ -144,7 +144,7 @@ class _Drawing:
         setting = Setting((65, 65), pitch, source, 3 * wavelength, wavelength / 13, 18 / frequency, thickness, density)
         setting = replace(setting, speeds=(fast, slow), frequency=frequency, layers=16, defects=(pit,))
         row = Expected("pit", centre, wall=thickness * (1 - loss))
-        return Part(self.group, Case(self.case.seed, "steel", wavelength, setting), rows=(row,))
+        return Part(self.group, Case(self.case.seed, "steel", wavelength, setting), ("--find", "thickness"), (row,))
 
 
 def draw_part(seed: int, group: str) -> Part:
