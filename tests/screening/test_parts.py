@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from detection import run
 from elastoscope import map_scan
 from elastoscope.cli import main
 from elastoscope.geometry.features import Feature, straight_piece, straight_run
 from elastoscope.storage.screening_file import read_screening
+from parts import draw_part, judged
 from scans import Defect, Setting, Shaping
 from screening.test_screen import PLATE, millimetres, options, scanned
 from screening.test_troubles import X, Y, darkened, mapped
@@ -112,6 +114,18 @@ def test_a_rib_is_a_line_until_its_flag_excludes_it(quick):
     assert millimetres(line)[1] == pytest.approx(15, abs=1.5) and millimetres(pit) == pytest.approx((30, 38), abs=2)
     (alone,) = quick(values, more=re.search(r"--exclude( [-\d.]+mm){4}", result.reason)[0]).damages
     assert millimetres(alone) == pytest.approx((30, 38), abs=2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "group"),
+    [(27308, "cracked rivet"), (27710, "unnamed rib")],
+    ids=["a crack with few points between two holes", "a rib that fills much of the scan"],
+)
+def test_a_crowded_part_gets_its_kinds(seed, group, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    part = draw_part(seed, group)
+    assert judged(part, run(part.case, "--quick", *part.options)) == "right"
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ _FEWEST_ROUGH, _ROUGH, _ROUGHEST = 3, 6.0, 15.0
 _SHORTEST, _LONGEST = 0.5, 12.0
 # In wavelengths: a crack that comes this near to a hole starts there, and a shorter piece than this is none.
 _NEAR = 0.3
+_REACHES = (REACH, 1.25 * REACH, 1.5 * REACH)
 _TURNS = np.radians(np.arange(0, 180, 20))
 # Round a crack that opens, the sound waves leave at least this share of the power. A hole's own waves take up some.
 _LEAST_WAVE, _LEAST_WAVE_AT_A_HOLE = 0.04, 0.015
@@ -74,13 +75,21 @@ def _guess(group: tuple[np.ndarray, ...], view: View) -> Feature | None:
     return guess if guess.length <= _LONGEST * view.fits.wavelength else None
 
 
-def _crack_near(guess: Feature, discs: list[Feature], view: View) -> Feature | None:
+def _surroundings(guess: Feature, discs: list[Feature], view: View) -> Surroundings | None:
+    """Holes and the scan's rim leave fewer points to fit, so beside them it may have to reach further."""
     area, wavelength = view.area, view.fits.wavelength
-    region = within(REACH * wavelength, guess, area)
-    for disc in discs:
-        region &= ~within(area.step_for(wavelength) / 2, disc, area)
-    around = view.surroundings(region, [*view.part.features, *discs])
-    if not around.can_tell:
+    for reach in _REACHES:
+        region = within(reach * wavelength, guess, area)
+        for disc in discs:
+            region &= ~within(area.step_for(wavelength) / 2, disc, area)
+        if (around := view.surroundings(region, [*view.part.features, *discs])).can_tell:
+            return around
+    return None
+
+
+def _crack_near(guess: Feature, discs: list[Feature], view: View) -> Feature | None:
+    wavelength = view.fits.wavelength
+    if not (around := _surroundings(guess, discs, view)):
         return None
     holes = [own for own in (*view.part.features, *discs) if own.kind == "hole"]
     at_a_hole = any(guess.distances(own.centre) < own.radius + _NEAR * wavelength for own in holes)

@@ -32,7 +32,9 @@ def find_lines(view: View) -> list[Feature]:
     widths = (2 * np.ceil(wavelength / 2 / area.raster.pitch) + 1).astype(int).tolist()
     heights = ndimage.gaussian_filter(left, _BLUR * wavelength / area.raster.pitch)
     is_crest = np.any([heights == ndimage.maximum_filter1d(heights, widths[axis], axis) for axis in (0, 1)], axis=0)
-    places = area.places[is_crest & (view.scores.misfit >= _MARKED)]
+    # A rib that fills much of a scan is its own yardstick for the unexplained power. But it also looks thick.
+    looks_thick = (view.scores.wall >= FAINT) & (view.fits.wall.logarithms > 0)
+    places = area.places[is_crest & ((view.scores.misfit >= _MARKED) | looks_thick)]
     found = []
     for _ in range(_MOST_TRIES):
         if len(places) < _SHORTEST * wavelength / area.raster.pitch.max() / 2:
