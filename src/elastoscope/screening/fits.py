@@ -61,6 +61,9 @@ class Fits:
     roughness: float
     is_rough: bool
     residual: Residual
+    """In a thick wall the low frequencies count most in it, since they feel the back."""
+    unweighted: Residual | None
+    """In a thick wall, that with all frequencies alike. It shows a damage that reaches the top better."""
 
 
 def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
@@ -112,8 +115,12 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
         walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
         wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
     plate = replace(plate, wall=plate.wall * usual)
-    emphasis = (shots.wavefields[0].frequencies / shots.centre) ** (0 if has_wall else -_FADING)
-    residuals = (Residual.of(*pair, plate, wavelength, emphasis) for pair in zip(shots.wavefields, covers, strict=True))
+
+    def residual(fading: float) -> Residual:
+        emphasis = (shots.wavefields[0].frequencies / shots.centre) ** -fading
+        pairs = zip(shots.wavefields, covers, strict=True)
+        return functools.reduce(operator.add, (Residual.of(*pair, plate, wavelength, emphasis) for pair in pairs))
+
     return Fits(
         plate=plate,
         wavelength=wavelength,
@@ -128,7 +135,8 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
         wall=replace(wall, logarithms=has_wall * (wall.logarithms - math.log(usual))),
         roughness=roughness,
         is_rough=is_rough,
-        residual=functools.reduce(operator.add, residuals),
+        residual=residual(0 if has_wall else _FADING),
+        unweighted=None if has_wall else residual(0),
     )
 
 

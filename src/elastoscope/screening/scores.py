@@ -1,13 +1,14 @@
 """How far each point of the screening's maps stands out."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, special
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.fits import Fits
+from elastoscope.screening.residual import Residual
 from elastoscope.screening.shots import Shots
 from elastoscope.storage.screening_file import FAINT, MOST_TEXTURE
 from elastoscope.verdict.evidence import robust_deviation
@@ -49,7 +50,22 @@ class Scores:
 
     @classmethod
     def of(cls, fits: Fits, pitch: Floats, shots: Shots) -> "Scores":
-        residual, judged = fits.residual, fits.judged
+        scores = cls._of(fits.residual, fits, pitch, shots)
+        if not fits.unweighted:
+            return scores
+        # The stated defect goes through the wall, so it is the unweighted frequencies that would have seen it.
+        plain = cls._of(fits.unweighted, fits, pitch, shots)
+        return replace(
+            scores,
+            scatterers=np.maximum(scores.scatterers, plain.scatterers),
+            strongest=np.maximum(scores.strongest, plain.strongest),
+            scattered=np.maximum(scores.scattered, plain.scattered),
+            resolution=plain.resolution,
+        )
+
+    @classmethod
+    def _of(cls, residual: Residual, fits: Fits, pitch: Floats, shots: Shots) -> "Scores":
+        judged = fits.judged
         # In a gap the maps are smooth, since they are no measurements. That must not lower their usual size.
         seen = fits.usual
         reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
