@@ -1,4 +1,5 @@
 import os
+import time
 
 import pytest
 from hypothesis import settings
@@ -7,16 +8,24 @@ from workflows import run_study, small_study
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+STARTED = time.monotonic()
 
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="also run the slow system tests")
+    parser.addoption("--slow-minutes", type=float, help="skip the slow tests that have not started by then")
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--full"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_runtest_setup(item):
+    minutes = item.config.getoption("--slow-minutes")
+    if minutes is not None and item.get_closest_marker("slow") and time.monotonic() - STARTED > 60 * minutes:
+        pytest.skip(f"not run, since the {minutes:g} minutes for slow tests are over")
 
 
 def pytest_xdist_auto_num_workers():
