@@ -34,7 +34,7 @@ def find_lines(view: View) -> list[Feature]:
     is_crest = np.any([heights == ndimage.maximum_filter1d(heights, widths[axis], axis) for axis in (0, 1)], axis=0)
     # A rib that fills much of a scan is its own yardstick for the unexplained power. But it also looks thick.
     looks_thick = (view.scores.wall >= FAINT) & (view.fits.wall.logarithms > 0)
-    places = area.places[is_crest & ((view.scores.misfit >= _MARKED) | looks_thick)]
+    places = area.places[is_crest & ((view.scores.sure_misfit >= _MARKED) | looks_thick)]
     found = []
     for _ in range(_MOST_TRIES):
         if len(places) < _SHORTEST * wavelength / area.raster.pitch.max() / 2:
@@ -51,6 +51,9 @@ def find_lines(view: View) -> list[Feature]:
 def _along(crest: Feature, left: Floats, view: View) -> Feature | None:
     """The line with this crest, unless that only crosses something wide or a row of spots."""
     area, wavelength = view.area, view.fits.wavelength
+    # What runs along the scan's rim has only one side.
+    if not area.box.holds(crest.centre + np.outer([-1, 1], crest.normal) * _NARROWEST * wavelength).all():
+        return None
     step = area.step_for(wavelength)
     count = round(_FLANK * wavelength / step)
     places = crest.stations(step)[:, None] + step * np.arange(-count, count + 1)[:, None] * crest.normal

@@ -46,6 +46,8 @@ class Residual:
     """The local power in the wavenumbers where a damage shows."""
     expected: Floats
     """What the noise and the leaks put there."""
+    expected_at_the_rim: Floats
+    """What the leaks add to that at the rim and beside gaps."""
     noise: Floats
     """Each point's own power in the other wavenumbers."""
     matches: Floats
@@ -55,7 +57,7 @@ class Residual:
     leaked: Floats
     """The same from the leaks. It is an upper estimate."""
     leaked_at_the_rim: Floats
-    """What they add to that at the rim and beside gaps."""
+    """What they add to that at the rim."""
     leak: Floats
     """The local power that the patches leave of the leaks."""
     power: Floats
@@ -135,7 +137,7 @@ class Residual:
         leak = _LEAK_LEFT * local(np.tensordot(emphasis**2, shot.leaks, 1), _NARROW)
         # A leak is a wave with a slightly wrong k. Most of it is left at a patch's sides, which count only at a rim.
         detuned = local(patches.left_of_detuning(usual_waves, middle), _NARROW)
-        at_the_rim = np.maximum(detuned / np.median(detuned[known]), 1)
+        at_the_rim = np.maximum(detuned / np.median(detuned[known]) - 1, 0)
         # A point's gain and jitter are the same at all frequencies, so their errors add up as a scatterer's waves do.
         # What counts is the noise along the wave's own spectrum.
         alike = np.abs(along) ** 2 / np.maximum(power, 1e-300)
@@ -147,12 +149,13 @@ class Residual:
         )
         return cls(
             local(smooth, _NARROW),
-            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak * at_the_rim,
+            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
+            leak * at_the_rim,
             noise,
             matches,
             weights * variance,
             weights * leaked,
-            weights * leaked * (at_the_rim - 1),
+            weights * leaked * at_the_rim,
             leak,
             local(power, _NARROW),
             gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** _RIM_EXPONENT,

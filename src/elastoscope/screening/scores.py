@@ -36,6 +36,8 @@ class Scores:
     strongest: Floats
     """That of the order which stands out most. It reaches further from a damage."""
     misfit: Floats
+    sure_misfit: Floats
+    """Without all that a leak at the rim could explain."""
     wall: Floats
     scattered: Floats
     """The local mean of all orders' significances, beyond what the noise gives. It has none of their rings."""
@@ -78,11 +80,11 @@ class Scores:
         clean = seen & (leaks <= max(np.median(leaks[seen]), 0.1))
         matches = [standardised(own, clean) for own in residual.matches / deviations]
         orders = np.array([scores for scores, _ in matches]) * judged
-        # At the rim a leak can pass for a scatterer, and the rest of the map does not tell by how much. What it could
-        # explain is still an indication, but a faint one.
+        # The rest of the map does not tell what a leak does at the rim, so that counts in full.
         usual = deviations * np.reshape([size for _, size in matches], (-1, 1, 1))
         cautious = orders * usual / np.sqrt(usual**2 + residual.leaked_at_the_rim)
-        scatterers = np.maximum(_together(cautious), np.minimum(_together(orders), FAINT))
+        unexplained, size = standardised(misfit, seen, least=_LEAST_MISFIT_DEVIATION)
+        by_leaks = np.log1p(residual.expected_at_the_rim / np.maximum(residual.expected, 1e-300)) / size
         power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
         wall = fits.wall
         errors = np.maximum(wall.errors / np.median(wall.errors[seen]), 1)
@@ -100,14 +102,20 @@ class Scores:
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
-            scatterers=scatterers,
+            scatterers=_faint_unless_sure(_together(orders), _together(cautious)),
             strongest=np.abs(orders).max(axis=0),
-            misfit=standardised(misfit, seen, least=_LEAST_MISFIT_DEVIATION)[0] * judged,
+            misfit=_faint_unless_sure(unexplained, unexplained - by_leaks) * judged,
+            sure_misfit=(unexplained - by_leaks) * judged,
             wall=thin,
             scattered=np.sqrt(np.maximum(power - len(orders), 0)),
             resolution=resolution,
             ringing=shots.ringing & fits.outside,
         )
+
+
+def _faint_unless_sure(scores: Floats, sure: Floats) -> Floats:
+    """At the rim a leak can pass for a damage. What it could explain is still an indication, but a faint one."""
+    return np.asarray(np.maximum(sure, np.minimum(scores, FAINT)))
 
 
 def _together(orders: Floats) -> Floats:
