@@ -13,7 +13,7 @@ from scipy.io import savemat
 from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.engines import make_simulator
 from elastoscope.study.calibrated import calibrated
 from elastoscope.study.experiments import Synthetic
 from elastoscope.study.load import load_study

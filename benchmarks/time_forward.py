@@ -58,7 +58,7 @@ def main() -> None:
             "gradient": lambda: operator.evaluate(x),
             "kernel": lambda: [medium.advance(kernel.addresses(state), state[1]) for _ in range(200)],
         }
-        found = {"unknowns": simulator.body.space.dim(), "operations": 200 * operations_per_substep(simulator)}
+        found = {"unknowns": simulator.elements.body.space.dim(), "operations": 200 * operations_per_substep(simulator)}
     found |= median_seconds({name: tasks[name] for name in options.tasks}, options.repeats)
     if LEADER:
         print(json.dumps(found | {"estimate": vars(inputs.plan.resources.costs["inversion"])}))

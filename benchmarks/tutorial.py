@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.backend import fd
+from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.study.physics import Physics
 
 # Imported after the backend, which sets up Firedrake's environment.

@@ -44,9 +44,7 @@ def relative(found, expected):
 
 class Model:
     def __init__(self, physics, scratch=None):
-        from elastoscope.mechanics.elements.body import Body
-        from elastoscope.mechanics.elements.sensors import observed_nodes
-        from elastoscope.mechanics.simulator import make_simulator
+        from elastoscope.mechanics.engines import make_simulator, observed_nodes
         from elastoscope.misfit.least_squares import LeastSquares
         from elastoscope.parameters.vector import Parameters
         from elastoscope.wave_operator import WaveOperator
@@ -54,13 +52,18 @@ class Model:
         self.physics, self.mesh = physics, build_mesh(physics)
         self.grid = build_grid(carrier_mesh(physics, self.mesh), physics.unknown)
         sensors = physics.observe.points
-        self.points, self.gram = (np.array(sensors), None) if sensors else observed_nodes(Body(physics, self.mesh))[:2]
+        self.points, self.gram = (np.array(sensors), None) if sensors else observed_nodes(physics, self.mesh)[:2]
         self.simulator = make_simulator(physics, self.mesh, self.points, not sensors, scratch)
-        self.body, self.parameters = self.simulator.body, Parameters.of(physics, self.mesh, self.grid)
+        self.parameters = Parameters.of(physics, self.mesh, self.grid)
         self.ones = self.parameters.intact
         self.data = np.zeros((physics.shots, physics.time.steps + 1, *self.simulator.sensors.shape))
         misfit = LeastSquares(physics, self.simulator.sensors, lambda *at: self.data[at])
         self.operator = WaveOperator(self.parameters, self.simulator, misfit)
+
+    @property
+    def body(self):
+        """Firedrake's, which the spectral engine has through its finite elements."""
+        return getattr(self.simulator, "elements", self.simulator).body
 
     def states(self, alpha, shot=0):
         self.operator.move_to(alpha)

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from elastoscope.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from elastoscope.api.dispersion import dispersion_curves
     from elastoscope.api.results import Damage, Result, open_result
@@ -10,7 +12,6 @@ if TYPE_CHECKING:
     from elastoscope.simulator import Simulator
 
 __all__ = ["Curve", "Damage", "Result", "Simulator", "dispersion_curves", "map_scan", "open_result"]
-__version__ = "0.1.0"
 
 _MODULES = {
     "Curve": "mechanics.plate.branches",

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from elastoscope import __version__
 from elastoscope.errors import UserError
+from elastoscope.version import __version__
 
 # For each rule, its module in elastoscope.steps and its options beside --results.
 _STEPS: dict[str, tuple[str, dict[str, type]]] = {
@@ -204,7 +204,7 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("-o", "--output", type=Path, required=True, help="the HDF5 file to write")
     convert.add_argument("--force", action="store_true", help="replace the output if it exists")
     _add_scan_options(convert)
-    doctor = command("doctor", "commands.doctor:doctor_command", "check Firedrake, MPI, HDF5, the kernels and SLURM")
+    doctor = command("doctor", "commands.doctor:doctor_command", "check this installation, and say what it can do")
     doctor.add_argument(
         "study", nargs="?", type=Path, help="also submit a short job with its settings, to check the nodes"
     )
@@ -229,7 +229,12 @@ def _load(name: str) -> Callable[..., None]:
     if is_hurried:
         gc.disable()
         atexit.register(gc.freeze)
-    loaded: Callable[..., None] = getattr(importlib.import_module(f"elastoscope.{module}"), function)
+    try:
+        loaded: Callable[..., None] = getattr(importlib.import_module(f"elastoscope.{module}"), function)
+    except ModuleNotFoundError as error:
+        if error.name != "fcntl":
+            raise
+        raise UserError("this command needs Linux or macOS; on Windows, run it in WSL") from None
     if is_hurried:
         gc.freeze()
         gc.enable()

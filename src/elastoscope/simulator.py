@@ -12,10 +12,9 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh import Floats, Mesh
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sensors import observed_positions
-from elastoscope.mechanics.simulator import Traces, make_simulator
+from elastoscope.mechanics.communicator import WORLD
+from elastoscope.mechanics.engines import make_simulator, observed_positions
+from elastoscope.mechanics.simulator import Traces
 from elastoscope.mechanics.taping.functional import no_annotations, reduced_functional
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.parameters.vector import Parameters
@@ -27,7 +26,7 @@ from elastoscope.workflow.overview import checked_study
 def _observed_points(physics: Physics, mesh: Mesh) -> Floats:
     if physics.observe.points:
         return np.array(physics.observe.points, dtype=float)
-    return observed_positions(Body(physics, mesh))
+    return observed_positions(physics, mesh)
 
 
 def _checked(name: str, values: ArrayLike, shape: tuple[int, ...], gaps: bool = False) -> Floats:
@@ -71,9 +70,9 @@ class Simulator:
 
     @classmethod
     def from_study(cls, path: str | os.PathLike[str]) -> "Simulator":
-        """The study's structure, sources, sensors and unknowns. Raises ValueError if the study is not valid."""
+        """The study's structure, sources, sensors and unknowns. Raises ValueError if it cannot be run."""
         try:
-            return cls(checked_study(Path(path), on_cluster=MPI.COMM_WORLD.size > 1)[0].physics)
+            return cls(checked_study(Path(path), on_cluster=WORLD.size > 1)[0].physics)
         except UserError as error:
             raise ValueError(str(error)) from None
 

@@ -9,8 +9,8 @@ from elastoscope.geometry.damages import true_alpha, true_field
 from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh_files import read_mesh
-from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.elements.sampling import sampling_matrix
+from elastoscope.mechanics.firedrake_engine.backend import fd
+from elastoscope.mechanics.firedrake_engine.elements.sampling import sampling_matrix
 from elastoscope.study.experiments import Damage, Synthetic
 from mechanics.test_derivatives import taylor_orders
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny

@@ -46,7 +46,7 @@ def test_a_disc_reads_the_mean_strain_under_it_and_both_directions_of_a_path_agr
     assert relative(records, records.swapaxes(0, 1)) < 0.02
     check_tangent_and_transpose(model)
 
-    from elastoscope.mechanics.elements.loads import disc_rim
+    from elastoscope.mechanics.firedrake_engine.elements.loads import disc_rim
 
     rims = np.vstack([disc_rim(model.body, "top", centre, 0.6, 24)[0] for centre in model.points])
     motion = rims @ np.array([[2.0, 5, 1], [-3, 7, 1], [0, 0, 4]]) + [1, 2, 3]

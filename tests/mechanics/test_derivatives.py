@@ -187,7 +187,9 @@ def test_the_coarse_level_more_than_halves_the_iterations_on_a_fine_plate(tmp_pa
         return model.simulator.stepper.solver.iterations
 
     with_it = iterations()
-    monkeypatch.setattr("elastoscope.mechanics.assembled.linear_solver.needs_coarse_level", lambda *_: False)
+    monkeypatch.setattr(
+        "elastoscope.mechanics.firedrake_engine.assembled.linear_solver.needs_coarse_level", lambda *_: False
+    )
     assert with_it < iterations() / 2
 
 

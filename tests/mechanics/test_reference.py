@@ -19,7 +19,7 @@ REFERENCE = json.loads((ROOT / "tests/reference/experiment1.json").read_text())
 
 @pytest.fixture(scope="module", autouse=True)
 def users_compiler_flags():
-    from elastoscope.mechanics.backend import pyop2
+    from elastoscope.mechanics.firedrake_engine.backend import pyop2
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(pyop2.configuration, "cflags", "")

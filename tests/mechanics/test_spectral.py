@@ -10,8 +10,8 @@ from finat.quadrature import QuadratureRule, TensorProductQuadratureRule
 from against_devito import exact_traces
 from elastoscope.errors import UserError
 from elastoscope.geometry.lobatto import lobatto
-from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.spectral.kernel import Kernel
+from elastoscope.mechanics.firedrake_engine.backend import fd
+from elastoscope.mechanics.spectral.build import build_kernel
 from elastoscope.mechanics.spectral.proof import agrees_with_numpy
 from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep
@@ -172,7 +172,7 @@ def test_a_stiff_and_light_patch_gets_more_substeps_and_stays_stable(tmp_path):
 
 
 def new_kernel(precision="single"):
-    return Kernel(SheetScheme(physics_of(tiny(**RESOLVED))).form, precision)
+    return build_kernel(SheetScheme(physics_of(tiny(**RESOLVED))).form, precision)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
@@ -195,9 +195,9 @@ def test_a_kernel_that_the_compiler_gets_wrong_falls_back_to_safe_flags(tmp_path
         "#define __builtin_shuffle(a, ...) a\n#define __builtin_shufflevector(a, ...) a\n"
     )
     monkeypatch.setenv("ELASTOSCOPE_CFLAGS", f"-include {tmp_path / 'wrong.h'}")
-    monkeypatch.setenv("FIREDRAKE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("ELASTOSCOPE_KERNEL_CACHE", str(tmp_path))
     assert agrees_with_numpy(new_kernel()) and "safe flags" in capsys.readouterr().err
-    (library,) = tmp_path.glob("spectral/*")
+    (library,) = tmp_path.glob("*/spectral/*")
     written = library.stat().st_mtime_ns
     assert agrees_with_numpy(new_kernel()) and library.stat().st_mtime_ns == written
 

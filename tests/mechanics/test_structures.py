@@ -11,7 +11,7 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.nodal import NodalMesh
 from elastoscope.geometry.readers.curved import PLACES
-from elastoscope.mechanics.backend import fd
+from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.mechanics.material.moduli import four_indices, turned
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.section import Section

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from elastoscope.errors import SolverError
-from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.elements.loads import nodal_load
+from elastoscope.mechanics.firedrake_engine.backend import fd
+from elastoscope.mechanics.firedrake_engine.elements.loads import nodal_load
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 
 pytestmark = pytest.mark.slow

@@ -95,7 +95,7 @@ def test_slurm_runs_a_job_that_spans_both_nodes_and_fits_on_neither(launcher, cl
 
 
 def test_slurm_runs_one_rank_under_pmi2_pmix_and_none(cluster, local, folder):
-    program = "from elastoscope.mechanics.backend import MPI; print(MPI.COMM_WORLD.size)"
+    program = "from elastoscope.mechanics.firedrake_engine.backend import MPI; print(MPI.COMM_WORLD.size)"
     for kind in ("pmi2", "pmix", "none"):
         assert cluster.ask("srun", "-n1", "--mem=500", f"--mpi={kind}", sys.executable, "-c", program) == "1\n"
     # Snakemake's stock plugin, which older profiles name, starts one rank with srun.

@@ -1,4 +1,4 @@
-"""`elastoscope doctor`: check what a run needs, and say how to mend it."""
+"""`elastoscope doctor`: check this installation, say what it can do, and how to mend the rest."""
 
 import os
 import shutil
@@ -9,13 +9,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.runtime import kernel_cache, mpi_environment, require_firedrake, with_own_session
+from elastoscope.mechanics.installation import (
+    HOW_TO_GET_FIREDRAKE,
+    has_firedrake,
+    has_mpi4py,
+    how_to_get_mpi,
+    mpiexec,
+)
+from elastoscope.mechanics.runtime import KERNEL_CACHE_VARIABLE, kernel_cache, mpi_environment, with_own_session
+from elastoscope.mechanics.spectral.compiler import HOW_TO_GET_A_COMPILER, has_compiler, require_compiler
 
-_BACKEND = "from elastoscope.mechanics.backend import MPI, fd\n"
-_ASSEMBLE = f"""{_BACKEND}from importlib.metadata import version
+_ASSEMBLE = """from importlib.metadata import version
+from elastoscope.mechanics.firedrake_engine.backend import MPI, fd
 assert abs(fd.assemble(1 * fd.dx(fd.UnitCubeMesh(2, 2, 2))) - 1) < 1e-12
 if MPI.COMM_WORLD.rank == 0:
     print(version("firedrake"), "assembles on", MPI.COMM_WORLD.size, "rank(s)")"""
+_COUNT_RANKS = """from elastoscope.mechanics.communicator import WORLD, total
+count = total(1)
+if WORLD.rank == 0:
+    print(f"{count:.0f} rank(s) work together")"""
 _CHECK_KERNELS = """import contextlib, sys
 from elastoscope.mechanics.check_up import check_kernels
 with contextlib.redirect_stderr(sys.stdout):
@@ -46,7 +58,8 @@ def _output(command: list[str], remedy: str, seconds: int = 300) -> str:
 
 
 def _firedrake() -> str:
-    require_firedrake()
+    if not has_firedrake():
+        raise _Absent(f"To get it: {HOW_TO_GET_FIREDRAKE}.")
     return _output(
         [sys.executable, "-c", _ASSEMBLE],
         f"Check that mpicc is on the PATH, and remove {kernel_cache()} if it is damaged.",
@@ -55,19 +68,23 @@ def _firedrake() -> str:
 
 def _wave_kernels() -> str:
     """In a new cache, so that the compiler is tried as it is now."""
-    require_firedrake()
+    if not has_compiler():
+        raise _Absent(f"There is no C compiler. {HOW_TO_GET_A_COMPILER}")
+    require_compiler()
     with tempfile.TemporaryDirectory() as cache:
-        program = f"import os; os.environ['FIREDRAKE_CACHE_DIR'] = {cache!r}\n{_CHECK_KERNELS}"
+        caches = dict.fromkeys([KERNEL_CACHE_VARIABLE, "FIREDRAKE_CACHE_DIR"], cache)
+        program = f"import os; os.environ.update({caches!r})\n{_CHECK_KERNELS}"
         warnings = _output([sys.executable, "-c", program], "Install another version of GCC, or Clang.")
-    return " ".join(warnings.splitlines()) or "both engines' agree with an independent evaluation"
+    engines = "both engines'" if has_firedrake() else "the spectral engine's"
+    return " ".join(warnings.splitlines()) or f"{engines} agree with an independent evaluation"
 
 
 def _mpi() -> str:
-    require_firedrake()
-    remedy = "Put the mpiexec of the MPI that Firedrake was built with first on the PATH."
-    if "2 rank" not in (
-        text := _output(with_own_session(["mpiexec", "-n", "2", sys.executable, "-c", _ASSEMBLE]), remedy)
-    ):
+    if not has_mpi4py():
+        raise _Absent(f"To get it, {how_to_get_mpi()}.")
+    remedy = f"To mend it, {how_to_get_mpi()}."
+    command = [mpiexec(), "-n", "2", sys.executable, "-c", _ASSEMBLE if has_firedrake() else _COUNT_RANKS]
+    if "2 rank" not in (text := _output(with_own_session(command), remedy)):
         raise UserError(f"mpiexec started two separate programs. {remedy}")
     return text
 
@@ -94,8 +111,8 @@ def _gmsh() -> str:
         return _output([sys.executable, "-c", "import gmsh; print(gmsh.__version__)"], "")
     except UserError as error:
         raise _Absent(
-            f"{error}Holes and stiffeners need it: pip install gmsh; apt-get install libglu1-mesa libxcursor1 "
-            "libxft2 libxinerama1"
+            f"{error}Its wheel needs `apt-get install libglu1-mesa libxcursor1 libxft2 libxinerama1`. For Linux on Arm "
+            "there is no wheel, so take conda-forge's python-gmsh."
         ) from None
 
 
@@ -126,11 +143,30 @@ _CHECKS: dict[str, Callable[[], str]] = {
     "gmsh": _gmsh,
     "SLURM": _slurm,
 }
+# What a user may want to do, and the checks that it rests on.
+_ABILITIES = {
+    "screen a scan (map --quick), import, inspect, plot and draw dispersion curves": ["HDF5"],
+    "invert a scan (map)": ["HDF5", "kernel cache", "wave kernels"],
+    "share a wave among several ranks": ["MPI"],
+    "run the paper, and studies with sources, networks or large strains": ["HDF5", "kernel cache", "Firedrake"],
+    "mesh a structure with holes or stiffeners": ["gmsh"],
+    "submit to a cluster": ["SLURM"],
+}
+
+
+def _abilities(verdicts: dict[str, str]) -> list[str]:
+    """Those whose checks have all been made."""
+    lines = ["", "This installation"]
+    for ability, needs in _ABILITIES.items():
+        if set(needs) <= set(verdicts):
+            lacking = [name for name in needs if verdicts[name] != "ok"]
+            lines.append(f"  cannot  {ability}: see {', '.join(lacking)}" if lacking else f"  can     {ability}")
+    return lines
 
 
 def doctor_command(study: Path | None) -> None:
     checks = dict(_CHECKS)
-    failed = []
+    verdicts = {}
     if study:
         from elastoscope.workflow.slurm.trial import try_the_nodes
 
@@ -147,7 +183,8 @@ def doctor_command(study: Path | None) -> None:
         except UserError as error:
             verdict = "FAILED"
             text = str(error)
-            failed.append(name)
         print(f"{verdict:<8}{name:<14}{text}", flush=True)
-    if failed:
+        verdicts[name] = verdict
+    print("\n".join(_abilities(verdicts)), flush=True)
+    if failed := [name for name, verdict in verdicts.items() if verdict == "FAILED"]:
         raise UserError(f"mend {', '.join(failed)} as said above")

@@ -1,6 +1,5 @@
 """`elastoscope map`: from a scan to its damages."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,14 @@ from pydantic import ValidationError
 from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
 from elastoscope.mapping.folder import prepare_folder
-from elastoscope.mapping.materials import Hybrid, find_material
+from elastoscope.mapping.materials import find_material
 from elastoscope.mapping.request import Request
-from elastoscope.mechanics.runtime import require_firedrake
+from elastoscope.mechanics.installation import available_cores, can_start_ranks
 from elastoscope.storage.layout import Layout
 from elastoscope.study.load import explain
 from elastoscope.workflow import lock
 from elastoscope.workflow.launch import launch
-from elastoscope.workflow.quick import finish_screening
+from elastoscope.workflow.quick import finish_screening, keep_screening_without_a_compiler
 
 
 def _request(options: dict[str, Any]) -> Request:
@@ -27,6 +26,12 @@ def _request(options: dict[str, Any]) -> Request:
         return Request.model_validate(given)
     except ValidationError as error:
         raise UserError(explain(error, Request, "--")) from None
+
+
+def _most_ranks(cores: int | None, profile: str | None) -> int:
+    if profile:
+        return cores or 1
+    return (cores or available_cores()) if can_start_ranks() else 1
 
 
 def map_command(files: list[str], output: Path, profile: str | None, cores: int | None, **options: Any) -> None:
@@ -42,20 +47,22 @@ def map_command(files: list[str], output: Path, profile: str | None, cores: int 
         raise UserError(f"-o: the folder's path cannot hold {{, }} or control characters: {str(layout.root)!r}")
     if cores is not None and cores < 1:
         raise UserError("--cores: expected a whole number above 0")
-    if may_invert and not isinstance(stock, Hybrid):
-        require_firedrake()
     is_new = not layout.root.exists()
     lock.acquire(layout.lock)
     try:
-        study = prepare_folder(scan, request, stock, layout, cores or (1 if profile else len(os.sched_getaffinity(0))))
+        study = prepare_folder(scan, request, stock, layout, _most_ranks(cores, profile))
     except UserError:
         if is_new and list(layout.root.iterdir()) == [layout.lock]:
             layout.lock.unlink()
             layout.root.rmdir()
         raise
-    if study.screening and study.screening.invert == "nothing" and Path(study.results) == layout.root:
-        finish_screening(study)
-        return
+    if study.screening and Path(study.results) == layout.root:
+        if study.screening.invert == "nothing":
+            finish_screening(study)
+            return
+        # A cluster's nodes may load a compiler that this machine lacks.
+        if not profile:
+            keep_screening_without_a_compiler(study)
     arguments = ["--directory", str(layout.root)]
     if profile:
         arguments += ["--profile", str(Path(profile).resolve()) if Path(profile, "config.yaml").exists() else profile]

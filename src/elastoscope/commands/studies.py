@@ -6,11 +6,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, warn
 from elastoscope.storage.atomic import write_bytes, write_json
 from elastoscope.study.load import suggestion
 from elastoscope.study.schema import Study
 from elastoscope.workflow.launch import share
+from elastoscope.workflow.needs import as_it_runs_here
 from elastoscope.workflow.overview import checked_study, describe
 from elastoscope.workflow.plan import Plan
 
@@ -63,3 +64,7 @@ def check_command(study: Path) -> None:
     checked, found = checked_study(study)
     Plan(checked, screening=found.screened)
     print(f"{study} is valid.\n{describe(checked, found)}")
+    try:
+        as_it_runs_here(checked, on_cluster=False)
+    except UserError as error:
+        warn(str(error))

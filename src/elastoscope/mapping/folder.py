@@ -27,9 +27,9 @@ from elastoscope.study.load import load_study
 from elastoscope.study.scan import Scan
 from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
-from elastoscope.workflow.display import say
 from elastoscope.workflow.fingerprints import Fingerprints, digest
 from elastoscope.workflow.overview import screening_text
+from elastoscope.workflow.progress import activity, say
 from elastoscope.workflow.screened import screened
 
 # What a scan is taken to be where neither the file nor an option says. Its unit does not matter to the result.
@@ -93,10 +93,10 @@ def prepare_folder(scan: Scan, request: Request, stock: Stock | Hybrid | None, l
     with contextlib.nullcontext(data) if imported else replacing(data) as source:
         if not imported:
             _import(command, source)
-        say("screening")
-        file = DataFile(source, UNITS.model_dump(), label=scan.files[0], images=True)
-        brief = request.brief(stock)
-        screening = screen(file, brief)
+        with activity("screening"):
+            file = DataFile(source, UNITS.model_dump(), label=scan.files[0], images=True)
+            brief = request.brief(stock)
+            screening = screen(file, brief)
         say(screening_text(screening, UNITS))
         request = _as_far_as_possible(request, screening)
         modelled = stand_in(screening.plate.learned, UNITS) if brief.learns and screening.plate.learned else stock
@@ -171,7 +171,7 @@ def _import(command: _Command, output: Path) -> None:
             return (command.request.thickness or 0) / 2
         return stand_in if option in _ASSUMED else refuse(path, option, stand_in)
 
-    say("importing the scan")
     # A crop may bring a larger scan within the limit.
     check = None if command.request.crop else refuse_oversized
-    import_scan(command.scan, Units(), output, assume, command.of_scan, check)
+    with activity("importing the scan"):
+        import_scan(command.scan, Units(), output, assume, command.of_scan, check)

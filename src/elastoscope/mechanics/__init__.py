@@ -1,1 +1,1 @@
-"""Elastic waves and their adjoint. The only package that imports Firedrake; importing the package alone does not."""
+"""Elastic waves and their adjoint: plate theory, the spectral engine, and apart from them Firedrake's engine."""

@@ -11,7 +11,7 @@ from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.source_fit import fit_waveform
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.engines import make_simulator
 from elastoscope.study.calibrated import Calibration, calibrated, constant_at
 from elastoscope.study.experiments import Calibrate
 from elastoscope.study.physics import Physics

@@ -1,4 +1,4 @@
-"""For `elastoscope doctor`: compile both engines' wave kernels for a small plate, which checks them."""
+"""For `elastoscope doctor`: compile each installed engine's wave kernels for a small plate, which checks them."""
 
 import tempfile
 from pathlib import Path
@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.geometry.build import build_mesh
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.communicator import WORLD
+from elastoscope.mechanics.engines import make_simulator
+from elastoscope.mechanics.installation import has_firedrake
+from elastoscope.mechanics.spectral.build import build_kernel
+from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.study.physics import Physics
 
 _PLATE = {
@@ -20,11 +23,16 @@ _PLATE = {
 }
 
 
+def _plate(scheme: str, degree: int) -> Physics:
+    structure = {"plate": {"size": [4, 4, 1], "cells": [2 * WORLD.size, 2, 1]}, "degree": degree}
+    time = {"step": 0.1, "steps": 1, "scheme": scheme}
+    return Physics.model_validate(_PLATE | {"structure": structure, "time": time})
+
+
 def check_kernels() -> None:
-    for scheme, degree in (("implicit", 2), ("spectral", 4)):
-        structure = {"plate": {"size": [4, 4, 1], "cells": [2 * MPI.COMM_WORLD.size, 2, 1]}, "degree": degree}
-        physics = Physics.model_validate(
-            _PLATE | {"structure": structure, "time": {"step": 0.1, "steps": 1, "scheme": scheme}}
-        )
+    physics = _plate("spectral", 4)
+    build_kernel(SheetScheme(physics).form, physics.solver.precision)
+    if has_firedrake():
+        physics = _plate("implicit", 2)
         with tempfile.TemporaryDirectory() as scratch:
             make_simulator(physics, build_mesh(physics), np.zeros((1, 3)), False, Path(scratch))

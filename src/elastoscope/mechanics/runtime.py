@@ -1,7 +1,6 @@
-"""The environment that Firedrake and MPI need. It must be set before either is imported."""
+"""Where kernels are kept, and the environment that MPI needs before it is imported."""
 
 import hashlib
-import importlib.util
 import os
 import platform
 import tempfile
@@ -11,17 +10,9 @@ from elastoscope.errors import UserError
 
 # What a job's command has asked its launcher for.
 RANKS_VARIABLE, NODES_VARIABLE = "ELASTOSCOPE_RANKS", "ELASTOSCOPE_NODES"
+KERNEL_CACHE_VARIABLE = "ELASTOSCOPE_KERNEL_CACHE"
 # One rank needs no daemon and no search for a network, which take a third of a second, and no session folder.
 _ALONE = {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self", "orte_create_session_dirs": "0"}
-HOW_TO_GET_FIREDRAKE = (
-    "Firedrake is not installed in this Python. Either clone the elastoscope repository and use its ./run, which "
-    "builds it, or install this package beside Firedrake (https://www.firedrakeproject.org/install)."
-)
-
-
-def require_firedrake() -> None:
-    if not importlib.util.find_spec("firedrake"):
-        raise UserError(HOW_TO_GET_FIREDRAKE)
 
 
 def _processor() -> str:
@@ -37,17 +28,21 @@ def cache_folder() -> Path:
     return Path(os.environ.get("ELASTOSCOPE_CACHE") or home)
 
 
-def kernel_cache() -> Path:
-    if chosen := os.environ.get("ELASTOSCOPE_KERNEL_CACHE"):
-        return Path(chosen) / _processor()
+def _kernel_caches() -> Path:
+    if chosen := os.environ.get(KERNEL_CACHE_VARIABLE):
+        return Path(chosen)
     if "SLURM_JOB_ID" in os.environ:
         # Cold caches on shared file systems have hung jobs, so a node compiles for itself.
         local = Path(tempfile.gettempdir()) / f"elastoscope-kernels-{os.getuid()}"
         local.mkdir(mode=0o700, exist_ok=True)
         if local.lstat().st_uid != os.getuid():
-            raise UserError(f"{local} belongs to another user; set ELASTOSCOPE_KERNEL_CACHE to a folder of your own")
-        return local / _processor()
-    return cache_folder() / "kernels" / _processor()
+            raise UserError(f"{local} belongs to another user; set {KERNEL_CACHE_VARIABLE} to a folder of your own")
+        return local
+    return cache_folder() / "kernels"
+
+
+def kernel_cache() -> Path:
+    return _kernel_caches() / _processor()
 
 
 def mpi_environment(oversubscribe: bool = True) -> dict[str, str]:
@@ -74,7 +69,7 @@ def with_own_session(command: list[str]) -> list[str]:
     return ["sh", "-c", 'OMPI_MCA_orte_top_session_dir=$(mktemp -d) exec "$@"', "sh", *command]
 
 
-def _is_alone() -> bool:
+def is_alone() -> bool:
     """Whether no launcher has started other ranks beside this process."""
     if "OMPI_COMM_WORLD_SIZE" in os.environ:
         return False
@@ -84,19 +79,19 @@ def _is_alone() -> bool:
 
 
 def environment_for_jobs() -> dict[str, str]:
-    """This process's, without what `configure` has set for a single rank, which would keep the jobs' ranks apart."""
+    """This process's, without what `configure_mpi` has set for one rank, which would keep the jobs' ranks apart."""
     alone = {(f"OMPI_MCA_{name}", value) for name, value in _ALONE.items()}
     variables = set(os.environ.items())
     return dict(variables - alone if alone <= variables else variables)
 
 
-def configure() -> None:
-    require_firedrake()
+def configure_mpi() -> None:
     os.environ.update(mpi_environment())
-    os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(kernel_cache()))
-    os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
-    if not _is_alone():
+    if not is_alone():
         return
+    if "SLURM_JOB_ID" in os.environ:
+        # The choice rests on a variable that is about to go.
+        os.environ[KERNEL_CACHE_VARIABLE] = str(_kernel_caches())
     # Under srun, Open MPI would look for a process manager, and fail on one that it was not built for.
     for name in [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")) and name != "SLURM_CONF"]:
         del os.environ[name]

@@ -1,11 +1,10 @@
 """What an engine must offer: traces, their tangent and its transpose."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, Protocol
 
 from elastoscope.geometry.coefficients import Coefficients
-from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.sensors import Sensors
 from elastoscope.study.physics import Physics
 
@@ -43,14 +42,3 @@ class Simulator(Protocol):
 
     def frames(self, shot: int, steps: range) -> Iterator[Floats]:
         """The displacement at these steps as (vertex, 3), on the vertices that carry the coefficients."""
-
-
-def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
-    """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
-    if physics.time.scheme == "spectral" and not (physics.sources or integral):
-        from elastoscope.mechanics.spectral.simulator import SpectralSimulator
-
-        return SpectralSimulator(physics, mesh, points, scratch, None)
-    from elastoscope.mechanics.with_firedrake import simulator_on_elements
-
-    return simulator_on_elements(physics, mesh, points, integral, scratch)

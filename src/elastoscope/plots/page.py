@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 import yaml
 
-from elastoscope import __version__
 from elastoscope.plots.damage_table import DamageRow
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.scales import BOUND_WORDS, quantity_text
 from elastoscope.storage.atomic import read_json, write_bytes
 from elastoscope.storage.tables import write_csv
+from elastoscope.version import __version__
 
 _PACKAGES = ("firedrake", "pyadjoint-ad", "petsc4py", "snakemake", "numpy", "scipy", "h5py")
 

@@ -18,6 +18,7 @@ from elastoscope.steps.runs import Run, save_probe
 def _shared(state: State | None) -> State:
     """The leader's state. Its record is large, and only the leader's update needs it."""
     light = WORLD.bcast(state and {name: value for name, value in state.items() if name != "record"})
+    assert light is not None
     return state or light
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh import Mesh, position_order
+from elastoscope.mechanics.engines import observed_nodes
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.mesh_file import Discretisation, Observed, write_discretisation
 from elastoscope.study.physics import Physics
@@ -18,11 +19,7 @@ def _observed(physics: Physics, mesh: Mesh) -> Observed:
         sensors = np.reshape(physics.observe.points or [], (-1, 3))
         ordered = sensors[position_order(sensors)] if len(sensors) else sensors
         return Observed(ordered, None, np.ones(sensors.shape, dtype=bool))
-    # Only this case needs Firedrake, which takes seconds to import.
-    from elastoscope.mechanics.elements.body import Body
-    from elastoscope.mechanics.elements.sensors import observed_nodes
-
-    return Observed(*observed_nodes(Body(physics, mesh)))
+    return Observed(*observed_nodes(physics, mesh))
 
 
 def mesh_step(results: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.communicator import total
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.engines import make_simulator
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.misfit.misfit import Misfit
 from elastoscope.misfit.robust import Envelope, GainFree, Huber

@@ -25,7 +25,7 @@ def _check_launch() -> None:
     """A wrong launcher starts separate programs, or puts all ranks on one node, and says nothing."""
     if RANKS_VARIABLE not in os.environ:
         return
-    remedy = "Set cluster.launcher to what your site recommends, or use the mpiexec that Firedrake was built with"
+    remedy = "Set cluster.launcher to what your site recommends, or use the mpiexec of the MPI that mpi4py uses"
     if WORLD.size != (ranks := int(os.environ[RANKS_VARIABLE])):
         raise UserError(f"the job asked for {ranks} ranks, but its communicator has {WORLD.size}. {remedy}")
     nodes = WORLD.bcast(os.environ.get(NODES_VARIABLE) or os.environ.get("SLURM_JOB_NUM_NODES"))
@@ -49,6 +49,6 @@ def on_all_ranks(step: Callable[_Arguments, None]) -> Callable[_Arguments, None]
                 file=sys.stderr,
                 flush=True,
             )
-            WORLD.Abort(1)
+            WORLD.abort()
 
     return guarded

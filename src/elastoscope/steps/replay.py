@@ -7,7 +7,7 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.norm import DataNorm
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.engines import make_simulator
 from elastoscope.steps.attempts import coherence
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks

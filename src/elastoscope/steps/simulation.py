@@ -10,7 +10,7 @@ from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.damages import true_alpha, true_field
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.calibration import calibrate
-from elastoscope.mechanics.simulator import make_simulator
+from elastoscope.mechanics.engines import make_simulator
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.storage.atomic import write_json

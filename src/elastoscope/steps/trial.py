@@ -23,5 +23,5 @@ def trial_step(results: Path) -> None:
     check_kernels()
     if LEADER:
         where = ", ".join(sorted(set(nodes)))
-        found = f"{WORLD.size} rank(s) on {where} share the results folder, and both engines' kernels are right there"
+        found = f"{WORLD.size} rank(s) on {where} share the results folder, and the wave kernels are right there"
         write_bytes(folder / "answer", found.encode())

@@ -8,9 +8,9 @@ from typing import Any
 
 import h5py
 
-from elastoscope import __version__
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import replacing
+from elastoscope.version import __version__
 
 FORMAT_VERSION = 3
 Settings = Mapping[str, Any]

@@ -10,7 +10,8 @@ from pathlib import Path
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.plan_file import Schedule
-from elastoscope.workflow.status import findings_text, progress_line, status_table
+from elastoscope.workflow.progress import Lines, Progress, say, start_progress
+from elastoscope.workflow.status import findings_text, name_of, status_table
 
 _STAGES = {
     "mesh": "building the mesh",
@@ -30,10 +31,6 @@ _STAGES = {
 _SAID_BETTER = ("RuleException", "CalledProcessError", "Exiting because", "At least one job did not", "Shutting down")
 
 
-def say(text: str) -> None:
-    print(text, flush=True)
-
-
 def closing_text(layout: Layout, plan: Schedule) -> str:
     places = {"Report": layout.report, "Figures": layout.figures, "Results": layout.root}
     where = "\n".join(f"{name + ':':<9}{path}" for name, path in places.items() if path.exists())
@@ -45,11 +42,13 @@ class Display(logging.Filter):
         super().__init__()
         self._layout, self._plan = layout, plan
         self._began = time.time()
-        self._announced: set[str] = set()
+        self._progress: Progress = Lines()
+        self._is_quiet = False
         self._ended = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
     def quieten(self, logger: logging.Logger) -> None:
+        self._is_quiet = True
         for handler in logger.handlers:
             if handler.name == "DefaultStreamHandler":
                 handler.addFilter(self)
@@ -58,7 +57,7 @@ class Display(logging.Filter):
         event = str(getattr(record, "event", ""))
         text = str(record.msg)
         if event == "job_info" and (stage := _STAGES.get(getattr(record, "rule_name", ""))):
-            self._once(stage)
+            self._progress.stage(stage)
         elif event == "job_error":
             self._explain(record)
             return False
@@ -66,13 +65,9 @@ class Display(logging.Filter):
             say("Nothing to be done: all results are up to date.")
             self.conclude()
         elif "submitted with SLURM jobid" in text or "Trying to restart" in text:
-            return True
+            say(record.getMessage())
+            return False
         return record.levelno >= logging.WARNING and not any(part in text for part in _SAID_BETTER)
-
-    def _once(self, text: str) -> None:
-        if text not in self._announced:
-            self._announced.add(text)
-            say(text)
 
     def _explain(self, record: logging.LogRecord) -> None:
         """The step's own message if it left one, or else the end of its log."""
@@ -89,6 +84,9 @@ class Display(logging.Filter):
     def start(self) -> None:
         # Snakemake's own answer to SIGTERM waits for ever if a job is ended with it, and keeps the lock.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # Bars would be torn by Snakemake's own lines.
+        if self._is_quiet:
+            self._progress = start_progress()
         self._watcher.start()
 
     def _watch(self) -> None:
@@ -96,18 +94,19 @@ class Display(logging.Filter):
         histories = [History(self._layout, run).catch_up(verify=False) for run in self._plan.runs.values()]
         for history in histories:
             if history.rows and not history.verdict:
-                say(f"{history.run.experiment}/{history.run.label}  continues after iteration {len(history.rows) - 1}")
+                say(f"{name_of(history)}  continues after iteration {len(history.rows) - 1}")
         ended = False
         while not ended:
             ended = self._ended.wait(0.5)
             for history in histories:
                 if len(history.rows) < len(history.catch_up(verify=False).rows):
-                    say(progress_line(history))
+                    self._progress.iterated(history)
 
     def stop(self) -> None:
         self._ended.set()
         if self._watcher.is_alive():
             self._watcher.join()
+        self._progress.close()
 
     def _warnings_of_jobs(self) -> list[str]:
         logs = (log for log in self._layout.log("any").parent.glob("*.log") if log.stat().st_mtime >= self._began)

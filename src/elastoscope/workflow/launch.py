@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.runtime import require_firedrake
 from elastoscope.workflow.session import STUDY_VARIABLE
 
 
@@ -18,7 +17,6 @@ def share() -> Path:
 
 
 def launch(study: Path, arguments: list[str]) -> NoReturn:
-    require_firedrake()
     parser = argparse.ArgumentParser(prog="elastoscope run", add_help=False, allow_abbrev=False)
     # Snakemake would parse the study itself, and stumble over files that we can read or explain.
     parser.add_argument("--configfile", "--configfiles", action="append", type=Path)

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from elastoscope.errors import UserError
+from elastoscope.mechanics.installation import mpiexec
 from elastoscope.mechanics.runtime import NODES_VARIABLE, RANKS_VARIABLE, mpi_environment, with_own_session
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.plan_file import Budget, JobCost, Schedule
@@ -58,10 +59,10 @@ def step_command(budget: Budget, rule: str, ranks: int) -> list[str]:
     settings = mpi_environment(oversubscribe=not cluster) | {RANKS_VARIABLE: str(ranks)}
     if cluster and (nodes := cluster.nodes_for(ranks)):
         settings[NODES_VARIABLE] = str(nodes)
-    launcher = shlex.split(cluster.launcher) if cluster else ["mpiexec"]
+    launcher = shlex.split(cluster.launcher) if cluster else [mpiexec()]
     launch = [*launcher, "-n", str(ranks), *step]
     variables = [f"{name}={value}" for name, value in settings.items()]
-    return ["env", *variables, *(launch if "srun" in launcher[0] else with_own_session(launch))]
+    return ["env", *variables, *(launch if cluster and "srun" in launcher[0] else with_own_session(launch))]
 
 
 class Resources:

@@ -23,8 +23,9 @@ from elastoscope.storage.plan_file import Schedule, Settings
 from elastoscope.study.cluster import Cluster
 from elastoscope.verdict.attempts import is_settled
 from elastoscope.workflow import lock
-from elastoscope.workflow.display import Display, say
+from elastoscope.workflow.display import Display
 from elastoscope.workflow.files import Files
+from elastoscope.workflow.progress import say
 from elastoscope.workflow.resources import Resources, budget_of
 from elastoscope.workflow.slurm.queue import Queue, leave_allocation
 
@@ -104,6 +105,7 @@ class Session:
 
     @staticmethod
     def _prepare(workflow: Any, default_study: Path, purpose: _Purpose) -> tuple[Layout, Schedule]:
+        from elastoscope.workflow.needs import as_it_runs_here
         from elastoscope.workflow.overview import checked_study, describe
         from elastoscope.workflow.plan import Plan
 
@@ -113,6 +115,8 @@ class Session:
         limit = workflow.resource_settings.resources.get("mem_mb")
         megabytes = getattr(limit, "value", limit)
         study, found = checked_study(path, workflow.config_settings.config, megabytes, purpose.on_cluster)
+        if purpose.executing:
+            study = as_it_runs_here(study, purpose.on_cluster)
         if purpose.on_cluster:
             _refuse_ignored_settings(study.cluster, purpose.executor)
             leave_allocation()

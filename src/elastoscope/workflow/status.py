@@ -21,27 +21,32 @@ def _number(value: float | None, form: str = ".3e") -> str:
     return "-" if value is None else format(value, form)
 
 
+def name_of(history: History) -> str:
+    return f"{history.run.experiment}/{history.run.label}"
+
+
 def progress_line(history: History) -> str:
     row = history.rows[-1]
     noise = "δ unknown" if row.delta is None else f"δ {row.delta:.3e}"
     threshold = history.threshold(row)
     goal = f"τδ {threshold:.3e}" if threshold else noise
-    name = f"{history.run.experiment}/{history.run.label}"
-    line = f"{name}  iteration {row.iteration:>3}  residual {row.residual:.3e}  {goal}"
+    line = f"{name_of(history)}  iteration {row.iteration:>3}  residual {row.residual:.3e}  {goal}"
     if history.verdict:
         return f"{line}  stopped by {_ending(history)}"
-    return line if history.run.follows and not row.iteration else line + _time_left(history)
+    return f"{line}  {time_left(history)}".rstrip()
 
 
-def _time_left(history: History) -> str:
+def time_left(history: History) -> str:
     """At the pace so far, if the run goes on to its last iteration."""
     rows = history.rows
+    if history.run.follows and not rows[-1].iteration:
+        return ""
     # The first row's seconds include those of earlier stages.
     pace = (rows[-1].seconds - rows[0].seconds) / (len(rows) - 1) if rows[1:] else rows[0].seconds
     seconds = pace * (history.stop.max_iterations + 1 - len(rows))
     if seconds < 90:
-        return f"  at most {seconds:.0f} s left"
-    return f"  at most {seconds / 60:.0f} min left" if seconds < 5400 else f"  at most {seconds / 3600:.1f} h left"
+        return f"at most {seconds:.0f} s left"
+    return f"at most {seconds / 60:.0f} min left" if seconds < 5400 else f"at most {seconds / 3600:.1f} h left"
 
 
 def _ending(history: History) -> str:

@@ -1,4 +1,4 @@
-"""Which engine runs a study, and why. Needs no Firedrake."""
+"""Which engine runs a study, and why."""
 
 from dataclasses import dataclass
 
@@ -48,6 +48,13 @@ def _only_spectral(physics: Physics) -> str | None:
     return next(
         (f"the {name} as a field" for name in ("thickness", "delamination") if name in physics.unknown.fields), None
     )
+
+
+def need_of_firedrake(physics: Physics) -> str | None:
+    """What a study whose engine is chosen needs Firedrake for. One that is driven by its ring alone needs none."""
+    if physics.time.scheme != "spectral":
+        return f"its {physics.time.scheme} time steps"
+    return "the loads of its sources" if physics.sources else None
 
 
 def _plies_fit(physics: Physics, mesh: Mesh) -> bool:

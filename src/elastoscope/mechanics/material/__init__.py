@@ -1,1 +1,1 @@
-"""The stored energies: their stresses in UFL, and their tensors at rest."""
+"""The stored energies' tensors at rest, and a user's own energy."""

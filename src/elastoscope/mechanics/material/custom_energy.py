@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.runtime import require_firedrake
+from elastoscope.mechanics.installation import require_firedrake
 from elastoscope.study.material import Energy
 
 
@@ -46,7 +46,7 @@ def custom_stress(energy: Energy, deformation: Any, constant: Callable[[float], 
 
 def custom_tangent(energy: Energy) -> NDArray[np.float64]:
     """∂²Ĉ/∂F² at rest as (3, 3, 3, 3), once the energy has proved stress-free at rest and objective."""
-    require_firedrake()
+    require_firedrake("its custom energy")
     import ufl
 
     def value(deformation: NDArray[np.float64]) -> float:

@@ -1,4 +1,4 @@
-"""The elasticity tensor at rest, as a 6 × 6 matrix in Voigt's order. Needs no Firedrake."""
+"""The elasticity tensor at rest, as a 6 × 6 matrix in Voigt's order."""
 
 import numpy as np
 

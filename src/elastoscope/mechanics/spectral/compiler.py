@@ -1,14 +1,15 @@
 """Compile C for the processor at hand, once, into the kernel cache."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
 import os
-import platform
 import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,19 +23,41 @@ _SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 _SAFE = ["-O1", "-fno-tree-vectorize", "-ffp-contract=off"]
 _VECTOR_BYTES = {"__AVX512F__": 64, "__AVX__": 32}
 _NARROWEST_VECTOR = 16
+_SHARED = ["-w", "-fPIC", "-shared"]
+HOW_TO_GET_A_COMPILER = (
+    "Install GCC or Clang: `apt-get install gcc libc6-dev` on Debian or Ubuntu, `xcode-select --install` on macOS, or "
+    "without root `conda install -c conda-forge c-compiler`. CC may name it."
+)
 
 
 @functools.cache
+def _installed_compiler() -> list[str] | None:
+    commands = (shlex.split(command) for command in (os.environ.get("CC", ""), "cc", "gcc", "clang", "mpicc"))
+    return next((words for words in commands if words and shutil.which(words[0])), None)
+
+
+def has_compiler() -> bool:
+    return _installed_compiler() is not None
+
+
 def _compiler() -> list[str]:
-    for command in (os.environ.get("CC"), "cc", "gcc", "clang", "mpicc"):
-        if (words := shlex.split(command or "")) and shutil.which(words[0]):
-            return words
-    raise UserError("the spectral engine needs a C compiler: install GCC or Clang, or name one in CC")
+    if not (words := _installed_compiler()):
+        raise UserError(f"the spectral engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
+    return words
 
 
 def _target_flags() -> list[str]:
-    native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
-    return shlex.split(os.environ.get("ELASTOSCOPE_CFLAGS", native))
+    return shlex.split(os.environ["ELASTOSCOPE_CFLAGS"]) if "ELASTOSCOPE_CFLAGS" in os.environ else _native_flags()
+
+
+@functools.cache
+def _native_flags() -> list[str]:
+    """Compilers differ in how they name this processor, and some cannot."""
+    for flag in ("-march=native", "-mcpu=native"):
+        with contextlib.suppress(UserError):
+            _macros(flag)
+            return [flag]
+    return []
 
 
 def _call(arguments: list[str], source: str) -> str:
@@ -42,8 +65,8 @@ def _call(arguments: list[str], source: str) -> str:
     done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
     if done.returncode:
         raise UserError(
-            f"{shlex.join(command)} cannot compile the wave kernel; check CC and ELASTOSCOPE_CFLAGS.\n"
-            f"{done.stderr[:600]}"
+            f"{shlex.join(command)} cannot compile the wave kernel; check CC and ELASTOSCOPE_CFLAGS. "
+            f"{HOW_TO_GET_A_COMPILER}\n{done.stderr[:600]}".rstrip()
         )
     return done.stdout
 
@@ -52,6 +75,12 @@ def _call(arguments: list[str], source: str) -> str:
 def _macros(*flags: str) -> str:
     """They name the compiler's version and the instructions that it may use."""
     return _call([*flags, "-dM", "-E"], "")
+
+
+def require_compiler() -> None:
+    """Being there is not enough: macOS has a `cc` that only offers its tools, and GCC may lack the C library."""
+    with tempfile.TemporaryDirectory() as folder:
+        _call([*_target_flags(), *_SHARED, "-o", str(Path(folder, "trial.so"))], "#include <stdlib.h>\nint trial;")
 
 
 def vector_bytes() -> int:
@@ -63,7 +92,7 @@ def load(source: str, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
     """Only a library that `is_right` accepts enters the cache, since a compiler can be wrong without a word."""
     flags = _target_flags()
     name = hashlib.sha256(repr([source, _compiler(), flags, _macros(*flags)]).encode()).hexdigest()[:24]
-    path = Path(os.environ.get("FIREDRAKE_CACHE_DIR") or kernel_cache(), "spectral", f"{name}.so")
+    path = kernel_cache() / "spectral" / f"{name}.so"
     if path.exists():
         try:
             return ctypes.CDLL(str(path))
@@ -89,7 +118,7 @@ class _WrongKernelError(Exception):
 
 def _compile(source: str, flags: list[str], path: Path, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
     with replacing(path) as partial:
-        _call([*flags, "-w", "-fPIC", "-shared", "-o", str(partial)], source)
+        _call([*flags, *_SHARED, "-o", str(partial)], source)
         library = ctypes.CDLL(str(partial))
         if not is_right(library):
             raise _WrongKernelError

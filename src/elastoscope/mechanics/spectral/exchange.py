@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from elastoscope.mechanics.communicator import MPI
+from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.spectral.kernel import Kernel, Reals
 from elastoscope.mechanics.spectral.lattice import Lattice
 
@@ -13,25 +13,24 @@ class Exchange:
     def __init__(self, lattice: Lattice, kernel: Kernel) -> None:
         self.first = int(lattice.finished[-1])
         self.last = len(lattice.columns)
-        self._rank = lattice.comm.rank
+        self._rank = WORLD.rank
         self._rows = {rank: lattice.nodes_of(columns) - self.first for rank, columns in lattice.shared.items()}
         self._sent, self._received = (
             {rank: np.empty((len(rows), kernel.stride), kernel.dtype) for rank, rows in self._rows.items()}
             for _ in range(2)
         )
-        self._requests = [lattice.comm.Recv_init(buffer, rank) for rank, buffer in self._received.items()]
-        self._requests += [lattice.comm.Send_init(buffer, rank) for rank, buffer in self._sent.items()]
+        self._messages = WORLD.messages(self._sent, self._received)
         self._ranks = sorted([self._rank, *self._rows])
 
     def start(self, q: Reals) -> None:
         """Once this rank's forces on the shared nodes are complete."""
         for rank, rows in self._rows.items():
             np.take(q[self.first : self.last], rows, axis=0, out=self._sent[rank], mode="clip")
-        MPI.Prequest.Startall(self._requests)
+        self._messages.start()
 
     def finish(self, q: Reals) -> None:
         shared = q[self.first : self.last]
-        MPI.Request.Waitall(self._requests)
+        self._messages.wait()
         if len(self._received) == 1:
             # The order of two terms does not matter, and one neighbour has all the shared nodes, in their order.
             shared += next(iter(self._received.values()))

@@ -1,4 +1,4 @@
-"""The compiled kernel of one form, and its functions on NumPy's arrays. Needs no Firedrake."""
+"""The compiled kernel of one form, and its functions on NumPy's arrays."""
 
 import ctypes
 import math
@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.spectral import compiler
 from elastoscope.mechanics.spectral.form import Form
-from elastoscope.mechanics.spectral.source import kernel_source
+from elastoscope.mechanics.spectral.source import RowLayout
 
 Reals = NDArray[Any]
 """In the kernel's precision."""
@@ -20,7 +19,6 @@ Addresses = tuple[int, int, int]
 """Of a state's u, q and w. Looking them up at each substep would show in its time."""
 
 _ALIGNMENT = 64
-_ROW_OF_A_SOLID = 4
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Reals:
@@ -90,22 +88,15 @@ class NodeUpdate:
 class Kernel:
     """A state is an array (field, node, stride) of u, q and, in a viscous body, w. steps.c says what they are."""
 
-    def __init__(self, form: Form, precision: str, vector_bytes: int | None = None) -> None:
+    def __init__(self, form: Form, layout: RowLayout, library: ctypes.CDLL) -> None:
+        """`library` is compiled from this form and layout, as `build_kernel` does."""
         self.form = form
         self.shapes = form.shapes
         self.state_fields = 2 + form.viscous
-        self.dtype: np.dtype[Any] = np.dtype(np.float32 if precision == "single" else np.float64)
-        self.lanes = (vector_bytes or compiler.vector_bytes()) // self.dtype.itemsize
-        row = self.lanes if form.dimension == 2 else _ROW_OF_A_SOLID
-        self.stride = row * math.ceil(self.shapes / row)
-        source = kernel_source(form, precision == "single", self.lanes, row, self.stride)
-        self._bind(compiler.load(source, self._is_right))
-
-    def _is_right(self, library: ctypes.CDLL) -> bool:
-        from elastoscope.mechanics.spectral.proof import agrees_with_numpy
-
+        self.dtype = layout.dtype
+        self.lanes = layout.lanes
+        self.stride = layout.stride
         self._bind(library)
-        return agrees_with_numpy(self)
 
     def _bind(self, library: ctypes.CDLL) -> None:
         pointer = ctypes.c_void_p

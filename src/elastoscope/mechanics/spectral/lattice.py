@@ -8,7 +8,7 @@ from elastoscope.geometry.lobatto import lagrange
 from elastoscope.geometry.mesh import Floats, Indices, Mesh
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.geometry.nodal import Located, NodalMesh, products
-from elastoscope.mechanics.communicator import MPI, WORLD
+from elastoscope.mechanics.communicator import WORLD
 
 # A point on a node has weights of this size, by rounding, on that node's neighbours.
 _NEGLIGIBLE = 1e-9
@@ -38,7 +38,6 @@ class Lattice:
 
     def __init__(self, geometry: Mesh, degree: int, centres: Floats | None, lanes: int, closed: bool) -> None:
         """`centres` are those of this rank's cells, where Firedrake has shared them out."""
-        self.comm = WORLD
         self._lanes = lanes
         self.nodal = nodal = NodalMesh(geometry, degree)
         self.size = len(nodal.positions)
@@ -71,7 +70,7 @@ class Lattice:
         owned = np.ones(len(local), dtype=bool)
         for rank, columns in self.shared.items():
             last_batch[np.searchsorted(local, columns)] = batches
-            owned[np.searchsorted(local, columns)] &= rank > self.comm.rank
+            owned[np.searchsorted(local, columns)] &= rank > WORLD.rank
         self._sorted = local
         order = np.argsort(last_batch, kind="stable")
         self._node_of_sorted = np.argsort(order)
@@ -96,8 +95,8 @@ class Lattice:
 
     def _shared_columns(self, on_the_rim: Indices) -> dict[int, Indices]:
         """For each other rank, the columns that both hold."""
-        rims = enumerate(self.comm.allgather(on_the_rim))
-        common = {rank: np.intersect1d(on_the_rim, theirs) for rank, theirs in rims if rank != self.comm.rank}
+        rims = enumerate(WORLD.allgather(on_the_rim))
+        common = {rank: np.intersect1d(on_the_rim, theirs) for rank, theirs in rims if rank != WORLD.rank}
         return {rank: columns for rank, columns in common.items() if len(columns)}
 
     def batched(self, values: np.ndarray, empty: float) -> np.ndarray:
@@ -156,6 +155,6 @@ class Lattice:
         """From (node, …) to (column, …), summed over the ranks. Both sides of a seam get its sum."""
         whole = np.zeros((self.size, *values.shape[1:]))
         whole[self.columns] = values
-        self.comm.Allreduce(MPI.IN_PLACE, whole)
+        WORLD.sum_in_place(whole)
         whole[self._seam[1]] = whole[self._seam[0]]
         return whole

@@ -11,7 +11,7 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.layup import depth_from
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.communicator import MPI, total
+from elastoscope.mechanics.communicator import WORLD, total
 from elastoscope.mechanics.spectral.exchange import Exchange
 from elastoscope.mechanics.spectral.kernel import (
     Addresses,
@@ -153,7 +153,7 @@ class Medium:
             intact = np.ones_like(self._alpha) * self._volumes
             self._intact_eigenvalue = self._measured_eigenvalue(intact, self._intact_masses[:, None])
         ratios = self._alpha.max(axis=(1, 2)) / self._lattice.at_points(self._density).min(axis=1)
-        stiffening = self._lattice.comm.allreduce(float(ratios.max(initial=0)), op=MPI.MAX)
+        stiffening = max(WORLD.allgather(float(ratios.max(initial=0))))
         return float(self._intact_eigenvalue * max(stiffening, HEADROOM))
 
     def _measured_eigenvalue(self, weighted: Floats, masses: Floats) -> float:

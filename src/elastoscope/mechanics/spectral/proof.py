@@ -1,14 +1,10 @@
 """Check a newly compiled kernel against the same sums in NumPy, on random cells."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.spectral.form import Form
-
-if TYPE_CHECKING:
-    from elastoscope.mechanics.spectral.kernel import Kernel
+from elastoscope.mechanics.spectral.kernel import Batches, Kernel, NodeUpdate, aligned_zeros
 
 _BATCHES, _NODES, _LEAD = 2, 37, 0.3
 
@@ -16,7 +12,7 @@ Pair = tuple[Floats, Floats]
 """What one of the kernel's functions gives, and what it should."""
 
 
-def agrees_with_numpy(kernel: "Kernel") -> bool:
+def agrees_with_numpy(kernel: Kernel) -> bool:
     tolerance = 300 * np.finfo(kernel.dtype).eps + 1e-12
     pairs = [*_pairs_of_cells(kernel), *_pairs_of_nodes(kernel)]
     return all(np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected) for found, expected in pairs)
@@ -37,9 +33,7 @@ def _to_gradient(form: Form, factors: Floats) -> Floats:
     return matrix.reshape(*factors.shape[:-1], 3 * form.shapes, -1)
 
 
-def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
-    from elastoscope.mechanics.spectral.kernel import Batches, NodeUpdate, aligned_zeros
-
+def _pairs_of_cells(kernel: Kernel) -> list[Pair]:
     random = np.random.default_rng(0)
     form = kernel.form
     shapes = kernel.shapes
@@ -91,7 +85,7 @@ def _pairs_of_cells(kernel: "Kernel") -> list[Pair]:
     ]
 
 
-def _pairs_of_nodes(kernel: "Kernel") -> list[Pair]:
+def _pairs_of_nodes(kernel: Kernel) -> list[Pair]:
     random = np.random.default_rng(1)
     shapes = kernel.shapes
     u, v = random.standard_normal((2, _NODES, shapes))

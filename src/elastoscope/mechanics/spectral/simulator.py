@@ -2,11 +2,11 @@
 
 import math
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from elastoscope.errors import SolverError
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.geometry.ring import build_ring
-from elastoscope.mechanics.communicator import MPI, WORLD
+from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.sensors import Sensors
+from elastoscope.mechanics.spectral.build import build_kernel
 from elastoscope.mechanics.spectral.clock import REACH, Clock, low_pass, sampling
 from elastoscope.mechanics.spectral.compiler import vector_bytes
-from elastoscope.mechanics.spectral.kernel import Kernel, Port, Reals, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import Port, Reals, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.march import Snapshots, SpectralMarch, Tap, Taps
 from elastoscope.mechanics.spectral.medium import Medium
@@ -30,21 +31,20 @@ from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedS
 from elastoscope.study.physics import Physics
 from elastoscope.study.sources import Source
 
-if TYPE_CHECKING:
-    from elastoscope.mechanics.elements.body import Body
-
 _ALONG_Z = np.array([[0.0, 0.0, 1.0]])
 _NO_SNAPSHOTS = Snapshots(1, Coefficients())
 
 
-@dataclass(frozen=True)
-class FromFiredrake:
-    """What a study with sources takes from the finite elements. One that is driven by its ring alone needs none."""
+class FiniteElements(Protocol):
+    """What a study with sources takes from Firedrake. One that is driven by its ring alone needs none."""
 
-    body: "Body"
-    load_of: Callable[[Source], Floats]
+    cell_centres: Floats
+    """Of this rank's cells."""
     node_sensors: Sensors | None
     """Where the data norm integrates over the nodes."""
+
+    def load_of(self, source: Source) -> tuple[Floats, Floats]:
+        """The forces on this rank's nodes, and those nodes' positions."""
 
 
 @dataclass(frozen=True)
@@ -91,16 +91,15 @@ class _Clocks:
 
 class SpectralSimulator:
     def __init__(
-        self, physics: Physics, geometry: Mesh, points: Floats, scratch: Path, elements: FromFiredrake | None
+        self, physics: Physics, geometry: Mesh, points: Floats, scratch: Path, elements: FiniteElements | None
     ) -> None:
         self.physics, self.scratch = physics, scratch
-        self._elements = elements
-        self.body = elements.body if elements else None
+        self.elements = elements
         self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, geometry)
         # The ranks exchange rows of one width, so nodes with unlike processors all take the narrowest vectors.
-        narrowest = WORLD.allreduce(vector_bytes(), op=MPI.MIN)
-        self.kernel = Kernel(self._scheme.form, physics.solver.precision, narrowest)
-        owned = elements.body.domain.owned_cell_centres() if elements else None
+        narrowest = min(WORLD.allgather(vector_bytes()))
+        self.kernel = build_kernel(self._scheme.form, physics.solver.precision, narrowest)
+        owned = elements.cell_centres if elements else None
         structure = physics.structure
         lattice = Lattice(geometry, structure.degree.plane, owned, self.kernel.lanes, closed=bool(structure.period))
         self._lattice = lattice
@@ -133,7 +132,7 @@ class SpectralSimulator:
 
     def largest(self, *sizes: float) -> float:
         """Over all ranks, and 1 in place of 0."""
-        return float(WORLD.allreduce(max(sizes, default=0.0), op=MPI.MAX)) or 1.0
+        return float(max(WORLD.allgather(max(sizes, default=0.0)))) or 1.0
 
     def ring_drive(self, amplitudes: Floats, shot: int) -> _Drive:
         assert self.ring
@@ -150,9 +149,8 @@ class SpectralSimulator:
         drives = []
         if sources := self.physics.sources:
             if shot not in self._loads:
-                assert self._elements
-                load = self._elements.load_of(sources[shot])
-                nodes = self._elements.body.nodes
+                assert self.elements
+                load, nodes = self.elements.load_of(sources[shot])
                 self._loads[shot] = load_port(load, nodes, self._scheme, self._lattice, self.kernel)
             port, table = self._loads[shot]
             clock = self.clocks.of(sources[shot].signal.at(self.clocks.times)[None])
@@ -171,7 +169,7 @@ class SpectralSimulator:
         return Tap(port.port, clock, np.zeros((clock.length, port.rows), self.kernel.dtype))
 
     def traces(self, listener: Tap, scale: float) -> Floats:
-        if WORLD.allreduce(not np.isfinite(listener.table).all(), op=MPI.LOR):
+        if not all(WORLD.allgather(np.isfinite(listener.table).all())):
             raise SolverError("the spectral steps diverged. Raise time.substeps, or check the coefficients.")
         values = self.observed.at_points(listener.table, scale * listener.clock.size)
         return values.reshape(len(values), *self.sensors.shape)

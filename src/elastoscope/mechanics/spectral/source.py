@@ -1,13 +1,34 @@
 """The C text of the kernel for one form."""
 
 import itertools
+import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from importlib import resources
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from elastoscope.mechanics.spectral.form import Form
+
+_ROW_OF_A_SOLID = 4
+
+
+@dataclass(frozen=True)
+class RowLayout:
+    """A vector has `lanes` values. A node's shapes fill rows of `row` values, which are `stride` together."""
+
+    dtype: np.dtype
+    lanes: int
+    row: int
+    stride: int
+
+    @classmethod
+    def of(cls, form: Form, precision: str, vector_bytes: int) -> "RowLayout":
+        dtype = np.dtype(np.float32 if precision == "single" else np.float64)
+        lanes = vector_bytes // dtype.itemsize
+        row = lanes if form.dimension == 2 else _ROW_OF_A_SOLID
+        return cls(dtype, lanes, row, row * math.ceil(form.shapes / row))
 
 
 def _listed(values: Iterable[object]) -> str:
@@ -65,15 +86,16 @@ def _taper_products(form: Form) -> dict[str, str]:
     return macros
 
 
-def kernel_source(form: Form, single: bool, lanes: int, row: int, stride: int) -> str:
+def kernel_source(form: Form, layout: RowLayout) -> str:
+    single = layout.dtype == np.float32
     groups = _groups(form)
     macros = {
         "DIMENSION": form.dimension,
         "N": len(form.slopes),
         "SHAPES": form.shapes,
-        "LANES": lanes,
-        "ROW": row,
-        "STRIDE": stride,
+        "LANES": layout.lanes,
+        "ROW": layout.row,
+        "STRIDE": layout.stride,
         "TERMS": form.terms,
         "MODULI": form.pattern.sum(),
         "MAPPED": int(form.mapped),
@@ -82,7 +104,7 @@ def kernel_source(form: Form, single: bool, lanes: int, row: int, stride: int) -
         "LARGEST": max(map(len, groups)),
         "EACH_GROUP(work)": " ".join(f"work({group})" for group in range(len(groups))),
         "FLUX": _flux(form),
-        **_shuffles(lanes, row),
+        **_shuffles(layout.lanes, layout.row),
         **_taper_products(form),
     }
     slopes = _listed(f"{{{_listed(f'{value:.15e}' for value in line)}}}" for line in form.slopes.round(14))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 from elastoscope.storage.layout import Layout
+from elastoscope.workflow.needs import as_it_runs_here
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.resources import budget_of
 from elastoscope.workflow.slurm.queue import Queue, leave_allocation, output_option, script_of
@@ -18,6 +19,9 @@ def submit_command(study: Path, arguments: list[str]) -> None:
     checked, found = checked_study(study, on_cluster=True)
     budget = budget_of(checked, found, on_cluster=True)
     cluster = checked.cluster
+    # Modules may bring the jobs what this machine lacks.
+    if not cluster.modules:
+        as_it_runs_here(checked, on_cluster=True)
     layout = Layout(Path(checked.results))
     leave_allocation()
     queue = Queue(layout, "controller")

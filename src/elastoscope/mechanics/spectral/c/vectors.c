@@ -4,11 +4,16 @@
  * solid.c, and last steps.c. A field is an array (node, STRIDE) in rows of ROW values, where a node holds SHAPES
  * amplitudes: those of the shapes through a wall, or a solid's three components.
  */
+
+/* Ahead of a wave the field fades into denormal numbers, which are very slow. */
 #if defined(__SSE2__)
 #include <xmmintrin.h>
-/* Ahead of a wave the field fades into denormal numbers, which are very slow. */
 #define FLUSH_DENORMALS const unsigned mode = _mm_getcsr(); _mm_setcsr(mode | 0x8040)
 #define RESTORE_MODE _mm_setcsr(mode)
+#elif defined(__aarch64__)
+#define SET_MODE(bits) __asm__ volatile("msr fpcr, %0" : : "r"(bits) : "memory")
+#define FLUSH_DENORMALS unsigned long mode; __asm__ volatile("mrs %0, fpcr" : "=r"(mode)); SET_MODE(mode | 1ul << 24)
+#define RESTORE_MODE SET_MODE(mode)
 #else
 #define FLUSH_DENORMALS
 #define RESTORE_MODE

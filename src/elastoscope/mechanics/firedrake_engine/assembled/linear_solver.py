@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.assembled.columns import Columns, cholesky_package, column_sizes
-from elastoscope.mechanics.backend import PETSc, fd
-from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.estimates.sizing import needs_coarse_level
+from elastoscope.mechanics.firedrake_engine.assembled.columns import Columns, cholesky_package, column_sizes
+from elastoscope.mechanics.firedrake_engine.backend import PETSc, fd
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
 
 class LinearSolver:

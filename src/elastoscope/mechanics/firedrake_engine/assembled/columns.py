@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from elastoscope.mechanics.backend import PETSc
-from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.backend import PETSc
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
 # The two levels are added, and at full weight they would both correct the errors of medium length.
 _COARSE_WEIGHT = 0.5

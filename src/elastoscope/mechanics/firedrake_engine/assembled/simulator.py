@@ -8,15 +8,15 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.assembled.acceleration import Differences
-from elastoscope.mechanics.assembled.explicit import ExplicitStepper
-from elastoscope.mechanics.assembled.observation import Observation
-from elastoscope.mechanics.assembled.proof import prove_kernels
-from elastoscope.mechanics.assembled.stepper import States, Stepper
-from elastoscope.mechanics.assembled.theta import ThetaStepper
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sensors import NodeSensors
 from elastoscope.mechanics.estimates.sizing import tape_megabytes
+from elastoscope.mechanics.firedrake_engine.assembled.acceleration import Differences
+from elastoscope.mechanics.firedrake_engine.assembled.explicit import ExplicitStepper
+from elastoscope.mechanics.firedrake_engine.assembled.observation import Observation
+from elastoscope.mechanics.firedrake_engine.assembled.proof import prove_kernels
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.assembled.theta import ThetaStepper
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.sensors import NodeSensors
 from elastoscope.mechanics.simulator import Traces
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedSweep
 from elastoscope.storage.scratch import scratch_array

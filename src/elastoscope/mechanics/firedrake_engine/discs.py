@@ -5,18 +5,15 @@ senses with the very pattern that it pushes with, and the two directions of a pa
 """
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.loads import disc_rim
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.loads import disc_rim
 from elastoscope.mechanics.sensors import Sensors
-
-if TYPE_CHECKING:
-    from elastoscope.mechanics.simulator import Linearisation, Simulator, Traces
+from elastoscope.mechanics.simulator import Linearisation, Simulator, Traces
 
 _RIM_POINTS = 24
 
@@ -24,7 +21,7 @@ _RIM_POINTS = 24
 class DiscSimulator:
     """`body` observes all components of the displacement. The first rank holds all discs' traces, which are few."""
 
-    def __init__(self, body: Body, centres: Floats, on_points: Callable[[Floats], "Simulator"]) -> None:
+    def __init__(self, body: Body, centres: Floats, on_points: Callable[[Floats], Simulator]) -> None:
         network = body.physics.network
         assert network
         rims, outward = zip(
@@ -39,7 +36,7 @@ class DiscSimulator:
         """(disc, this rank's rim point, component)"""
         self.sensors = Sensors(len(centres), np.arange(len(centres) if body.domain.comm.rank == 0 else 0), 1)
 
-    def strains(self, on_rims: "Traces") -> Floats:
+    def strains(self, on_rims: Traces) -> Floats:
         whole = self.body.domain.comm.allreduce(np.tensordot(on_rims[...], self._weights, ([1, 2], [1, 2])))
         return np.asarray(whole[:, self.sensors.mine, None])
 
@@ -61,7 +58,7 @@ class DiscSimulator:
 
 
 class _DiscLinearisation:
-    def __init__(self, discs: DiscSimulator, run: "Linearisation") -> None:
+    def __init__(self, discs: DiscSimulator, run: Linearisation) -> None:
         self._discs, self._run = discs, run
         self.traces = discs.strains(run.traces)
         self.megabytes = run.megabytes

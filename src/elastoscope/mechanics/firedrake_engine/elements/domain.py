@@ -6,7 +6,7 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats, Indices, Mesh
 from elastoscope.geometry.nearest import tree_of
-from elastoscope.mechanics.backend import fd
+from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.study.structure import Degree
 
 _FACES = ("top", "bottom")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from elastoscope.geometry.mesh import Floats, position_order
 from elastoscope.geometry.nearest import tree_of
-from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.sensors import Sensors
 
 # Of the largest: what rounding leaves on a node off the observed surface.

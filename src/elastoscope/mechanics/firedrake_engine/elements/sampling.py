@@ -7,9 +7,9 @@ from scipy import sparse
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.backend import MPI, PETSc
-from elastoscope.mechanics.elements.algebra import Matrix
-from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.backend import MPI, PETSc
+from elastoscope.mechanics.firedrake_engine.elements.algebra import Matrix
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
 # In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
 _REACH = 0.5

@@ -7,9 +7,9 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.ring import build_ring
-from elastoscope.mechanics.assembled.ring_load import RingLoad
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.loads import nodal_load
+from elastoscope.mechanics.firedrake_engine.assembled.ring_load import RingLoad
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.loads import nodal_load
 
 # Before and after a step.
 States = tuple[Floats, Floats]

@@ -4,8 +4,8 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.ring import Ring
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sampling import sampling_matrix
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.sampling import sampling_matrix
 
 _ALONG_Z = np.array([0.0, 0.0, 1.0])
 

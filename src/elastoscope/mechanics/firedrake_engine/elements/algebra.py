@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.backend import fd, get_assembler
 from elastoscope.mechanics.communicator import total
+from elastoscope.mechanics.firedrake_engine.backend import fd, get_assembler
 
 
 def dot(a: Floats, b: Floats) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.assembled.stepper import States, Stepper
-from elastoscope.mechanics.backend import MPI
-from elastoscope.mechanics.elements.algebra import Matrix
-from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.backend import MPI
+from elastoscope.mechanics.firedrake_engine.elements.algebra import Matrix
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
 
 class _Substep(NamedTuple):

@@ -14,12 +14,12 @@ import numpy as np
 from elastoscope.errors import SolverError
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.assembled.linear_solver import LinearSolver
-from elastoscope.mechanics.assembled.stepper import States, Stepper
-from elastoscope.mechanics.elements.algebra import dot
-from elastoscope.mechanics.elements.body import Body
 from elastoscope.mechanics.estimates.resolution import wave_speeds
 from elastoscope.mechanics.estimates.sizing import solver_kind
+from elastoscope.mechanics.firedrake_engine.assembled.linear_solver import LinearSolver
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.elements.algebra import dot
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
 _SLOW = 0.5
 # The next correction shrinks less than the last, since they gather where the strain is largest.

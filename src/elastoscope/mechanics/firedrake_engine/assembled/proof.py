@@ -15,9 +15,9 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.layup import densities
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.backend import pyop2
-from elastoscope.mechanics.elements.algebra import Matrix, dot
-from elastoscope.mechanics.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.backend import pyop2
+from elastoscope.mechanics.firedrake_engine.elements.algebra import Matrix, dot
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.material.moduli import cell_tensors
 from elastoscope.storage.atomic import write_bytes
 

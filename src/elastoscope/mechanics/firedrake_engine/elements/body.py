@@ -8,10 +8,10 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.layup import absorbing_depth, densities, ply_angles
 from elastoscope.geometry.mesh import Floats, Indices, Mesh
-from elastoscope.mechanics.backend import fd, get_assembler
-from elastoscope.mechanics.elements.algebra import Assembler, Matrix, assembled
-from elastoscope.mechanics.elements.domain import Domain
-from elastoscope.mechanics.material.energies import Law
+from elastoscope.mechanics.firedrake_engine.backend import fd, get_assembler
+from elastoscope.mechanics.firedrake_engine.elements.algebra import Assembler, Matrix, assembled
+from elastoscope.mechanics.firedrake_engine.elements.domain import Domain
+from elastoscope.mechanics.firedrake_engine.energies import Law
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Degree
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.backend import fd
-from elastoscope.mechanics.elements.algebra import Assembler, dot
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sampling import sampling_matrix
+from elastoscope.mechanics.firedrake_engine.backend import fd
+from elastoscope.mechanics.firedrake_engine.elements.algebra import Assembler, dot
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.sampling import sampling_matrix
 from elastoscope.study.sources import Source
 
 _RIM_POINTS = 360

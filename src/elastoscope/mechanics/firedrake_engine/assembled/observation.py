@@ -3,9 +3,9 @@
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.elements.body import Body
-from elastoscope.mechanics.elements.sampling import sampling_matrix
-from elastoscope.mechanics.elements.sensors import NodeSensors
+from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.mechanics.firedrake_engine.elements.sampling import sampling_matrix
+from elastoscope.mechanics.firedrake_engine.elements.sensors import NodeSensors
 from elastoscope.mechanics.sensors import Sensors
 
 

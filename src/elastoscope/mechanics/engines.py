@@ -1,0 +1,36 @@
+"""Build a study's simulator. Firedrake's engine is imported here alone, and only when it is needed."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.mechanics.estimates.engine import need_of_firedrake
+from elastoscope.mechanics.simulator import Simulator
+from elastoscope.study.physics import Physics
+
+
+def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
+    """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
+    if not (need_of_firedrake(physics) or integral):
+        from elastoscope.mechanics.spectral.simulator import SpectralSimulator
+
+        return SpectralSimulator(physics, mesh, points, scratch, None)
+    from elastoscope.mechanics.firedrake_engine.simulators import simulator_on_elements
+
+    return simulator_on_elements(physics, mesh, points, integral, scratch)
+
+
+def observed_nodes(physics: Physics, mesh: Mesh) -> tuple[Floats, Any, np.ndarray]:
+    """On one rank: the observed nodes by position, their Gram matrix, and which of their components can move."""
+    from elastoscope.mechanics.firedrake_engine.elements import body, sensors
+
+    return sensors.observed_nodes(body.Body(physics, mesh))
+
+
+def observed_positions(physics: Physics, mesh: Mesh) -> Floats:
+    """On any number of ranks: the observed nodes by position."""
+    from elastoscope.mechanics.firedrake_engine.elements import body, sensors
+
+    return sensors.observed_positions(body.Body(physics, mesh))
