@@ -24,7 +24,8 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_runtest_setup(item):
     minutes = item.config.getoption("--slow-minutes")
-    if minutes is not None and item.get_closest_marker("slow") and time.monotonic() - STARTED > 60 * minutes:
+    may_be_late = item.get_closest_marker("slow") and not item.get_closest_marker("never_late")
+    if minutes is not None and may_be_late and time.monotonic() - STARTED > 60 * minutes:
         pytest.skip(f"not run, since the {minutes:g} minutes for slow tests are over")
 
 

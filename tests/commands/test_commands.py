@@ -1,11 +1,14 @@
 """init, check, status and the help."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from elastoscope.cli import main
+from workflows import ENVIRONMENT
 
 
 @pytest.fixture(autouse=True)
@@ -49,3 +52,13 @@ def test_each_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert f"usage: elastoscope {command}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("words", [["--version"], ["--help"], ["map", "--help"]])
+def test_the_help_loads_no_library(words):
+    """That is what keeps it fast."""
+    command = [sys.executable, "-X", "importtime", "-m", "elastoscope", *words]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "elastoscope" in done.stdout and "argparse" in loaded
+    assert not loaded & {"numpy", "pydantic", "rich", "snakemake"}
