@@ -31,7 +31,13 @@ SHORTENED = {
 }
 
 
+# test_package.py and benchmarks/first_report.py do these.
+INSTALLING = ("python3 -m venv", "pip install")
+
+
 def shortened(line):
+    if line.startswith(INSTALLING):
+        return ""
     command = re.sub(r"\s+# .*", "", line)
     return " ".join([command, *(option for start, option in SHORTENED.items() if re.match(start, line))])
 

@@ -39,7 +39,7 @@ def call(folder, *command, status=0, **variables):
 def source(tmp_path_factory):
     """A repository with the checkout as it is now."""
     source = tmp_path_factory.mktemp("repository") / "source"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".*_cache", "results", ".snakemake"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".*_cache", "results", ".snakemake", ".venv"))
     call(source, "git", "init")
     call(source, "git", "add", ".")
     call(source, "git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "All")
