@@ -4,7 +4,7 @@ import shlex
 import subprocess
 import sys
 
-from studies import ROOT
+from studies import PINNED
 
 # glibc 2.28 is the newest that the wheels ask for.
 PLATFORMS = [f"manylinux_2_{minor}_aarch64" for minor in range(17, 29)] + ["manylinux2014_aarch64"]
@@ -48,7 +48,7 @@ def arm_python(folder, requirements):
         *("--target", root / "usr/lib/python3/dist-packages"),
         *("--python-version", python.name.removeprefix("python")),
         *(f"--platform={platform}" for platform in PLATFORMS),
-        *(f"--constraint={ROOT / 'envs' / name}" for name in ("constraints.txt", "compiled.txt", "requirements.txt")),
+        *PINNED,
         *requirements,
     )
     program = python.with_name("emulated")

@@ -11,6 +11,7 @@ from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
 
 ROOT = Path(__file__).parents[1]
+PINNED = [f"--constraint={ROOT / 'envs' / name}" for name in ("requirements.txt", "constraints.txt", "compiled.txt")]
 ALUMINIUM = {"density": 2.7, "bulk_modulus": 68.6, "shear_modulus": 26.32}
 SOURCE = {"position": [0, 0], "half_width": 1, "direction": [0, 1, 0], "signal": {"shape": "pulse", "duration": 1}}
 PLY = {"youngs_moduli": [130, 10, 10], "shear_moduli": [5, 5, 3.5], "poissons_ratios": [0.3, 0.3, 0.45]}

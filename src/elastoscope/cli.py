@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -243,6 +244,8 @@ def _load(name: str) -> Callable[..., None]:
 
 def main(words: list[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(words))
+    # As in envs/activate, before NumPy loads. More threads round differently, and a fit would then end elsewhere.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         _load(arguments.pop("function"))(**arguments)
     except UserError as error:

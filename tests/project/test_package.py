@@ -15,13 +15,12 @@ import pytest
 from elastoscope import __version__, open_result
 from mapping.test_map import LOADED, words
 from scans import scan
-from studies import ROOT, relative
+from studies import PINNED, ROOT, relative
 from workflows import ENVIRONMENT, alpha, small_study, write_study
 
 pytestmark = [pytest.mark.slow, pytest.mark.never_late, pytest.mark.xdist_group("finished")]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
-PINNED = [f"--constraint={ROOT / 'envs' / name}" for name in ("requirements.txt", "constraints.txt", "compiled.txt")]
 OURS = ("PYTHONPATH", "SNAKEMAKE_PROFILE", "OMP_NUM_THREADS")
 CLEAN = {name: value for name, value in ENVIRONMENT.items() if name not in OURS}
 FIND_MASS = {"--find": ["density"]}
@@ -91,16 +90,9 @@ def scanned(tmp_path_factory):
 @pytest.fixture(scope="module")
 def mapped_with_firedrake(with_firedrake, scanned):
     assert "Engine: spectral" in call(scanned.parent, with_firedrake / "elastoscope", *words(scanned, FIND_MASS))
-    return open_result(scanned.parent / "out")
-
-
-def assert_same_damage(found, expected):
-    """Rounding differs between two builds of NumPy, and so may the iteration at which the fit stands still."""
-    (ours,), (theirs,) = found.damages, expected.damages
-    assert (found.verdict, ours.found_by, ours.kind) == ("damage", "inversion", theirs.kind)
-    assert ours.position == pytest.approx(theirs.position, abs=1e-4)
-    assert ours.peak_alpha == pytest.approx(theirs.peak_alpha, rel=0.02)
-    assert ours.significance == pytest.approx(theirs.significance, rel=0.05)
+    result = open_result(scanned.parent / "out")
+    assert [damage.found_by for damage in result.damages] == ["inversion"]
+    return result
 
 
 def with_two_ranks(study):
@@ -135,11 +127,11 @@ def test_pip_alone_maps_a_scan_once_there_is_a_compiler(plain, scanned, mapped_w
 
     with_two_ranks(tmp_path / "out/study.yaml")
     assert "2 ranks need MPI, so each job runs on one" in call(tmp_path, *command)
-    assert_same_damage(open_result(tmp_path / "out"), mapped_with_firedrake)
+    assert open_result(tmp_path / "out").damages == mapped_with_firedrake.damages
 
     # A finished inversion is not given up for the screening.
     assert "Nothing to be done" in call(tmp_path, *command, CC="false")
-    assert_same_damage(open_result(tmp_path / "out"), mapped_with_firedrake)
+    assert open_result(tmp_path / "out").damages == mapped_with_firedrake.damages
 
 
 def test_a_tool_with_the_mpi_extra_maps_on_two_ranks(source, scanned, mapped_with_firedrake, tmp_path):
@@ -155,7 +147,10 @@ def test_a_tool_with_the_mpi_extra_maps_on_two_ranks(source, scanned, mapped_wit
     with_two_ranks(tmp_path / "out/study.yaml")
     said = call(tmp_path, program, "run", "out/study.yaml", "--printshellcmds", "--cores=2")
     assert f"{tmp_path}/tools/elastoscope/bin/mpiexec -n 2" in said
-    assert_same_damage(open_result(tmp_path / "out"), mapped_with_firedrake)
+    # Two ranks add up in another order, and the fit's path follows the rounding.
+    (ours,), (theirs,) = open_result(tmp_path / "out").damages, mapped_with_firedrake.damages
+    assert ours.found_by == "inversion" and ours.position == pytest.approx(theirs.position, abs=1e-4)
+    assert ours.peak_alpha == pytest.approx(theirs.peak_alpha, rel=0.02)
 
 
 def test_pip_alone_gives_the_python_api(plain, scanned, tmp_path):

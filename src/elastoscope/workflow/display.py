@@ -44,6 +44,8 @@ class Display(logging.Filter):
         self._began = time.time()
         self._progress: Progress = Lines()
         self._is_quiet = False
+        self._under_way: dict[int | None, str] = {}
+        """The stages of the running jobs, by Snakemake's numbers."""
         self._ended = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
@@ -57,7 +59,12 @@ class Display(logging.Filter):
         event = str(getattr(record, "event", ""))
         text = str(record.msg)
         if event == "job_info" and (stage := _STAGES.get(getattr(record, "rule_name", ""))):
+            self._under_way[getattr(record, "jobid", None)] = stage
             self._progress.stage(stage)
+        elif event == "job_finished":
+            self._under_way.pop(getattr(record, "job_id", None), None)
+            if self._under_way:
+                self._progress.stage(list(self._under_way.values())[-1])
         elif event == "job_error":
             self._explain(record)
             return False

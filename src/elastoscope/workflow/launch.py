@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import NoReturn
@@ -17,6 +18,9 @@ def share() -> Path:
 
 
 def launch(study: Path, arguments: list[str]) -> NoReturn:
+    # Its stock plugin for SLURM calls this as it is imported, and some minimal systems lack it.
+    if not shutil.which("which"):
+        raise UserError("Snakemake needs the program `which` on the PATH; install the system's package of that name")
     parser = argparse.ArgumentParser(prog="elastoscope run", add_help=False, allow_abbrev=False)
     # Snakemake would parse the study itself, and stumble over files that we can read or explain.
     parser.add_argument("--configfile", "--configfiles", action="append", type=Path)
