@@ -5,7 +5,7 @@ from snakemake.utils import min_version
 from elastoscope.storage.layout import key_of
 from elastoscope.workflow.session import Session
 
-min_version("9.0")
+min_version("9.27")
 
 # There is no `configfile:`, which would merge the paper's study into a user's.
 session = Session(workflow, Path(workflow.basedir, "config", "config.yaml"))

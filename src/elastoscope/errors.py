@@ -1,4 +1,4 @@
-"""The errors and warnings that reach a user as a message, without a traceback."""
+"""The errors, warnings and notes that reach a user, without a traceback."""
 
 import sys
 
@@ -12,6 +12,10 @@ class SolverError(UserError):
 
 
 _said: set[str] = set()
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
 
 
 def warn(text: str) -> None:

@@ -1,6 +1,7 @@
 """init, check, status and the help."""
 
 import json
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -62,3 +63,8 @@ def test_the_help_loads_no_library(words):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "elastoscope" in done.stdout and "argparse" in loaded
     assert not loaded & {"numpy", "pydantic", "rich", "snakemake"}
+
+
+def test_the_commands_that_init_prints_keep_a_path_in_one_word(capsys):
+    assert main(["init", "it's $mine.yaml"]) == 0
+    assert shlex.split(capsys.readouterr().out.rpartition("; ")[2]) == ["elastoscope", "run", "it's $mine.yaml"]

@@ -3,23 +3,27 @@
 import errno
 import fcntl
 import os
+import re
 import subprocess
 import sys
 import threading
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 
 from elastoscope.errors import UserError
+from elastoscope.storage import hdf5
 from elastoscope.storage.iterates import IterateStore
 from elastoscope.workflow import lock
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.plan import Plan
 from elastoscope.workflow.resources import Resources, budget_of
-from elastoscope.workflow.slurm.queue import INTERRUPTED, Listed, script_of
-from studies import tiny
-from workflows import ENVIRONMENT, write_study
+from elastoscope.workflow.slurm.programs import script_of
+from elastoscope.workflow.slurm.states import INTERRUPTED, Listed
+from studies import ROOT, tiny
+from workflows import ENVIRONMENT, run_study, write_study
 
 
 def resources(folder, cells=(6, 6, 2), **changes):
@@ -50,6 +54,8 @@ def test_memory_is_asked_for_each_rank(tmp_path):
     [
         ({"max_job_minutes": 1}, "max_job_minutes: a gradient takes about"),
         ({"sbatch": ["--mem=4G"]}, "through memory_mb"),
+        ({"sbatch": ["--out=x"]}, "--out is short for --output, which cannot"),
+        ({"light": {"sbatch": ["--part=x"]}}, "short for --partition, which is set through cluster.partition"),
         ({"sbatch": ["-J other"]}, "long option"),
         ({"modules": ["gcc\nrm x"]}, "one line"),
         ({"nodes": 2}, "each node needs a rank"),
@@ -107,3 +113,27 @@ def test_the_lock_holds_between_two_login_nodes_whose_kernels_share_none(has_loc
     monkeypatch.setattr(lock, "_SILENCE", 0.5)
     lock.acquire(path)
     assert f"process {os.getpid()} " in path.read_text()
+
+
+def test_a_sites_kind_of_mpi_is_not_overruled_by_the_default_launcher(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MPI_TYPE", "pmi2")
+    assert "--mpi=pmix" not in resources(tmp_path, mpi_ranks=2).command("gradient")
+    assert "--mpi=pmix" in resources(tmp_path, mpi_ranks=2, cluster={"launcher": "srun --mpi=pmix"}).command("gradient")
+
+
+def test_a_container_that_jobs_would_not_enter_is_refused(tmp_path):
+    said = run_study(tmp_path, tiny(), "--profile", "slurm", "--sdm", "apptainer", status=2).stdout
+    assert "would not enter the container" in said
+
+
+def test_the_snakefile_asks_for_the_snakemake_that_the_package_does():
+    (least,) = re.findall(r'min_version\("(.*)"\)', (ROOT / "Snakefile").read_text())
+    assert f'"snakemake>={least},' in (ROOT / "pyproject.toml").read_text()
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+@pytest.mark.parametrize("locking", [None, True, False])
+def test_a_file_opens_while_the_users_own_code_has_it_open(mode, locking, tmp_path):
+    hdf5.save(tmp_path / "a.h5", {"units": {}}, {"alpha": [2.0]})
+    with h5py.File(tmp_path / "a.h5", mode, locking=locking):
+        assert hdf5.load(tmp_path / "a.h5")["alpha"] == [2.0]

@@ -11,7 +11,9 @@ import pytest
 
 import slurm_cluster
 from elastoscope.storage.layout import Layout
-from elastoscope.workflow.slurm.queue import Queue, script_of
+from elastoscope.study.cluster import Cluster
+from elastoscope.workflow.slurm.programs import script_of
+from elastoscope.workflow.slurm.queue import Queue
 from mapping.test_map import LOADED, words
 from scans import scan
 from slurm_cluster import NODE_MEGABYTES, NODES, wait_until
@@ -185,8 +187,19 @@ def test_slurm_loses_a_node_and_the_run_goes_on(cluster, local, folder):
     cluster.wait_for_nodes()
 
 
-def test_slurm_runs_the_controller_too_and_renews_it(cluster, local, folder):
-    write_study(folder, STUDY | {"memory_mb": 1000})
+def controllers(cluster):
+    return [line.split()[1:] for line in own_jobs(cluster, "%j %T %i %P %C") if "controller" in line]
+
+
+def warn_of_the_wall_time(cluster, term):
+    """With the signal that SLURM sends a minute before the limit."""
+    cluster.ask("scancel", "--batch", "--signal=USR1", controllers(cluster)[term][1])
+    wait_until(lambda: controllers(cluster)[term][0] in ("COMPLETED", "FAILED"), cluster.logs, 60)
+
+
+def test_slurm_runs_the_controller_too_and_its_successor_adopts_the_running_job(cluster, local, folder):
+    site = {"partition": "waves", "light": {"partition": "main"}, "heavy": {"sbatch": ["--exclusive"]}}
+    write_study(folder, STUDY | {"memory_mb": 1000, "cluster": site})
     log = folder / "out/logs/controller.log"
     elastoscope(folder, "submit", "study.yaml", *ON_SLURM[2:], environment=cluster.variables)
     assert (
@@ -194,12 +207,28 @@ def test_slurm_runs_the_controller_too_and_renews_it(cluster, local, folder):
         in elastoscope(folder, "submit", "study.yaml", status=2, environment=cluster.variables).stdout
     )
     wait_until(lambda: len(iterates(folder)) >= 3, log.read_text)
-    # The signal that SLURM sends a minute before the limit.
-    cluster.ask("scancel", "--batch", "--signal=USR1", str(cluster.first_job))
+    job, _ = cluster.running("gradient")
+    cluster.ask("scancel", "--full", "--signal=STOP", job)
+    warn_of_the_wall_time(cluster, 0)
+    wait_until(lambda: "continues after iteration" in log.read_text(), log.read_text)
+    cluster.ask("scancel", "--full", "--signal=CONT", job)
     wait_until(lambda: not cluster.jobs("%i"), log.read_text)
-    controllers = [line.split()[1] for line in own_jobs(cluster, "%j %T") if "controller" in line]
-    assert controllers == ["COMPLETED", "COMPLETED"], log.read_text()
+    assert [(state, partition) for state, _, partition, _ in controllers(cluster)] == [("COMPLETED", "main")] * 2
+    assert f"Adopted an earlier controller's jobs ({job})" in log.read_text()
+    assert [line for line in own_jobs(cluster, "%k %T %P") if "gradient" in line] == ["gradient COMPLETED waves"]
     assert_as_local(folder, local)
+
+
+def test_slurm_gets_no_successor_of_a_controller_that_has_done_nothing(cluster, folder):
+    write_study(folder, STUDY | {"cluster": {"heavy": {"sbatch": ["--begin=now+1hour"]}}})
+    log = folder / "out/logs/controller.log"
+    elastoscope(folder, "submit", "study.yaml", *ON_SLURM[2:], environment=cluster.variables)
+    wait_until(lambda: log.exists() and "submitted with" in log.read_text(), cluster.logs)
+    assert "is PENDING (BeginTime)" in elastoscope(folder, "status", "out", environment=cluster.variables).stdout
+    warn_of_the_wall_time(cluster, 0)
+    assert [state for state, *_ in controllers(cluster)] == ["FAILED"]
+    assert "without a result or a running job" in log.read_text()
+    assert cluster.jobs("%k %T") == ["gradient PENDING"]
 
 
 def test_slurm_is_tried_by_the_doctor_and_a_wrong_launcher_is_named(cluster, folder):
@@ -213,9 +242,22 @@ def test_slurm_is_tried_by_the_doctor_and_a_wrong_launcher_is_named(cluster, fol
 
 
 def test_slurm_is_not_waited_for_where_a_job_can_never_start(cluster, folder):
-    study = STUDY | {"cluster": {"partition": "short"}}
-    said = run_study(folder, study, "--retries", "0", *ON_SLURM, status=1, environment=cluster.variables).stdout
-    assert "could never start (PartitionTimeLimit)" in said and not cluster.jobs("%i")
+    study = STUDY | {"cluster": {"partition": "short", "blocked_minutes": 0.05}}
+    said = run_study(folder, study, *ON_SLURM, status=1, environment=cluster.variables).stdout
+    assert "could never start (PartitionTimeLimit)" in said and own_jobs(cluster, "%T") == ["CANCELLED"]
+
+
+def test_slurm_says_in_which_partition_a_job_could_start_and_what_memory_fits(cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", cluster.variables["SLURM_CONF"])
+    queue = Queue(Layout(tmp_path))
+    options = ["--time=10", "--mem=10", "--partition=short,waves"]
+    assert [queue.could_start("1", options, name) for name in ("short", "waves")] == [False, True]
+    # A node has two CPUs, and the memory for one such rank.
+    for further in ("--exclusive", "--cpus-per=2"):
+        sized = Cluster(sbatch=[further]).job_options(True, 1, NODE_MEGABYTES - 100)
+        assert queue.could_start("1", sized, "main")
+        assert not queue.could_start("1", [further, f"--mem-per-cpu={NODE_MEGABYTES - 100}"], "main")
+    assert not own_jobs(cluster, "%T")
 
 
 def test_slurm_maps_a_scan_with_the_fast_engine_on_both_nodes(cluster, tmp_path):

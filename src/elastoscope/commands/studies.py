@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import shutil
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,8 @@ def init_command(study: Path, example: str, list_examples: bool) -> None:
     write_json(study.parent / SCHEMA_FILE, json_schema())
     if files.is_dir():
         shutil.copytree(files, target, ignore=shutil.ignore_patterns("__pycache__"))
-    print(f"Wrote {study}. Edit it, then: elastoscope check {study}; elastoscope run {study}")
+    word = shlex.quote(f"./{study}" if str(study).startswith("-") else str(study))
+    print(f"Wrote {study}. Edit it, then: elastoscope check {word}; elastoscope run {word}")
 
 
 def check_command(study: Path) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, say
 from elastoscope.mapping.harmonic import harmonic_of, require_third_order
 from elastoscope.mapping.materials import Hybrid, Laminate, Stock, stand_in
 from elastoscope.mapping.request import UNITS, Request
@@ -31,7 +31,7 @@ from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
 from elastoscope.workflow.fingerprints import Fingerprints, digest
 from elastoscope.workflow.overview import screening_text
-from elastoscope.workflow.progress import activity, say
+from elastoscope.workflow.progress import activity
 from elastoscope.workflow.screened import screened
 
 # What a scan is taken to be where neither the file nor an option says. Its unit matters to a nonlinearity alone.

@@ -35,6 +35,20 @@ class Layout:
         """It exists once a job has been submitted from here, and goes into the jobs' name."""
         return self.root / ".cluster"
 
+    def clusters_used(self, kind: str) -> Path:
+        """The names of the clusters that jobs of this kind went to."""
+        return self.root / f".cluster.{kind}.json"
+
+    @property
+    def term_began(self) -> Path:
+        """A controller of `submit` touches it as it starts."""
+        return self.root / ".cluster.term"
+
+    @property
+    def plan_of_jobs(self) -> Path:
+        """The fingerprint of the plan that the jobs in the queue belong to."""
+        return self.jobs / "plan"
+
     @property
     def trial(self) -> Path:
         return self.private / "trial"

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import key_of
-from elastoscope.study.cluster import Cluster
+from elastoscope.study.cluster import AS_STORED, Cluster
 from elastoscope.study.judging import Judging
 from elastoscope.study.schema import Figures
 from elastoscope.study.structure import Box
@@ -194,6 +194,10 @@ class Schedule(_Stored):
     experiments: dict[str, PlannedExperiment]
     runs: dict[str, PlannedRun]
     joined: JoinedRun | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls.model_validate(read_json(path), context=AS_STORED)
 
     @property
     def reported_runs(self) -> Sequence[PlannedRun | JoinedRun]:

@@ -7,10 +7,11 @@ import threading
 import time
 from pathlib import Path
 
+from elastoscope.errors import say
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.plan_file import Schedule
-from elastoscope.workflow.progress import Lines, Progress, say, start_progress
+from elastoscope.workflow.progress import Lines, Progress, start_progress
 from elastoscope.workflow.status import findings_text, name_of, status_table
 
 _STAGES = {

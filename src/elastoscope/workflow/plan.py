@@ -292,12 +292,21 @@ class Plan:
                     f"{path}: the study reads this file and would also write it; choose other results or another name"
                 )
 
-    def store(self) -> list[str]:
-        """Bring the results folder in line with the plan, under its lock. Returns what the user should be told."""
+    @property
+    def fingerprint(self) -> str:
+        """Of all that a job's result depends on."""
+        return digest([self._settings_files(), [run.stop.stored for run in self.schedule.runs.values()]])
+
+    def store(self, has_jobs: bool = False) -> list[str]:
+        """Bring the results folder in line with the plan, under its lock. Returns what the user should be told.
+
+        `has_jobs` says that adopted jobs are at work in it, whose files are no leftovers.
+        """
         layout = self.layout
-        shutil.rmtree(layout.jobs, ignore_errors=True)
-        for leftover in layout.root.rglob(f".*{PARTIAL}"):
-            leftover.unlink(missing_ok=True)
+        if not has_jobs:
+            shutil.rmtree(layout.jobs, ignore_errors=True)
+            for leftover in layout.root.rglob(f".*{PARTIAL}"):
+                leftover.unlink(missing_ok=True)
         self._fingerprints.save()
         if self._screened:
             self._screened.store(self._study)
@@ -335,17 +344,20 @@ class Plan:
         self._write_settings(layout)
         return layout
 
+    def _settings_files(self) -> dict[str, Block]:
+        study = self._study
+        files = {key: settings.stored for key, settings in self._settings.items()}
+        files["verdict"] = {"verdict": _dump(study.verdict), "threshold": study.figures.threshold}
+        files["figures"] = {"title": study.title, "runs": self._methods} | study.figures.model_dump(mode="json")
+        return files
+
     def _write_settings(self, layout: Layout) -> None:
         def renew_unless_current(path: Path, key: str) -> None:
             """File times alone miss a damaged file, or one from a copied folder."""
             if path.exists() and not hdf5.is_current(path, self._settings[key].fingerprint):
                 layout.settings(key).touch()
 
-        study = self._study
-        files = {key: settings.stored for key, settings in self._settings.items()}
-        files["verdict"] = {"verdict": _dump(study.verdict), "threshold": study.figures.threshold}
-        files["figures"] = {"title": study.title, "runs": self._methods} | study.figures.model_dump(mode="json")
-        for key, settings in files.items():
+        for key, settings in self._settings_files().items():
             write_json(layout.settings(key), settings, keep_if_same=True)
         renew_unless_current(layout.mesh, "mesh")
         files_of_rules = Files(layout, self.schedule)

@@ -6,12 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import Protocol
 
+from elastoscope.errors import say
 from elastoscope.steps.history import History
 from elastoscope.workflow.status import name_of, progress_line, time_left
-
-
-def say(text: str) -> None:
-    print(text, flush=True)
 
 
 class Progress(Protocol):

@@ -1,13 +1,13 @@
 """End a study that inverts nothing. Its two steps take less time than Snakemake's start, so they are called here."""
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, say
 from elastoscope.mechanics.spectral.compiler import require_compiler
 from elastoscope.steps.join import join_step
 from elastoscope.steps.presentation import report_step
 from elastoscope.study.schema import Study
 from elastoscope.workflow.display import closing_text
 from elastoscope.workflow.plan import Plan
-from elastoscope.workflow.progress import activity, say
+from elastoscope.workflow.progress import activity
 from elastoscope.workflow.status import has_summary
 
 

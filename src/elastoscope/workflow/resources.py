@@ -1,6 +1,7 @@
 """What a heavy job asks for, locally or of SLURM."""
 
 import math
+import os
 import shlex
 import sys
 from typing import Any
@@ -10,6 +11,7 @@ from elastoscope.mechanics.installation import mpiexec
 from elastoscope.mechanics.runtime import NODES_VARIABLE, RANKS_VARIABLE, mpi_environment, with_own_session
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.plan_file import Budget, JobCost, Schedule
+from elastoscope.study.cluster import Cluster
 from elastoscope.study.schema import Study
 from elastoscope.workflow.checks import Survey
 
@@ -25,13 +27,24 @@ _TIME_SAFETY, _MEMORY_SAFETY = 3, 1.3
 _NO_LIMIT = 10**6
 
 
+def solves_waves(rule: str) -> bool:
+    return rule in _WORK
+
+
+def _with_launcher_of_site(cluster: Cluster) -> Cluster:
+    """The default launcher's --mpi would overrule the site's choice."""
+    if os.environ.get("SLURM_MPI_TYPE") and "launcher" not in cluster.model_fields_set:
+        return cluster.model_copy(update={"launcher": "srun"})
+    return cluster
+
+
 def budget_of(study: Study, found: Survey, on_cluster: bool) -> Budget:
     if on_cluster:
         _refuse_overlong_jobs(study, found)
     costs = {key_of(name): cost for name, cost in found.simulation.items()} | {"inversion": found.inversion}
     return Budget(
         ranks=study.mpi_ranks,
-        cluster=study.cluster if on_cluster else None,
+        cluster=_with_launcher_of_site(study.cluster) if on_cluster else None,
         memory_limit=study.memory_mb,
         costs={key: JobCost(megabytes=cost.megabytes, seconds=cost.seconds) for key, cost in costs.items()},
     )
@@ -119,9 +132,13 @@ class Resources:
 
         if not cluster:
             return {"runtime": runtime, "mem_mb": share_of_memory}
+        placement = cluster.placement(solves_waves(rule))
         named = {
-            "slurm_partition": cluster.partition,
-            "slurm_account": cluster.account,
+            "slurm_partition": placement.partition,
+            "slurm_account": placement.account,
+            "clusters": placement.clusters,
+            "qos": placement.qos,
+            "constraint": placement.constraint,
             "nodes": cluster.nodes_for(ranks),
             "tasks": ranks > 1 and ranks,
             "mpi": ranks > 1 and "srun",

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, say
 from elastoscope.steps.attempts import attempts_made
 from elastoscope.steps.history import History
 from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
@@ -25,9 +25,9 @@ from elastoscope.verdict.attempts import is_settled
 from elastoscope.workflow import lock
 from elastoscope.workflow.display import Display
 from elastoscope.workflow.files import Files
-from elastoscope.workflow.progress import say
 from elastoscope.workflow.resources import Resources, budget_of
-from elastoscope.workflow.slurm.queue import Queue, leave_allocation
+from elastoscope.workflow.slurm.adoption import note_plan, settle_earlier_jobs
+from elastoscope.workflow.slurm.programs import leave_allocation
 
 STUDY_VARIABLE = "ELASTOSCOPE_STUDY"
 _ONLY_LOOKING = {"dryrun", "lint", "dag", "rulegraph", "filegraph", "d3dag", "report", "summary", "detailed_summary"}
@@ -61,22 +61,18 @@ class _Purpose:
         return self.executor not in (None, "local", "dryrun", "touch")
 
 
-def _refuse_ignored_settings(cluster: Cluster, executor: str | None) -> None:
-    ours_alone = cluster.model_dump(include={"qos", "constraint", "reservation", "modules", "sbatch"})
-    if executor != "elastoscope" and (given := [key for key, value in ours_alone.items() if value]):
-        raise UserError(f"cluster.{given[0]}: the executor {executor} would ignore it; use `executor: elastoscope`")
-
-
-def _clear_earlier_jobs(layout: Layout) -> None:
-    """A killed run's jobs live on, and would write into the same files as this run's."""
-    if not (layout.cluster_token.exists() and shutil.which("squeue")):
+def _refuse_ignored_settings(cluster: Cluster, workflow: Any, executor: str | None) -> None:
+    if executor == "elastoscope":
+        if "apptainer" in {method.name.lower() for method in workflow.deployment_settings.deployment_method}:
+            raise UserError(
+                "--sdm apptainer: jobs on SLURM run in the environment that starts the workflow, and would not enter "
+                "the container. Leave it out, and load what they need with cluster.modules"
+            )
         return
-    try:
-        cancelled = Queue(layout).clear()
-    except UserError as error:
-        raise UserError(f"{error}. If no job of an earlier run is left, remove {layout.cluster_token}") from None
-    if cancelled:
-        say(f"Cancelled an earlier run's jobs ({', '.join(cancelled)}); their finished iterations are kept.")
+    ours_alone = ["reservation", "sbatch", *([] if executor == "slurm" else ["clusters", "qos", "constraint"])]
+    given = [key for key in ours_alone if any(getattr(cluster.placement(heavy), key) for heavy in (False, True))]
+    if ignored := [*given, *(["modules"] if cluster.modules else [])]:
+        raise UserError(f"cluster.{ignored[0]}: the executor {executor} would ignore it; use `executor: elastoscope`")
 
 
 class Session:
@@ -86,6 +82,8 @@ class Session:
         # Snakemake's process need not search its modules for garbage as it ends.
         atexit.register(gc.freeze)
         purpose = _Purpose.of_command_line() if workflow.is_main_process else _Purpose()
+        self._awaited: dict[str, int] = {}
+        """For each run, the iteration whose job Snakemake has been asked for."""
         try:
             if workflow.is_main_process:
                 self.layout, self.plan = self._prepare(workflow, default_study, purpose)
@@ -101,10 +99,8 @@ class Session:
         if purpose.executing and not (settings.verbose or settings.printshellcmds):
             self.display.quieten(logging.getLogger("snakemake.logging"))
         self._histories = {key: History(self.layout, run) for key, run in self.plan.runs.items()}
-        self._awaited: dict[str, int] = {}
 
-    @staticmethod
-    def _prepare(workflow: Any, default_study: Path, purpose: _Purpose) -> tuple[Layout, Schedule]:
+    def _prepare(self, workflow: Any, default_study: Path, purpose: _Purpose) -> tuple[Layout, Schedule]:
         from elastoscope.workflow.needs import as_it_runs_here
         from elastoscope.workflow.overview import checked_study, describe
         from elastoscope.workflow.plan import Plan
@@ -118,7 +114,7 @@ class Session:
         if purpose.executing:
             study = as_it_runs_here(study, purpose.on_cluster)
         if purpose.on_cluster:
-            _refuse_ignored_settings(study.cluster, purpose.executor)
+            _refuse_ignored_settings(study.cluster, workflow, purpose.executor)
             leave_allocation()
             expect_latency(purpose.latency)
         plan = Plan(study, budget_of(study, found, purpose.on_cluster), found.screened)
@@ -128,8 +124,13 @@ class Session:
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
             return plan.rehearse(Path(folder)), plan.schedule
         lock.acquire(plan.layout.lock)
-        _clear_earlier_jobs(plan.layout)
-        say("\n".join([describe(study, found), *plan.store()]))
+        adopted = settle_earlier_jobs(plan.layout, plan.fingerprint)
+        # A gradient job is named after its first iteration, however far it has come.
+        for job in (job.wildcards for job in adopted if job.rule == "gradient"):
+            self._awaited[job["run"]] = max(int(job["iteration"]), self._awaited.get(job["run"], 0))
+        say("\n".join([describe(study, found), *plan.store(has_jobs=bool(adopted))]))
+        if purpose.on_cluster:
+            note_plan(plan.layout, plan.fingerprint)
         return plan.layout, plan.schedule
 
     def probes(self, run: str, iteration: int) -> list[str]:

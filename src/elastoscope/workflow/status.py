@@ -13,6 +13,7 @@ from elastoscope.storage.plan_file import JoinedRun, PlannedRun, Schedule
 from elastoscope.storage.summary_file import Summary
 from elastoscope.storage.tables import as_text
 from elastoscope.workflow.lock import is_held
+from elastoscope.workflow.slurm.queue import Queue, job_text
 
 _MOST_DAMAGES = 10
 _FIGURES = ("iteration", "residual", "τδ", "error", "seconds")
@@ -171,17 +172,32 @@ def _damage_lines(table: Path, names: tuple[str, str]) -> list[str]:
     return lines + ([f"  and {len(rows) - _MOST_DAMAGES} more in {table}"] if rows[_MOST_DAMAGES:] else [])
 
 
-def results_folders(target: Path | None) -> list[Path]:
-    """The folder that a study names, the folder itself, or by default all below ./results."""
+def _named_folder(target: Path | None) -> Path:
     if target and not target.is_dir():
         from elastoscope.study.yaml_file import read_yaml
 
-        target = Path(str(read_yaml(target).get("results"))).expanduser()
-    top = target or Path("results")
+        return Path(str(read_yaml(target).get("results"))).expanduser()
+    return target or Path("results")
+
+
+def results_folders(target: Path | None) -> list[Path]:
+    """The folder that a study names, the folder itself, or by default all below ./results."""
+    top = _named_folder(target)
     folders = [folder for folder in (top, *sorted(top.glob("*/"))) if Layout(folder).plan.is_file()]
     if not folders:
-        raise UserError(f"{top}: no run has started there")
+        raise UserError(" ".join([f"{top}: no run has started there.", *_waiting_jobs(Layout(top))]).rstrip("."))
     return folders
+
+
+def _waiting_jobs(layout: Layout) -> list[str]:
+    """Nothing where SLURM cannot be asked, as on the machine that the results were copied to."""
+    lines = []
+    for kind in ("controller", "job"):
+        if layout.cluster_token.exists() and layout.clusters_used(kind).exists():
+            with contextlib.suppress(UserError):
+                waiting = {job: own for job, own in Queue(layout, kind).listed().items() if own.waits}
+                lines += [f"The {kind} {job_text(job)} is {own}." for job, own in waiting.items()]
+    return lines
 
 
 def status_command(target: Path | None) -> None:
@@ -189,4 +205,5 @@ def status_command(target: Path | None) -> None:
     for layout in map(Layout, results_folders(target)):
         plan = Schedule.read(layout.plan)
         parts += [f"{layout.root}\n{status_table(layout, plan)}".rstrip(), findings_text(layout, plan)]
+        parts.append("\n".join(_waiting_jobs(layout)))
     print("\n\n".join(filter(None, parts)))

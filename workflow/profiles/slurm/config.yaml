@@ -4,8 +4,9 @@ jobs: 32
 local-cores: 2
 retries: 3
 latency-wait: 60
-# The longest pause between two looks at the queue.
+# The longest pause between two looks at the queue, and the most looks in a second.
 seconds-between-status-checks: 30
+max-status-checks-per-second: 1
 # The rest is as in the default profile.
 scheduler: greedy
 nolock: true

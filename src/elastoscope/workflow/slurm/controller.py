@@ -9,9 +9,10 @@ from elastoscope.storage.layout import Layout
 from elastoscope.workflow.needs import as_it_runs_here
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.resources import budget_of
-from elastoscope.workflow.slurm.queue import Queue, leave_allocation, output_option, script_of
+from elastoscope.workflow.slurm import renewal
+from elastoscope.workflow.slurm.programs import leave_allocation, output_option, script_of
+from elastoscope.workflow.slurm.queue import Queue, cancel_command, job_text
 
-_WARNING_SECONDS = 60
 _LEAST_MEGABYTES = 1000
 
 
@@ -27,25 +28,30 @@ def submit_command(study: Path, arguments: list[str]) -> None:
     queue = Queue(layout, "controller")
     log = layout.log("controller")
     if alive := queue.alive():
-        raise UserError(f"job {alive[0]} already controls {layout.root}; `scancel {alive[0]}` ends it")
+        raise UserError(
+            f"job {job_text(alive[0])} already controls {layout.root}; `{cancel_command(alive[0])}` ends it"
+        )
     # The methods' updates run in the controller, and hold about what one rank does.
     megabytes = max(_LEAST_MEGABYTES, budget.costs["inversion"].megabytes // budget.ranks)
     options = [
         output_option(log),
-        f"--signal=B:USR1@{_WARNING_SECONDS}",
         "--requeue",
         *([f"--time={cluster.controller_minutes}"] if cluster.controller_minutes else []),
-        *cluster.size_options(1, megabytes),
-        *cluster.site_options,
+        *cluster.job_options(False, 1, megabytes),
+        f"--signal=B:USR1@{renewal.WARNING_SECONDS}",
     ]
     run = [sys.executable, "-m", "elastoscope", "run", str(study), "--profile=slurm", "--local-cores=1", *arguments]
+    renew = [sys.executable, "-m", renewal.__name__]
+    settings = [str(layout.root.absolute()), str(cluster.max_renewals), *options]
     lines = [
+        renewal.term_line(0),
+        f"touch {shlex.quote(str(layout.term_began.absolute()))}",
         "renew() {",
-        '  echo "The wall time is nearly up, so another job carries on."',
-        f'  {shlex.join(queue.command(options))} "--dependency=afterany:$SLURM_JOB_ID" "$0" || return',
-        # Killed, it leaves its jobs running until the successor starts.
+        f'  {shlex.join(renew)} "$0" {shlex.join(settings)}',
+        "  status=$?",
+        # Killed, it leaves its jobs running for the next controller.
         "  kill -KILL -- -$workflow",
-        "  exit 0",
+        "  exit $status",
         "}",
         "trap renew USR1",
         "set -m",
@@ -54,6 +60,7 @@ def submit_command(study: Path, arguments: list[str]) -> None:
         "wait $workflow",
     ]
     job = queue.submit(options, script_of(cluster.modules, lines))
-    print(f"Submitted the controller as job {job}. Its output goes to {log}.")
+    jobs = [Queue(layout).cancel_command(cluster.placement(heavy).options) for heavy in (False, True)]
+    print(f"Submitted the controller as job {job_text(job)}. Its output goes to {log}.")
     print(f"Follow it:  elastoscope status {shlex.quote(str(layout.root))}")
-    print(f"End it:     scancel --name={queue.name}; scancel --name={Queue(layout).name}")
+    print(f"End it:     {'; '.join(dict.fromkeys([queue.cancel_command(options), *jobs]))}")

@@ -8,8 +8,8 @@ import contextlib
 import os
 import shlex
 import time
+from collections import Counter
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,50 +18,58 @@ from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
 
 from elastoscope.errors import UserError
 from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
-from elastoscope.workflow.slurm.queue import INTERRUPTED, Listed, Queue, output_option, script_of
+from elastoscope.workflow.slurm.programs import output_option
+from elastoscope.workflow.slurm.queue import Queue
+from elastoscope.workflow.slurm.submissions import Submission, new_name, reporting_script, stored_submissions
+from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
 
-# In seconds. Polls begin at the shortest pause, and slow down while nothing ends.
-_SHORTEST_PAUSE, _SLOWING = 1.0, 1.2
-_LONGEST_SILENCE = 3600
-_MOST_INTERRUPTIONS = 20
-
-
-@dataclass
-class _Submission:
-    options: list[str]
-    script: str
-    outcome: Path
-    """Where the script leaves its exit status, which outlasts SLURM's own record."""
-    log: Path
-    interruptions: int = 0
-    unlisted_since: float | None = None
+# In seconds. A tick only looks for files.
+_TICK = 0.5
+_FIRST_PAUSE_AFTER_REFUSAL = 2
 
 
 class Executor(RemoteExecutor):
+    """Only Snakemake's polling thread talks to SLURM while the run lasts."""
+
     def __post_init__(self) -> None:
         from elastoscope.storage.plan_file import Schedule
 
-        self._layout = Layout(Path(os.environ[RESULTS_VARIABLE]))
-        self._budget = Schedule.read(self._layout.plan).resources
-        self._queue = Queue(self._layout)
-        self._latency = self.workflow.execution_settings.latency_wait
-        self._last_answer = time.monotonic()
-        self._pause = _SHORTEST_PAUSE
-
-    def _submission(self, job: Any) -> _Submission:
-        cluster = self._budget.cluster
-        resources = job.resources
+        self._layout = layout = Layout(Path(os.environ[RESULTS_VARIABLE]))
+        cluster = Schedule.read(layout.plan).resources.cluster
         assert cluster
-        name = f"{job.name}.{os.urandom(4).hex()}"
-        outcome = self._layout.jobs / f"{name}.status"
-        log = self._layout.log("slurm", name)
-        outcome.parent.mkdir(parents=True, exist_ok=True)
+        self._cluster = cluster
+        self._latency = self.workflow.execution_settings.latency_wait
+        polling = self.workflow.remote_execution_settings
+        self._queue = Queue(layout, seconds_between_looks=1 / polling.max_status_checks_per_second)
+        limits = Limits(self._latency, 60 * cluster.blocked_minutes, max(1, polling.seconds_between_status_checks))
+        self._tracker = Tracker(layout, self._queue, limits)
+        self._refusals: Counter[str] = Counter()
+        self._blocked: dict[str, str] = {}
+        """By their first output, the jobs that sbatch has refused, and why others could never start."""
+        self._adopted = stored_submissions(layout)
+        """An earlier controller's jobs, until Snakemake asks for the same."""
+        for own in self._adopted:
+            self._tracker.known.add(own.job or "")
+            self._hide_log(own, True)
+
+    def _hide_log(self, submission: Submission, hidden: bool) -> None:
+        """Snakemake deletes a job's log before it hands us the job, and an adopted job is still writing to it."""
+        log = self._layout.root / str(submission.log)
+        aside = log.with_suffix(".adopted")
+        with contextlib.suppress(OSError):
+            log.replace(aside) if hidden else aside.replace(log)
+
+    def _submission(self, job: Any) -> Submission:
+        from elastoscope.workflow.resources import solves_waves
+
+        layout = self._layout
+        resources = job.resources
+        name = new_name(job.name)
         options = [
             f"--comment={job.name}",
-            output_option(log),
+            output_option(layout.log("slurm", name)),
             f"--time={resources.runtime}",
-            *cluster.size_options(resources.get("tasks") or 1, resources.mem_mb_per_cpu),
-            *cluster.site_options,
+            *self._cluster.job_options(solves_waves(job.name), resources.get("tasks") or 1, resources.mem_mb_per_cpu),
         ]
         lines = [
             f"for file in {shlex.join(map(str, job.input))}; do",
@@ -71,101 +79,82 @@ class Executor(RemoteExecutor):
             "status=$?",
             # srun can end with 0 although it started nothing.
             f'for file in {shlex.join(map(str, job.output))}; do [ -e "$file" ] || status=1; done',
-            f"echo $status >{shlex.quote(str(outcome))}",
-            "exit $status",
         ]
-        return _Submission(options, script_of(cluster.modules, lines), outcome, log)
+        return Submission(
+            name=name,
+            options=options,
+            script=reporting_script(layout, name, self._cluster.modules, lines),
+            outputs=[os.path.relpath(output, layout.root) for output in job.output],
+            log=os.path.relpath(job.log[0], layout.root),
+            wildcards=dict(job.wildcards.items()),
+            input_times=[os.stat(file).st_mtime_ns for file in job.input],
+        )
 
-    def _submit(self, info: SubmittedJobInfo) -> bool:
-        submission: _Submission = info.aux
-        submission.outcome.unlink(missing_ok=True)
-        submission.unlisted_since = None
-        try:
-            info.external_jobid = self._queue.submit(submission.options, submission.script)
-        except UserError as error:
-            self._fail(info, f"{error}. Check mpi_ranks and the study's `cluster` block")
-            return False
-        self.logger.info(f"{info.job.name}: submitted with SLURM jobid {info.external_jobid}")
-        self._pause = _SHORTEST_PAUSE
-        return True
+    def _adopted_for(self, wanted: Submission) -> Submission | None:
+        """The earlier job that makes the same files from the same inputs, and has not ended yet."""
+        if not (earlier := next((own for own in self._adopted if own.outputs == wanted.outputs), None)):
+            return None
+        self._adopted.remove(earlier)
+        self._hide_log(earlier, False)
+        if earlier.input_times == wanted.input_times and earlier.outcome(self._layout) is None:
+            return earlier
+        self._queue.end([earlier.job or ""])
+        earlier.forget(self._layout)
+        return None
 
     def run_job(self, job: Any) -> None:
-        if self._submit(info := SubmittedJobInfo(job, aux=self._submission(job))):
-            self.report_job_submission(info)
+        wanted = self._submission(job)
+        tracked = Tracked(self._adopted_for(wanted) or wanted)
+        # Snakemake tries a failed job again at once, whatever the cause.
+        if cause := self._blocked.get(wanted.outputs[0]):
+            tracked.end(cause)
+        if refusals := self._refusals[wanted.outputs[0]]:
+            tracked.not_before = time.monotonic() + _FIRST_PAUSE_AFTER_REFUSAL * 2 ** (refusals - 1)
+        # Registered, a job's outputs would count as incomplete even if it succeeds between two controllers.
+        self.report_job_submission(SubmittedJobInfo(job, aux=tracked), register_job=False)
 
-    def _fail(self, info: SubmittedJobInfo, cause: str) -> None:
-        """The cause goes into the step's own log, which is what the user is shown."""
-        said = info.aux.log.read_text(errors="replace").splitlines()[-3:] if info.aux.log.exists() else []
+    def _report(self, info: SubmittedJobInfo) -> None:
+        """A failure's cause goes into the step's own log, which is what the user is shown."""
+        tracked: Tracked = info.aux
+        submission = tracked.submission
+        info.external_jobid = submission.job
+        output = self._layout.log("slurm", submission.name)
+        said = output.read_text(errors="replace").splitlines() if output.exists() else []
+        if not tracked.failure:
+            if not said:
+                output.unlink(missing_ok=True)
+            self.report_job_success(info)
+            return
+        if not tracked.has_started and submission.job:
+            self._blocked[submission.outputs[0]] = tracked.failure
+        elif not tracked.has_started:
+            self._refusals[submission.outputs[0]] += 1
         with contextlib.suppress(OSError), Path(info.job.log[0]).open("a") as log:
-            print(*said, cause, sep="\n", file=log)
-        self.report_job_error(info, msg=cause)
-
-    def _succeed(self, info: SubmittedJobInfo) -> None:
-        info.aux.outcome.unlink(missing_ok=True)
-        with contextlib.suppress(OSError):
-            if not info.aux.log.stat().st_size:
-                info.aux.log.unlink()
-        self.report_job_success(info)
-
-    def _unlisted(self, submission: _Submission) -> Listed:
-        """How a job ended that SLURM has forgotten. Its own word may take a while to come into sight."""
-        submission.unlisted_since = submission.unlisted_since or time.monotonic()
-        with contextlib.suppress(OSError, ValueError):
-            os.listdir(submission.outcome.parent)
-            return Listed("FAILED" if int(submission.outcome.read_text()) else "COMPLETED", "")
-        if time.monotonic() - submission.unlisted_since < self._latency:
-            return Listed("UNLISTED", "")
-        return Listed("FAILED", "it has left the queue without a word")
-
-    def _goes_on(self, info: SubmittedJobInfo, listed: Listed) -> bool:
-        """Report a job that has ended, or submit it again if that was no fault of its own."""
-        job = f"SLURM's job {info.external_jobid}"
-        if listed.hopeless or listed.stranded:
-            self.cancel_jobs([info])
-        if (listed.state in INTERRUPTED or listed.stranded) and info.aux.interruptions < _MOST_INTERRUPTIONS:
-            info.aux.interruptions += 1
-            return self._submit(info)
-        if listed.state == "COMPLETED":
-            self._succeed(info)
-        elif listed.hopeless or listed.stranded:
-            self._fail(info, f"{job} could never start ({listed.reason}). Check the study's `cluster` block")
-        elif listed.ended:
-            self._fail(info, f"{job} ended as {listed.state} ({listed.reason or 'None'})".removesuffix(" (None)"))
-        else:
-            return True
-        return False
-
-    def _listed(self) -> dict[str, Listed] | None:
-        """None while SLURM's controller is away, which the jobs outlive."""
-        try:
-            listed = self._queue.listed()
-        except UserError:
-            if time.monotonic() - self._last_answer > _LONGEST_SILENCE:
-                raise
-            return None
-        self._last_answer = time.monotonic()
-        return listed
+            print(*said[-3:], tracked.failure, sep="\n", file=log)
+        self.report_job_error(info, msg=tracked.failure)
 
     async def check_active_jobs(self, active_jobs: list[SubmittedJobInfo]) -> AsyncIterator[SubmittedJobInfo]:
-        self.next_seconds_between_status_checks = _SHORTEST_PAUSE
+        self.next_seconds_between_status_checks = _TICK
+        # Snakemake starts this thread before `__post_init__`.
         if not active_jobs:
             return
-        listed = self._listed()
+        self._tracker.advance([info.aux for info in active_jobs])
         for info in active_jobs:
-            if listed is None or self._goes_on(info, listed.get(info.external_jobid) or self._unlisted(info.aux)):
-                yield info
+            if info.aux.ended:
+                self._report(info)
             else:
-                self._pause = _SHORTEST_PAUSE
-        longest = self.workflow.remote_execution_settings.seconds_between_status_checks
-        self.next_seconds_between_status_checks = min(self._pause, longest)
-        self._pause = min(_SLOWING * self._pause, longest)
+                yield info
 
     def cancel_jobs(self, active_jobs: list[SubmittedJobInfo]) -> None:
-        with contextlib.suppress(UserError):
-            self._queue.cancel([info.external_jobid for info in active_jobs])
-
-    def cancel(self) -> None:
-        """By their name, since a job that is being polled is in no list."""
+        """All, by their name, since a job that is being polled is in no list. The polling must submit no more."""
+        super().shutdown()
         with contextlib.suppress(UserError):
             self._queue.cancel(self._queue.alive())
-        self.shutdown()
+
+    def shutdown(self) -> None:
+        """An adopted job that nothing has asked for must not outlive the run."""
+        super().shutdown()
+        for own in self._adopted:
+            self._hide_log(own, False)
+        with contextlib.suppress(UserError):
+            self._queue.cancel([own.job for own in self._adopted if own.job])

@@ -1,140 +1,151 @@
-"""SLURM's commands, for the jobs of one results folder. Every argument stays one word, and meets no shell."""
+"""The jobs of one results folder in SLURM's queue.
+
+A job's id is as sbatch prints it: `123`, or `123;name` if it went to a cluster that had to be named.
+"""
 
 import hashlib
 import os
+import re
 import shlex
-import subprocess
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 from elastoscope.errors import UserError
-from elastoscope.storage.atomic import write_bytes
+from elastoscope.storage.atomic import read_json, write_bytes, write_json
 from elastoscope.storage.layout import Layout
+from elastoscope.study.sbatch_options import value_of
+from elastoscope.workflow.slurm.pacing import Backoff
+from elastoscope.workflow.slurm.programs import PassingError, call
+from elastoscope.workflow.slurm.states import Listed
 
-_ANSWER_SECONDS = 120
 _CANCEL_SECONDS = 600
-# SLURM will run these again, on other nodes, if they are submitted anew.
-INTERRUPTED = {"BOOT_FAIL", "NODE_FAIL", "PREEMPTED"}
-_ENDED = {"CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "REVOKED", "TIMEOUT", *INTERRUPTED}
 _PLAINLY_ALIVE = {"PENDING", "RUNNING"}
-# A job that is pending for one of these reasons would be so for ever.
-_HOPELESS = ("BadConstraints", "DependencyNeverSatisfied", "Invalid", "PartitionConfig", "PartitionTimeLimit")
-# A job that was stopped by a signal is listed as STOPPED even after its end. The reason may tell which end it was.
-_ENDS_OF_A_STOPPED_JOB = {"NodeDown": "NODE_FAIL", "TimeLimit": "TIMEOUT"}
-_OWN_SETTINGS = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
+_LOCAL = ""
 
 
-@dataclass(frozen=True)
-class Listed:
-    state: str
-    reason: str
-
-    @classmethod
-    def of(cls, state: str, reason: str) -> "Listed":
-        return cls(_ENDS_OF_A_STOPPED_JOB.get(reason, state) if state == "STOPPED" else state, reason)
-
-    @property
-    def ended(self) -> bool:
-        return self.state in _ENDED
-
-    @property
-    def hopeless(self) -> bool:
-        over_a_limit = "Max" in self.reason and "PerJob" in self.reason
-        return self.state == "PENDING" and (self.reason.startswith(_HOPELESS) or over_a_limit)
-
-    @property
-    def stranded(self) -> bool:
-        """A node failed to start it, and SLURM holds it until someone acts."""
-        return self.state == "PENDING" and "requeued" in self.reason and "held" in self.reason
+def number_of(job: str) -> str:
+    return job.partition(";")[0]
 
 
-def leave_allocation() -> None:
-    """Inside a job, sbatch would hand that job's own size on to the new ones."""
-    for name in [name for name in os.environ if name.startswith("SLURM") and name not in _OWN_SETTINGS]:
-        del os.environ[name]
+def cluster_of(job: str) -> str:
+    return job.partition(";")[2]
 
 
-def call(*words: str, script: str = "") -> str:
-    # The user's own defaults for these would hide jobs.
-    plain = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
-    try:
-        done = subprocess.run(
-            words, input=script, capture_output=True, text=True, timeout=_ANSWER_SECONDS, env=plain, check=False
-        )
-    except subprocess.TimeoutExpired:
-        raise UserError(f"{words[0]} gave no answer in {_ANSWER_SECONDS} s") from None
-    except OSError as error:
-        raise UserError(f"cannot start {words[0]}: {error.strerror}; is this the cluster's login node?") from None
-    if done.returncode:
-        raise UserError(f"{words[0]} failed: {' '.join(done.stderr.split())}")
-    return done.stdout
+def job_text(job: str) -> str:
+    return f"{number_of(job)} on {cluster}" if (cluster := cluster_of(job)) else job
 
 
-def script_of(modules: Sequence[str], lines: Sequence[str]) -> str:
-    """A job's script, which loads the modules first."""
-    loading = ["type module >/dev/null 2>&1 || . /etc/profile", f"module load {shlex.join(modules)} || exit"]
-    return "\n".join(["#!/bin/bash", *(loading if modules else ()), *lines, ""])
+def _at(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
 
 
-def output_option(log: Path) -> str:
-    log.parent.mkdir(parents=True, exist_ok=True)
-    return f"--output={str(log.absolute()).replace('%', '%%')}"
+def cancel_command(job: str) -> str:
+    return shlex.join(["scancel", *_at(cluster_of(job)), number_of(job)])
+
+
+def clusters_for(options: Sequence[str]) -> list[str]:
+    """Those that sbatch may choose from."""
+    names = value_of(options, "clusters") or os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS")
+    return [name for name in (names or _LOCAL).split(",") if name != "all"]
 
 
 class Queue:
     """Our jobs are the user's own that bear this folder's name, so no other job is ever touched."""
 
-    def __init__(self, layout: Layout, kind: str = "job") -> None:
+    def __init__(self, layout: Layout, kind: str = "job", seconds_between_looks: float = 0.0) -> None:
         if not layout.cluster_token.exists():
             write_bytes(layout.cluster_token, os.urandom(16).hex().encode())
+            for stale in layout.root.glob(layout.clusters_used("*").name):
+                stale.unlink()
         # The path parts a copy of the folder from its original, and the token parts folders on different disks.
         identity = layout.cluster_token.read_bytes() + bytes(layout.root.resolve())
         self.name = f"elastoscope-{kind}-{hashlib.sha256(identity).hexdigest()[:12]}"
         self._ours = [f"--user={os.getuid()}", f"--name={self.name}"]
+        self._clusters_file = layout.clusters_used(kind)
+        self._seconds_between_looks = seconds_between_looks
+        self._next_look = 0.0
 
-    def command(self, options: Sequence[str]) -> list[str]:
-        return ["sbatch", "--parsable", f"--job-name={self.name}", "--export=ALL", "--open-mode=append", *options]
+    def _used(self) -> list[str]:
+        return read_json(self._clusters_file) if self._clusters_file.exists() else []
+
+    def _remember(self, clusters: Iterable[str]) -> None:
+        """On the disk, since a later run must find these jobs even if its study names another cluster."""
+        write_json(self._clusters_file, sorted({*self._used(), *clusters}), keep_if_same=True)
+
+    def _sbatch(self, options: Sequence[str], script: str) -> str:
+        own = ["--parsable", f"--job-name={self.name}", "--export=ALL", "--open-mode=append"]
+        return call("sbatch", *own, *options, script=script)
 
     def submit(self, options: Sequence[str], script: str) -> str:
         """Returns the job's id."""
-        answer = call(*self.command(options), script=script)
+        try:
+            answer = self._sbatch(options, script)
+        except PassingError:
+            # The job may have arrived, although no answer did.
+            self._remember(clusters_for(options))
+            raise
         # A site's wrapper may print more before it.
-        ids = [line.partition(";")[0] for line in answer.split() if line.partition(";")[0].isdigit()]
-        if not ids:
+        if not (ids := [word for word in answer.split() if re.fullmatch(r"[0-9]+(;\S+)?", word)]):
             raise UserError(f"sbatch named no job: {answer.strip()!r}")
-        return ids[-1]
+        self._remember([cluster_of(ids[-1])])
+        return str(ids[-1])
 
-    def _shown(self, *options: str) -> dict[str, Listed]:
-        lines = call("squeue", "--noheader", "--all", *options, "--format=%i|%T|%r", *self._ours).splitlines()
-        rows = [line.strip().split("|", 2) for line in lines if "|" in line]
-        return {job: Listed.of(state, reason) for job, state, reason in rows}
+    def could_start(self, job: str, options: Sequence[str], partition: str) -> bool:
+        """By SLURM's own trial, which submits nothing."""
+        try:
+            self._sbatch([*options, *_at(cluster_of(job)), f"--partition={partition}", "--test-only"], "#!/bin/sh\n")
+        except UserError as error:
+            return isinstance(error, PassingError)
+        return True
 
-    def listed(self) -> dict[str, Listed]:
-        """By id. A job is missing once SLURM has forgotten it, MinJobAge after its end, or hides how it ended."""
-        every = self._shown("--states=all")
+    def _shown(self, cluster: str, *options: str) -> dict[str, Listed]:
+        time.sleep(max(0.0, self._next_look - time.monotonic()))
+        try:
+            answer = call("squeue", "--noheader", "--all", *_at(cluster), *options, "--format=%i|%T|%r|%P", *self._ours)
+        finally:
+            self._next_look = time.monotonic() + self._seconds_between_looks
+        rows = [line.strip().split("|", 3) for line in answer.splitlines() if line.count("|") >= 2]
+        return {f"{number};{cluster}" if cluster else number: Listed.of(*rest) for number, *rest in rows}
+
+    def _listed_at(self, cluster: str) -> dict[str, Listed]:
+        every = self._shown(cluster, "--states=all")
         if all(listed.ended or listed.state in _PLAINLY_ALIVE for listed in every.values()):
             return every
         # A flag such as STOPPED is shown in place of the state, and can outlast the job. Without --states, squeue goes
         # by the state beneath it, and leaves out the jobs that have ended.
-        alive = self._shown()
-        return {job: listed for job, listed in every.items() if listed.ended or job in alive}
+        alive = self._shown(cluster)
+        return {job: listed for job, listed in every.items() if listed.ended or listed.is_held or job in alive}
+
+    def listed(self) -> dict[str, Listed]:
+        """By id. A job is missing once SLURM has forgotten it, MinJobAge after its end, or hides how it ended."""
+        return {job: listed for own in self._used() or [_LOCAL] for job, listed in self._listed_at(own).items()}
 
     def alive(self) -> list[str]:
         return [job for job, listed in self.listed().items() if not listed.ended]
 
     def cancel(self, jobs: Sequence[str]) -> None:
-        if jobs:
-            call("scancel", "--quiet", *jobs)
+        for cluster in sorted(set(map(cluster_of, jobs))):
+            call("scancel", "--quiet", *_at(cluster), *(number_of(job) for job in jobs if cluster_of(job) == cluster))
+
+    def cancel_command(self, options: Sequence[str]) -> str:
+        """For a user who wants to end all jobs that are submitted with these options."""
+        clusters = ",".join(clusters_for(options))
+        return shlex.join(["scancel", *_at(clusters), f"--name={self.name}"])
+
+    def end(self, jobs: Sequence[str]) -> None:
+        """Cancel them, and wait until they have stopped writing."""
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        looks = Backoff(shortest=0.5)
+        self.cancel(jobs)
+        while jobs and (jobs := [job for job in self.alive() if job in jobs]):
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"the earlier run's job {job_text(jobs[0])} does not end; give the command again once it has"
+                )
+            looks.sleep()
 
     def clear(self) -> list[str]:
-        """Cancel all of ours, and wait until they have stopped writing. Returns their ids."""
-        cancelled = self.alive()
-        deadline = time.monotonic() + _CANCEL_SECONDS
-        self.cancel(cancelled)
-        while cancelled and (left := self.alive()):
-            if time.monotonic() > deadline:
-                raise UserError(f"the earlier run's job {left[0]} does not end; give the command again once it has")
-            time.sleep(1)
+        """End all of ours. Returns their ids."""
+        self.end(cancelled := self.alive())
+        self._clusters_file.unlink(missing_ok=True)
         return cancelled

@@ -11,22 +11,26 @@ from elastoscope.storage.layout import Layout
 from elastoscope.storage.patience import expect_latency, patiently
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.resources import budget_of, step_command
-from elastoscope.workflow.slurm.queue import Queue, leave_allocation, output_option, script_of
+from elastoscope.workflow.slurm.programs import leave_allocation, output_option
+from elastoscope.workflow.slurm.queue import Queue
+from elastoscope.workflow.slurm.submissions import Submission, new_name, reporting_script
+from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
 
 _MINUTES, _LATENCY_SECONDS = 10, 60
 
 
-def _wait_for(queue: Queue, job: str) -> str:
-    """Returns its last state."""
+def _see_through(layout: Layout, submission: Submission, blocked_seconds: float) -> Tracked:
+    queue = Queue(layout, "trial")
+    tracker = Tracker(layout, queue, Limits(_LATENCY_SECONDS, blocked_seconds))
+    tracked = Tracked(submission)
     try:
-        while (listed := queue.listed().get(job)) and not listed.ended:
-            if listed.hopeless or listed.stranded:
-                raise UserError(f"job {job} could never start ({listed.reason}). Check the study's `cluster` block.")
-            time.sleep(2)
+        while not tracked.ended:
+            tracker.advance([tracked])
+            time.sleep(0.5)
     except BaseException:
-        queue.cancel([job])
+        queue.cancel([submission.job] if submission.job else [])
         raise
-    return listed.state if listed else "UNKNOWN"
+    return tracked
 
 
 def try_the_nodes(study: Path) -> str:
@@ -37,7 +41,6 @@ def try_the_nodes(study: Path) -> str:
     layout = Layout(Path(checked.results))
     leave_allocation()
     expect_latency(_LATENCY_SECONDS)
-    queue = Queue(layout, "trial")
     log = layout.log("trial")
     shutil.rmtree(layout.trial, ignore_errors=True)
     log.unlink(missing_ok=True)
@@ -45,18 +48,20 @@ def try_the_nodes(study: Path) -> str:
     options = [
         output_option(log),
         f"--time={min(_MINUTES, cluster.max_job_minutes)}",
-        *cluster.size_options(budget.ranks, -(-budget.costs["inversion"].megabytes // budget.ranks)),
-        *cluster.site_options,
+        *cluster.job_options(True, budget.ranks, -(-budget.costs["inversion"].megabytes // budget.ranks)),
     ]
     command = [*step_command(budget, "trial", budget.ranks), f"--results={layout.root}"]
-    job = queue.submit(options, script_of(cluster.modules, [shlex.join(command)]))
-    print(f"waiting for the trial job {job}", flush=True)
-    state = _wait_for(queue, job)
+    name = new_name("trial")
+    script = reporting_script(layout, name, cluster.modules, [shlex.join(command), "status=$?"])
+    job = _see_through(layout, Submission(name=name, options=options, script=script), 60 * cluster.blocked_minutes)
     answer = layout.trial / "answer"
-    if state in ("COMPLETED", "UNKNOWN") and patiently(answer.exists, layout.trial):
+    if not job.failure and patiently(answer.exists, layout.trial):
         return answer.read_text()
+    ending = job.failure or f"{job} ended"
+    if not job.has_started:
+        raise UserError(f"{ending}.")
     if not patiently(log.exists, log.parent):
-        raise UserError(f"job {job} ended as {state} and left no {log}. Do the nodes share that folder?")
+        raise UserError(f"{ending} and left no {log}. Do the nodes share that folder?")
     lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip("- ")]
     cause = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")][:1] or lines[:2]
-    raise UserError(f"job {job} ended as {state}: {' '.join(cause)} (log: {log})")
+    raise UserError(f"{ending}: {' '.join(cause)} (log: {log})")

@@ -1,0 +1,189 @@
+"""See jobs from sbatch to their end, with few requests to SLURM."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from elastoscope.errors import UserError, say
+from elastoscope.storage.layout import Layout
+from elastoscope.workflow.slurm.pacing import Backoff
+from elastoscope.workflow.slurm.programs import PassingError
+from elastoscope.workflow.slurm.queue import Queue, job_text
+from elastoscope.workflow.slurm.states import INTERRUPTED, Listed
+from elastoscope.workflow.slurm.submissions import Submission
+
+_MOST_INTERRUPTIONS = 20
+# In seconds.
+_LONGEST_SILENCE = 3600
+_LONG_WAIT = 30
+_SHORTEST_RETRY, _LONGEST_RETRY = 2, 120
+_BETWEEN_TRIALS = 600
+
+
+@dataclass(frozen=True)
+class Limits:
+    """In seconds."""
+
+    latency: float
+    """How long a file from another node may stay out of sight."""
+    blocked: float
+    """How long a reason that will not pass by itself is borne."""
+    longest_pause: float = 30.0
+
+
+@dataclass
+class Tracked:
+    submission: Submission
+    not_before: float = 0.0
+    """When it may be submitted."""
+    ended: bool = False
+    failure: str | None = None
+    has_started: bool = True
+    """False if it failed in sbatch or in the queue."""
+    unlisted_since: float | None = None
+    waiting_since: float | None = None
+    told_wait: float = 0.0
+    give_up_at: float | None = None
+
+    def end(self, failure: str | None = None) -> None:
+        self.ended = True
+        self.failure = failure
+
+    def __str__(self) -> str:
+        return f"SLURM's job {job_text(self.submission.job or '')}"
+
+
+class Tracker:
+    """A job that succeeds says so in a file. SLURM is only asked about the others, and ever more rarely."""
+
+    def __init__(self, layout: Layout, queue: Queue, limits: Limits) -> None:
+        self._layout = layout
+        self._queue = queue
+        self._limits = limits
+        self._looks = Backoff(longest=limits.longest_pause)
+        self._retries = Backoff(_SHORTEST_RETRY, _LONGEST_RETRY)
+        self._last_answer = time.monotonic()
+        self._refused_since: float | None = None
+        self.known: set[str] = set()
+        """The ids of all jobs that have been ours."""
+
+    def advance(self, jobs: Sequence[Tracked]) -> None:
+        """Do what is due. It may be called as often as one likes."""
+        queued = [own for own in jobs if own.submission.job]
+        if not queued:
+            self._last_answer = time.monotonic()
+        elif self._refused_since is not None:
+            # They may be what fills the site's limit on a user's jobs.
+            self._refused_since = time.monotonic()
+        for own in queued:
+            if own.submission.outcome(self._layout) == 0:
+                own.end()
+        self._look_at([own for own in queued if not own.ended])
+        for own in jobs:
+            if own.ended:
+                own.submission.forget(self._layout)
+            elif not own.submission.job and self._retries.is_due and time.monotonic() >= own.not_before:
+                self._submit(own)
+
+    def _submit(self, own: Tracked) -> None:
+        submission = own.submission
+        submission.forget(self._layout)
+        try:
+            if self._refused_since is not None:
+                # An sbatch that gave no answer may have queued its job all the same.
+                self._queue.end([job for job in self._queue.alive() if job not in self.known])
+                submission.forget(self._layout)
+            submission.job = self._queue.submit(submission.options, submission.script)
+        except UserError as error:
+            self._refused(own, error)
+            return
+        self.known.add(submission.job)
+        self._refused_since = None
+        self._retries.reset()
+        submission.save(self._layout)
+        say(f"{submission.rule}: submitted with SLURM jobid {job_text(submission.job)}")
+
+    def _refused(self, own: Tracked, error: UserError) -> None:
+        if isinstance(error, PassingError):
+            self._retries.pause()
+            if self._refused_since is None:
+                self._refused_since = time.monotonic()
+                say(f"{own.submission.rule}: {error}. It is tried again, after longer and longer pauses")
+            if time.monotonic() - self._refused_since < _LONGEST_SILENCE:
+                return
+        own.has_started = False
+        own.end(f"{error}. Check mpi_ranks and the study's `cluster` block")
+
+    def _look_at(self, jobs: Sequence[Tracked]) -> None:
+        if not (jobs and self._looks.is_due):
+            return
+        try:
+            listed = self._queue.listed()
+        except UserError:
+            # The jobs outlive SLURM's controller.
+            if time.monotonic() - self._last_answer > _LONGEST_SILENCE:
+                raise
+            return
+        finally:
+            self._looks.pause()
+        self._last_answer = time.monotonic()
+        for own in jobs:
+            if found := listed.get(own.submission.job or ""):
+                own.unlisted_since = None
+                self._judge(own, found)
+            else:
+                self._judge_unlisted(own)
+
+    def _judge_unlisted(self, own: Tracked) -> None:
+        """SLURM has forgotten it. Its own word may take a while to come into sight."""
+        if own.unlisted_since is None:
+            own.unlisted_since = time.monotonic()
+        if (status := own.submission.outcome(self._layout)) is not None:
+            own.end(f"{own} ended as FAILED" if status else None)
+        elif time.monotonic() - own.unlisted_since >= self._limits.latency:
+            own.end(f"{own} ended as FAILED (it has left the queue without a word)")
+
+    def _judge(self, own: Tracked, listed: Listed) -> None:
+        submission = own.submission
+        assert submission.job
+        self._tell_of_long_wait(own, listed)
+        hopeless = listed.stranded or self._stays_blocked(own, listed)
+        if hopeless:
+            with contextlib.suppress(UserError):
+                self._queue.cancel([submission.job])
+        if (listed.state in INTERRUPTED or listed.stranded) and submission.interruptions < _MOST_INTERRUPTIONS:
+            submission.interruptions += 1
+            submission.job = None
+        elif hopeless:
+            own.has_started = False
+            cause = listed if listed.is_held else listed.reason
+            own.end(f"{own} could never start ({cause}). Check the study's `cluster` block")
+        elif listed.ended:
+            own.end(None if listed.state == "COMPLETED" else f"{own} ended as {listed}")
+
+    def _tell_of_long_wait(self, own: Tracked, listed: Listed) -> None:
+        """Again each time that the wait has doubled."""
+        if not listed.waits:
+            own.waiting_since = None
+            own.told_wait = 0.0
+        elif own.waiting_since is None:
+            own.waiting_since = time.monotonic()
+        elif (waited := time.monotonic() - own.waiting_since) >= max(_LONG_WAIT, 2 * own.told_wait):
+            own.told_wait = waited
+            say(f"{own.submission.rule}: {own} has been {listed} for {waited / 60:.1f} min")
+
+    def _stays_blocked(self, own: Tracked, listed: Listed) -> bool:
+        if not listed.blocked:
+            own.give_up_at = None
+            return False
+        if own.give_up_at is None:
+            own.give_up_at = time.monotonic() + self._limits.blocked
+            return False
+        if time.monotonic() < own.give_up_at:
+            return False
+        job, options = own.submission.job or "", own.submission.options
+        if listed.is_doubtful and any(self._queue.could_start(job, options, name) for name in listed.partitions):
+            own.give_up_at = time.monotonic() + _BETWEEN_TRIALS
+            return False
+        return True
