@@ -10,6 +10,8 @@ import pytest
 
 import elastoscope
 from elastoscope.cli import main
+from elastoscope.mapping.materials import find_material
+from elastoscope.study.units import to_si
 from studies import PLY, ROOT
 from workflows import ENVIRONMENT, rows
 
@@ -88,3 +90,53 @@ def test_importing_the_package_loads_nothing_heavy():
     program = "import sys, elastoscope; assert not {'numpy', 'pydantic'} & set(sys.modules)\n"
     program += "elastoscope.open_result, elastoscope.dispersion_curves; assert 'firedrake' not in sys.modules"
     subprocess.run([sys.executable, "-c", program], env=ENVIRONMENT, check=True)
+
+
+@pytest.mark.parametrize("highest", [10.0, 3e3, 250e3])
+def test_long_bending_waves_are_kirchhoffs_and_each_curve_reaches_the_limit(highest):
+    curves = elastoscope.dispersion_curves("steel", 1.5e-3, highest)
+    a0 = curves["A0"]
+    long = a0.wavenumbers < 50
+    # c = k h c_plate / √12
+    speeds = a0.wavenumbers[long] * 1.5e-3 * 2 * 3230 * np.sqrt((1 - (3230 / 5920) ** 2) / 12)
+    assert long.sum() > 10 and np.all(np.diff(a0.frequencies) > 0)
+    assert a0.phase_speeds[long] == pytest.approx(speeds, rel=2e-3)
+    assert a0.group_speeds[long] == pytest.approx(2 * speeds, rel=4e-3)
+    assert [curves[name].frequencies[-1] for name in ("A0", "S0", "SH0")] == pytest.approx([highest] * 3)
+
+
+def test_short_waves_end_at_rayleighs_speed():
+    curves = elastoscope.dispersion_curves("steel", "3 mm", "7 MHz")
+    ratio = (3230 / 5920) ** 2
+    roots = np.roots([1, -8, 24 - 16 * ratio, -16 * (1 - ratio)])
+    rayleigh = 3230 * np.sqrt(roots.real.min())
+    assert [curves[name].phase_speeds[-1] for name in ("A0", "S0")] == pytest.approx([rayleigh] * 2, rel=1e-4)
+    with pytest.raises(ValueError, match=r"to 21.2 MHz are possible"):
+        elastoscope.dispersion_curves("steel", "3 mm", "22 MHz")
+
+
+@pytest.mark.parametrize(
+    ("alloy", "metal"),
+    [
+        *((alloy, "aluminium") for alloy in ("Al", "Al 7075-T651", "EN AW-5754", "AlMgSi0.5")),
+        *((alloy, "stainless-steel") for alloy in ("316L", "1.4301", "X5CrNi18-10")),
+        ("S355J2", "steel"),
+        ("Ti-6Al-4V", "titanium"),
+    ],
+)
+def test_an_alloy_stands_for_its_metal_with_a_note(alloy, metal, capsys):
+    assert find_material(alloy) == find_material(metal) and f"typical {metal}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "value"),
+    [
+        *((text, "frequency", 5e6) for text in ("5MS/s", "5 MSa/s", "5Msps", "5 Mhz", "5mhz", "5000 kS/s", "5e3KHZ")),
+        ("5 mHz", "frequency", 5e-3),
+        ("100 mils", "length", 2.54e-3),
+        ("70 Gpa", "stress", 7e10),
+        ("2.7 g/cm3", "density", 2700),
+    ],
+)
+def test_units_as_labs_spell_them(text, dimension, value):
+    assert to_si(text, dimension) == pytest.approx(value)

@@ -7,7 +7,14 @@ from pydantic import ValidationError
 
 from elastoscope.errors import UserError
 from elastoscope.mapping.materials import Hybrid, find_material
-from elastoscope.mechanics.plate.branches import MOST_WAVELENGTHS_THICK, Curve, curves, wavelengths_thick
+from elastoscope.mechanics.plate.branches import (
+    FEWEST_WAVELENGTHS_THICK,
+    MOST_WAVELENGTHS_THICK,
+    Curve,
+    curves,
+    frequency_range,
+)
+from elastoscope.scales import quantity_text
 from elastoscope.study.load import explain
 from elastoscope.study.units import Frequency, Length, Number, Section, Units
 
@@ -36,9 +43,11 @@ def dispersion_curves(
     if isinstance(stock, Hybrid):
         raise ValueError(f"{os.fspath(material)}: the modes of a `stack` have no names; give a metal or a laminate")
     own = stock.material(Units())
-    if not 1e-3 <= (thick := wavelengths_thick(own, asked.thickness, asked.up_to)) <= MOST_WAVELENGTHS_THICK:
+    lowest, highest = frequency_range(own, asked.thickness)
+    if not lowest <= asked.up_to <= highest:
+        kind = f"over {MOST_WAVELENGTHS_THICK}" if asked.up_to > highest else f"under {FEWEST_WAVELENGTHS_THICK}"
         raise ValueError(
-            f"up_to: there the plate is {thick:.3g} wavelengths thick, and 0.001 to {MOST_WAVELENGTHS_THICK} are "
-            "possible. Bare numbers are in SI"
+            f"up_to: there the plate is {kind} wavelengths thick; {quantity_text(lowest, 'Hz')} to "
+            f"{quantity_text(highest, 'Hz')} are possible. Bare numbers are in SI"
         )
     return curves(own, asked.thickness, asked.up_to, math.radians(asked.angle))

@@ -1,6 +1,7 @@
 """The plate's material: a common metal by its name, or a metal, a laminate or a stack of both in a file."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from elastoscope.errors import UserError
+from elastoscope.errors import UserError, warn
 from elastoscope.mechanics.material.moduli import landau_constants, tensor_at_rest
 from elastoscope.study.calibrated import Learned
 from elastoscope.study.load import explain, suggestion
@@ -116,6 +117,20 @@ METALS = {
 }
 _DIMENSIONS = {"modul": "stress", "speed": "speed", "density": "density", "thickness": "length"}
 _OTHER_NAMES = {"aluminum": "aluminium", "stainless": "stainless-steel"}
+# By their symbols, compositions and numbers, in small letters without separators. The first that fits counts.
+_TEMPER = r"(?:[tho]\d*|f)?"
+_ALLOYS = {
+    "aluminium": rf"al|alu|(?:alumin[i]?um|alu?|aa|enaw|aw)?[1-35-7]\d{{3}}a?{_TEMPER}|al(?:(?:mg|si|cu|zn|mn)[\d.]*)+",
+    "stainless-steel": r"ss|(?:stainlesssteel|stainless|steel|aisi|ss|sus)?3[012]\d(?:l|ti)?|1\.4[345]\d\d|x\d+crni.*",
+    "steel": r"(?:mild|carbon|structural)steel|(?:steel)?(?:s[2-4]\d\d(?:j\w*)?|a36|st37|st52)|(?:aisi|sae)[14]\d{3}",
+    "titanium": r"ti|ti64|ti6al4v|tial6v4|ti(?:tanium)?(?:grade|gr)\d\d?",
+    "inconel": r"(?:inconel|in)[67]\d\d",
+    "brass": r"cuzn\d\d.*",
+    "copper": r"cu|cuetp|cuof",
+    "magnesium": r"mg|az[369]1[a-e]?",
+    "nickel": r"ni|ni(?:ckel)?20[01]",
+}
+_FILE_SUFFIXES = (".yaml", ".yml", ".json", ".txt")
 
 
 def find_material(name_or_file: str) -> Stock | Hybrid:
@@ -123,9 +138,12 @@ def find_material(name_or_file: str) -> Stock | Hybrid:
     if metal := METALS.get(_OTHER_NAMES.get(name, name)):
         return metal
     path = Path(name_or_file).expanduser()
-    if not (path.exists() or path.suffix):
-        raise UserError(f"--material: {name_or_file!r} is neither a metal nor a file{suggestion(name, list(METALS))}")
-    return _read(path)
+    if (path.exists() and not path.is_dir()) or path.suffix.lower() in _FILE_SUFFIXES:
+        return _read(path)
+    if base := next((base for base, form in _ALLOYS.items() if re.fullmatch(form, name[:60].replace("-", ""))), None):
+        warn(f"{name_or_file!r} is taken for typical {base}; a material file can give the alloy's own constants")
+        return METALS[base]
+    raise UserError(f"--material: {name_or_file!r} is neither a metal nor a file{suggestion(name, list(METALS))}")
 
 
 def _laminate(material: Material, units: Units) -> Laminate:

@@ -43,21 +43,35 @@ def _registry() -> Any:
 
 def to_si(text: str, dimension: str) -> float:
     """The SI value of text such as `6.7 mm` or `mm/s`."""
-    match = _QUANTITY.fullmatch(text[:200])
+    match = _QUANTITY.fullmatch(re.sub(r"(?<=m)([23])\b|(?<=/s)(2)\b", r"^\1\2", text[:200]))
     if not match or not match[2]:
         hint = " (write decimals with a point)" if "," in text else ""
         raise ValueError(f"cannot read {text!r} as a number with a unit of {dimension}{hint}")
     registry = _registry()
-    try:
-        unit = registry.Quantity(1.0, registry.parse_units(re.sub(r"^/", "1/", match[2])))
-    except Exception:
-        raise ValueError(f"unknown unit in {text!r}; expected a {dimension}") from None
     # Volts are never in the study's units.
     length, time, stress = _DIMENSIONS.get(dimension, (0, 0, 0))
     si = registry.V if dimension == "voltage" else registry.m**length * registry.s**time * registry.Pa**stress
-    if not unit.is_compatible_with(si):
+    known = [unit for unit in map(_parsed, (match[2], _respelt(match[2]))) if unit is not None]
+    if not known:
+        raise ValueError(f"unknown unit in {text!r}; expected a {dimension}")
+    if not (fitting := [unit for unit in known if unit.is_compatible_with(si)]):
         raise ValueError(f"wrong unit: {text!r} is not a {dimension}")
-    return float(match[1] or 1) * float(unit.m_as(si)) / _angle_per_count(unit, dimension, text)
+    return float(match[1] or 1) * float(fitting[0].m_as(si)) / _angle_per_count(fitting[0], dimension, text)
+
+
+def _parsed(unit: str) -> Any:
+    try:
+        return _registry().Quantity(1.0, _registry().parse_units(re.sub(r"^/", "1/", unit)))
+    # pint raises anything on text that is no unit.
+    except Exception:
+        return None
+
+
+def _respelt(unit: str) -> str:
+    """pint's spelling of what labs write in any letter case. Nobody means millihertz by mhz, or an angle by mil."""
+    unit = re.sub(r"^([kmg]?) ?(?:(?:s|sa|samples?) ?/ ?s(?:ec)?|sps)$", r"\1hz", unit.lower())
+    unit = re.sub(r"\b([kmg]?)(hz|pa)\b", lambda own: own[1].upper().replace("K", "k") + own[2].title(), unit)
+    return re.sub(r"\bmils?\b", "thou", re.sub(r"\b([mu]?)v\b", r"\1V", unit))
 
 
 def _angle_per_count(unit: Any, dimension: str, text: str) -> float:

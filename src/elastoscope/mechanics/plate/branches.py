@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 from scipy.sparse import csgraph
 
 from elastoscope.geometry.mesh import Floats
@@ -15,7 +16,8 @@ from elastoscope.study.material import Material
 _WAVENUMBERS = 300
 _MOST_LAYERS = 16
 _UNCOUPLED = 1e-9
-MOST_WAVELENGTHS_THICK = 6
+_ROUNDING = 1e-14
+FEWEST_WAVELENGTHS_THICK, MOST_WAVELENGTHS_THICK = 1e-3, 20
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,66 @@ class Curve:
 def wavelengths_thick(material: Material, thickness: float, frequency: float) -> float:
     """In wavelengths of the slowest wave."""
     return thickness / true_dispersion(material, thickness).wavelength("A0", frequency)
+
+
+def frequency_range(material: Material, thickness: float) -> tuple[float, float]:
+    """Between these, curves can be computed."""
+    plate = true_dispersion(material, thickness)
+    limits = (FEWEST_WAVELENGTHS_THICK, MOST_WAVELENGTHS_THICK)
+    lowest, highest = (plate.frequency("A0", 2 * math.pi * count / thickness) for count in limits)
+    return lowest, highest
+
+
+class _Family:
+    """Modes that are coupled to each other. They never cross, so sorted by frequency they are whole curves.
+
+    The stiffness at the wavenumber k is BᴴB with B = ikP + Q, and the ω are B's singular values. As eigenvalues, ω²
+    would drown in rounding for a long bending wave.
+    """
+
+    def __init__(self, stiffness: Floats, thickness: float) -> None:
+        count = stiffness.shape[1]
+        # In these units slopes and values weigh alike.
+        scales = np.repeat([1 / thickness, 1], count)
+        energies, strains = np.linalg.eigh(stiffness.reshape(2 * count, -1) * np.outer(scales, scales))
+        root = np.sqrt(np.where(energies > _ROUNDING * energies[-1], energies, 0))[:, None] * strains.T / scales
+        self._slopes = 1j * root[:, :count]
+        self._values = root[:, count:]
+
+    def omegas(self, wavenumber: float) -> Floats:
+        return np.asarray(np.linalg.svd(wavenumber * self._slopes + self._values, compute_uv=False)[::-1])
+
+    def modes(self, wavenumber: float) -> tuple[Floats, Floats, np.ndarray]:
+        """ω, the group speeds, and the amplitudes as (shape, mode)."""
+        left, omegas, right = np.linalg.svd(wavenumber * self._slopes + self._values, full_matrices=False)
+        vectors = right.conj().T
+        # A singular value's slope is the matrix's slope between its vectors.
+        groups = np.sum(left.conj() * (self._slopes @ vectors), axis=0).real
+        return omegas[::-1], groups[::-1], vectors[:, ::-1]
+
+    def wavenumber(self, mode: int, omega: float, low: float, high: float) -> float:
+        return float(optimize.brentq(lambda k: self.omegas(k)[mode] - omega, low, high, xtol=1e-11 * high))
+
+    def curves(self, omega: float, shortest: float, fastest: float) -> list[tuple[Curve, np.ndarray]]:
+        """Up to ω, each with its amplitudes at a long wavelength. `shortest` is about the slowest wave's wavenumber."""
+        if self.omegas(0)[0] >= omega:
+            return []
+        while self.omegas(shortest)[0] < omega:
+            shortest *= 2
+        wavenumbers = 1.001 * self.wavenumber(0, omega, 0, shortest) * np.linspace(0.03, 1, _WAVENUMBERS) ** 1.5
+        wavenumbers[0] = min(wavenumbers[0], omega / fastest / 2)
+        omegas, groups = np.transpose([self.modes(k)[:2] for k in wavenumbers], (1, 2, 0))
+        vectors = self.modes(wavenumbers[0])[2]
+        found = []
+        for mode in np.flatnonzero((omegas < omega).any(axis=1)).tolist():
+            below = omegas[mode] < omega
+            rows = np.column_stack([wavenumbers, omegas[mode], groups[mode]])[below].tolist()
+            for before in np.flatnonzero(np.diff(below)):
+                k = self.wavenumber(mode, omega, *wavenumbers[before : before + 2])
+                rows.append([k, omega, self.modes(k)[1][mode]])
+            ks, own, speeds = np.transpose(sorted(rows))
+            found.append((Curve(ks, own / (2 * math.pi), own / ks, speeds), vectors[:, mode]))
+        return found
 
 
 def _names(vectors: np.ndarray, section: Section) -> list[str]:
@@ -55,32 +117,19 @@ def curves(material: Material, thickness: float, highest: float, angle: float) -
     degree = max(2, math.ceil((8 + 5 * wavelengths_thick(material, thickness, highest)) / layers))
     section = Section(material, thickness, layers, degree)
     stiffness = _turned(section, angle)
-    slopes = stiffness[0, :, 0]
-    mixed = 1j * (stiffness[1, :, 0] - stiffness[0, :, 1])
-    values = stiffness[1, :, 1]
-    wavenumbers = (
-        1.02 * Dispersion(section, angle).wavenumber("A0", highest) * np.linspace(0.03, 1, _WAVENUMBERS) ** 1.5
-    )
-
-    # Modes cross each other only if they are not coupled, so within a family the sorted ones are whole curves.
-    pattern = np.abs(wavenumbers[-1] ** 2 * slopes + wavenumbers[-1] * mixed + values)
+    shortest = Dispersion(section, angle).wavenumber("A0", highest)
+    fastest = math.sqrt(np.diagonal(stiffness[0, :, 0]).max())
+    gradient = np.array([1j * shortest, 1])
+    pattern = np.abs(np.einsum("a,ambn,b->mn", gradient.conj(), stiffness, gradient))
     sizes = np.sqrt(np.diagonal(pattern))
     count, families = csgraph.connected_components(pattern > _UNCOUPLED * np.outer(sizes, sizes))
     found: list[tuple[str, Curve]] = []
-    for family in families == np.arange(count)[:, None]:
-        own = np.ix_(family, family)
-        k = wavenumbers[:, None, None]
-        squares, vectors = np.linalg.eigh(k**2 * slopes[own] + k * mixed[own] + values[own])
-        omegas = np.sqrt(np.maximum(squares, 1e-300))
-        # An eigenvalue's slope is the matrix's slope between its vectors.
-        groups = np.sum(vectors.conj() * ((2 * k * slopes[own] + mixed[own]) @ vectors), axis=1).real / (2 * omegas)
-        longest = np.zeros((len(family), family.sum()), dtype=complex)
-        longest[family] = vectors[0]
-        for kind, omega, group in zip(_names(longest, section), omegas.T, groups.T, strict=True):
-            if (kept := omega <= 2 * math.pi * highest).any():
-                frequencies = omega / (2 * math.pi)
-                phase = omega / wavenumbers
-                found.append((kind, Curve(wavenumbers[kept], frequencies[kept], phase[kept], group[kept])))
+    for members in families == np.arange(count)[:, None]:
+        family = _Family(stiffness[:, members][..., members], thickness)
+        for curve, amplitudes in family.curves(2 * math.pi * highest, shortest, fastest):
+            longest = np.zeros((len(members), 1), dtype=complex)
+            longest[members, 0] = amplitudes
+            found.append((_names(longest, section)[0], curve))
     numbers: Counter[str] = Counter()
     named = {}
     for kind, curve in sorted(found, key=lambda item: item[1].frequencies[0]):
