@@ -62,3 +62,14 @@ def test_wrong_arguments_are_named(simulator, tmp_path):
         simulator.forward(-simulator.intact)
     with pytest.raises(ValueError, match=r"missing\.yaml"):
         simulator.from_study(tmp_path / "missing.yaml")
+
+
+def test_pyadjoint_takes_arrays_as_bounds(simulator):
+    import pyadjoint
+
+    start = simulator.intact
+    misfit = simulator.reduced_functional(simulator.forward(0.5 * start))
+    lower = np.linspace(0.9, 0.99, len(start))
+    scale = 1e3 / float(misfit.functional)
+    found = pyadjoint.minimize(misfit, scale=scale, bounds=(lower, start), options={"ftol": 0.5})
+    assert np.all((lower <= found) & (found <= start)) and np.isclose(found, lower).any()

@@ -3,9 +3,10 @@
 import contextlib
 
 import gmsh
+import meshio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -225,3 +226,35 @@ def test_a_damaged_file_gives_a_mesh_or_a_message(name, text, read):
         with contextlib.suppress(UserError):
             meshes.append(read(content, name))
     assert 0 < len(meshes) < 400 and all(mesh.volumes.min() > 0 for mesh in meshes)
+
+
+def labelled_row(path, labels=(3, 7, 9), **further):
+    """Two cells and the face at x = 0."""
+    cells = [("hexahedron", np.array(CELLS) - 1), ("quad", np.array([[0, 3, 9, 6]]))]
+    name = {".mesh": "medit:ref", ".med": "cell_tags"}.get(path.suffix, "material")
+    arrays = {name: labels} | further
+    data = {key: [np.array(values[:2]), np.array(values[2:])] for key, values in arrays.items()}
+    return meshio.Mesh(POINTS, cells, cell_data=data)
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf", ".mesh"])
+@settings(max_examples=5)
+@given(labels=st.lists(st.integers(0, 999), min_size=3, max_size=3, unique=True))
+def test_whole_numbers_on_cells_are_regions_and_boundaries(suffix, labels, tmp_path_factory):
+    path = tmp_path_factory.getbasetemp() / f"labelled{suffix}"
+    labelled_row(path, labels).write(path)
+    mesh = read_mesh(path, 1.0)
+    left, right, face = map(str, labels)
+    assert (places(mesh, left), places(mesh, right), area(mesh, face)) == ([5], [15], pytest.approx(20))
+
+
+def test_labels_keep_the_names_that_a_file_has_for_them(tmp_path):
+    grouped = labelled_row(tmp_path / "a.med", (-1, -2, -3))
+    grouped.cell_tags = {-1: ["left", "plate"], -2: ["plate"], -3: ["near"]}
+    grouped.write(tmp_path / "a.med")
+    mesh = read_mesh(tmp_path / "a.med", 1.0)
+    assert (places(mesh, "left"), places(mesh, "plate"), area(mesh, "near")) == ([5], [5, 15], pytest.approx(20))
+    further = {"stress": (0.5, 1.5, 2.0), "patch-near": (-1, 0, 1)}
+    labelled_row(tmp_path / "a.vtu", **further).write(tmp_path / "a.vtu")
+    mesh = read_mesh(tmp_path / "a.vtu", 1.0)
+    assert set(mesh.regions) == {"material:3", "material:7", "patch"} and set(mesh.boundaries) == {"material:9", "near"}

@@ -16,7 +16,13 @@ from elastoscope.mechanics.installation import (
     how_to_get_mpi,
     mpiexec,
 )
-from elastoscope.mechanics.runtime import KERNEL_CACHE_VARIABLE, kernel_cache, mpi_environment, with_own_session
+from elastoscope.mechanics.runtime import (
+    FIREDRAKE_CACHE_VARIABLES,
+    KERNEL_CACHE_VARIABLE,
+    kernel_cache,
+    mpi_environment,
+    with_own_session,
+)
 from elastoscope.mechanics.spectral.compiler import HOW_TO_GET_A_COMPILER, has_compiler, require_compiler
 
 _ASSEMBLE = """from importlib.metadata import version
@@ -71,8 +77,9 @@ def _wave_kernels() -> str:
     if not has_compiler():
         raise _Absent(f"There is no C compiler. {HOW_TO_GET_A_COMPILER}")
     require_compiler()
-    with tempfile.TemporaryDirectory() as cache:
-        caches = dict.fromkeys([KERNEL_CACHE_VARIABLE, "FIREDRAKE_CACHE_DIR"], cache)
+    kernel_cache().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=kernel_cache()) as cache:
+        caches = dict.fromkeys([KERNEL_CACHE_VARIABLE, *FIREDRAKE_CACHE_VARIABLES], cache)
         program = f"import os; os.environ.update({caches!r})\n{_CHECK_KERNELS}"
         warnings = _output([sys.executable, "-c", program], "Install another version of GCC, or Clang.")
     engines = "both engines'" if has_firedrake() else "the spectral engine's"
@@ -122,6 +129,8 @@ def _slurm() -> str:
     if not (os.environ.get("SLURM_CONF") or os.environ.get("SLURM_CONF_SERVER") or _slurm_is_configured()):
         raise _Absent("sbatch is there, but no slurm.conf. To use a cluster, run this on its login node.")
     partitions = _output(["sinfo", "-h", "-o", "%R"], "Run this on a login node, and check `scontrol ping`.", 20)
+    if kind := os.environ.get("SLURM_MPI_TYPE"):
+        return f"partitions {', '.join(partitions.split())}; srun uses {kind}, as SLURM_MPI_TYPE says"
     if "pmix" not in _output(["srun", "--mpi=list"], "Check SLURM's installation.", 20):
         return f"partitions {', '.join(partitions.split())}; srun has no pmix, so set cluster.launcher to mpiexec"
     return f"partitions {', '.join(partitions.split())}; srun has pmix"

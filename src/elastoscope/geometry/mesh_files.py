@@ -68,7 +68,8 @@ def read_mesh(path: Path, scale: float, curved: bool = False) -> Mesh:
     boundaries = _boundaries(raw, mesh.exterior, index)
     if not (regions or boundaries):
         raise UserError(
-            f"{path}: the mesh is unlabelled: name its volumes and surfaces (physical groups in Gmsh, sets in Abaqus)"
+            f"{path}: the mesh is unlabelled: name its volumes and surfaces (physical groups in Gmsh, sets in Abaqus, "
+            "groups in MED, and elsewhere whole numbers on the cells)"
         )
     mesh = dataclasses.replace(mesh, regions=regions, boundaries=boundaries)
     _report_gaps(path, mesh, unjoined)

@@ -11,6 +11,7 @@ from elastoscope.errors import UserError
 # What a job's command has asked its launcher for.
 RANKS_VARIABLE, NODES_VARIABLE = "ELASTOSCOPE_RANKS", "ELASTOSCOPE_NODES"
 KERNEL_CACHE_VARIABLE = "ELASTOSCOPE_KERNEL_CACHE"
+FIREDRAKE_CACHE_VARIABLES = ("FIREDRAKE_CACHE_DIR", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR")
 # One rank needs no daemon and no search for a network, which take a third of a second, and no session folder.
 _ALONE = {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self", "orte_create_session_dirs": "0"}
 
@@ -28,21 +29,50 @@ def cache_folder() -> Path:
     return Path(os.environ.get("ELASTOSCOPE_CACHE") or home)
 
 
+def _may_hold_programs(folder: Path) -> bool:
+    """Sites often mount their scratch or home folders with `noexec`."""
+    existing = next(own for own in (folder, *folder.absolute().parents) if own.exists())
+    return not os.statvfs(existing).f_flag & getattr(os, "ST_NOEXEC", 0)
+
+
+def _runnable(folder: Path, variable: str) -> Path:
+    if not _may_hold_programs(folder):
+        raise UserError(f"{folder} is mounted noexec, so no kernel can run from it; set {variable} to another folder")
+    return folder
+
+
 def _kernel_caches() -> Path:
     if chosen := os.environ.get(KERNEL_CACHE_VARIABLE):
-        return Path(chosen)
-    if "SLURM_JOB_ID" in os.environ:
-        # Cold caches on shared file systems have hung jobs, so a node compiles for itself.
-        local = Path(tempfile.gettempdir()) / f"elastoscope-kernels-{os.getuid()}"
-        local.mkdir(mode=0o700, exist_ok=True)
-        if local.lstat().st_uid != os.getuid():
-            raise UserError(f"{local} belongs to another user; set {KERNEL_CACHE_VARIABLE} to a folder of your own")
-        return local
-    return cache_folder() / "kernels"
+        return _runnable(Path(chosen), KERNEL_CACHE_VARIABLE)
+    lasting = cache_folder() / "kernels"
+    local = [Path(own, f"elastoscope-kernels-{os.getuid()}") for own in (tempfile.gettempdir(), "/tmp", "/var/tmp")]
+    local = [folder for folder in local if os.access(folder.parent, os.W_OK)]
+    # Cold caches on shared file systems have hung jobs, so a node compiles for itself.
+    choices = [*local, lasting] if "SLURM_JOB_ID" in os.environ else [lasting, *local]
+    folder = _runnable(next(filter(_may_hold_programs, choices), choices[0]), KERNEL_CACHE_VARIABLE)
+    if folder != lasting:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if folder.lstat().st_uid != os.getuid():
+            raise UserError(f"{folder} belongs to another user; set {KERNEL_CACHE_VARIABLE} to a folder of your own")
+    return folder
 
 
 def kernel_cache() -> Path:
     return _kernel_caches() / _processor()
+
+
+def configure_firedrake_caches() -> None:
+    """A site's own folders are kept, with a subfolder for each kind of processor."""
+    # Firedrake moves XDG_CACHE_HOME, and ours would move with it.
+    os.environ.setdefault("ELASTOSCOPE_CACHE", str(cache_folder()))
+    processor = _processor()
+    for variable in FIREDRAKE_CACHE_VARIABLES:
+        if (chosen := os.environ.get(variable)) and processor not in Path(chosen).parts:
+            os.environ[variable] = str(Path(chosen, processor))
+    if not os.environ.get("FIREDRAKE_CACHE_DIR"):
+        os.environ["FIREDRAKE_CACHE_DIR"] = str(kernel_cache())
+    libraries = "PYOP2_CACHE_DIR" if os.environ.get("PYOP2_CACHE_DIR") else "FIREDRAKE_CACHE_DIR"
+    _runnable(Path(os.environ[libraries]), libraries)
 
 
 def mpi_environment(oversubscribe: bool = True) -> dict[str, str]:

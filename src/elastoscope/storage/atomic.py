@@ -15,14 +15,19 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write. It takes the place of `path` once it is complete and on the disk."""
+def replacing(path: Path, keep_first: bool = False) -> Iterator[Path]:
+    """Yield a path to write. It takes the place of `path` once it is complete and on the disk.
+
+    With `keep_first`, a file that is there by then stays. On NFS, a process on another node that has it open would
+    lose it.
+    """
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}{PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         _flush(partial)
-        partial.replace(path)
+        if not (keep_first and _is_there_after_linking(partial, path)):
+            partial.replace(path)
         _flush(path.parent)
     # HDF5 reports a failed flush as a RuntimeError, with the number only in its text.
     except (OSError, RuntimeError) as error:
@@ -34,6 +39,15 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _is_there_after_linking(partial: Path, path: Path) -> bool:
+    """A link never replaces a file, but not every file system has links."""
+    try:
+        os.link(partial, path)
+    except OSError as error:
+        return isinstance(error, FileExistsError) or path.exists()
+    return True
 
 
 def _flush(path: Path) -> None:

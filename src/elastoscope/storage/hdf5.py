@@ -31,12 +31,23 @@ def creating(path: Path, settings: Settings) -> Iterator[h5py.File]:
         yield file
 
 
+def open_to_read(path: Path) -> h5py.File:
+    """Without a lock, unless this process has the file open already: HDF5 then demands the same setting."""
+    for locking in (False, "best-effort"):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "flag values don't match" not in str(error):
+                raise
+    return h5py.File(path, "r", locking=True)
+
+
 def open_file(path: Path, *required: str, fingerprint: str | None = None) -> h5py.File:
     """With `fingerprint`, the file must have been made with the settings that it stands for."""
     if not path.is_file():
         raise UserError(f"{path}: there is no such file")
     try:
-        file = h5py.File(path, "r", locking=False)
+        file = open_to_read(path)
     except OSError as error:
         cause = "it is truncated" if "truncated" in str(error) else "it is damaged, unreadable or not an HDF5 file"
         raise UserError(f"{path}: {cause}") from None

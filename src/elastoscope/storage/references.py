@@ -8,6 +8,8 @@ from pathlib import Path
 
 import h5py
 
+from elastoscope.storage.hdf5 import open_to_read
+
 _ABAQUS = re.compile(rb'(?im)^\*[^*\n][^\n]*?,\s*input\s*=\s*(?:"([^"\n]+)"|([^,\r\n]+))')
 _NASTRAN = re.compile(rb"""(?im)^\s*include\s+['"]?([^'"\r\n]+)""")
 _XDMF = re.compile(rb'>\s*([^<>:\s][^<>:]*):/[^<>]*</DataItem|href="([^"]+)"')
@@ -56,7 +58,7 @@ def _linked(path: Path) -> list[str]:
             names.extend(source.file_name for source in (item.virtual_sources() if item.is_virtual else ()))
             names.extend(str(part[0]) for part in item.external or ())
 
-    with h5py.File(path, "r", locking=False) as file:
+    with open_to_read(path) as file:
         file.visititems_links(visit)
     return names
 

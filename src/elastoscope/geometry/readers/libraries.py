@@ -13,8 +13,9 @@ from elastoscope.encoding import decoded, marked_encoding
 from elastoscope.errors import UserError
 from elastoscope.geometry.gmsh_session import gmsh_session, has_gmsh
 from elastoscope.geometry.mesh import Indices
+from elastoscope.geometry.readers.cell_labels import cell_sets, node_sets
 from elastoscope.geometry.readers.curved import PLACES
-from elastoscope.geometry.readers.raw import CORNERS, Block, RawMesh
+from elastoscope.geometry.readers.raw import CORNERS, MOST_CELLS, Block, RawMesh
 
 _FACE_CORNERS = {"triangle": 3, "quad": 4}
 _KINDS = {corners: kind for kind, corners in CORNERS.items()}
@@ -88,11 +89,12 @@ def read_with_meshio(path: Path, copy: Path | None = None) -> RawMesh:
     # meshio exits on some bad files and raises anything at all on others.
     except (Exception, SystemExit) as error:
         raise _unreadable(path, str(error) if isinstance(error, Exception) else chatter.getvalue()) from None
-    raw = RawMesh(found.points.astype(np.float64), node_sets=dict(found.point_sets))
+    raw = RawMesh(found.points.astype(np.float64), node_sets=node_sets(found))
     count = 0
-    for index, block in enumerate(found.cells):
+    for block, sets in zip(found.cells, cell_sets(found), strict=True):
         kind = re.sub(r"\d+$", "", block.type)
-        sets = _sets_of_block(found, index)
+        if count + len(block) > MOST_CELLS:
+            raise UserError(f"{path}: it has over {MOST_CELLS:,} cells")
         if block.dim == 3 and len(block):
             if kind not in CORNERS:
                 raise UserError(f"{path}: its cells of the type {block.type} are not supported")
@@ -104,16 +106,3 @@ def read_with_meshio(path: Path, copy: Path | None = None) -> RawMesh:
             for name, members in sets.items():
                 raw.faces.setdefault(name, []).append(block.data[members, :corners].astype(np.int64))
     return raw
-
-
-def _sets_of_block(found: Any, index: int) -> dict[str, Indices]:
-    sets = {}
-    if "gmsh:physical" in found.cell_data:
-        names = {(int(value[0]), int(value[1])): name for name, value in found.field_data.items()}
-        tags = found.cell_data["gmsh:physical"][index]
-        for tag in np.unique(tags[tags != 0]).astype(int).tolist():
-            sets[names.get((tag, found.cells[index].dim), str(tag))] = np.flatnonzero(tags == tag)
-    for name, members in found.cell_sets.items():
-        if not name.startswith("gmsh:") and index < len(members) and members[index] is not None:
-            sets[name] = np.asarray(members[index], dtype=np.int64)
-    return sets

@@ -6,11 +6,11 @@ import sys
 from elastoscope.errors import UserError
 from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.installation import require_firedrake
-from elastoscope.mechanics.runtime import configure_mpi, kernel_cache
+from elastoscope.mechanics.runtime import configure_firedrake_caches, configure_mpi
 
 require_firedrake("its finite elements")
 configure_mpi()
-os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(kernel_cache()))
+configure_firedrake_caches()
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 # PETSc would take our arguments for its own options.
 _arguments, sys.argv = sys.argv, sys.argv[:1]

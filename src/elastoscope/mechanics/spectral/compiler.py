@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from elastoscope.errors import UserError
-from elastoscope.mechanics.runtime import kernel_cache
+from elastoscope.mechanics.runtime import KERNEL_CACHE_VARIABLE, kernel_cache
 from elastoscope.storage.atomic import replacing
 
 _FAST = ["-O2", "-ffp-contract=fast"]
@@ -28,6 +28,14 @@ HOW_TO_GET_A_COMPILER = (
     "Install GCC or Clang: `apt-get install gcc libc6-dev` on Debian or Ubuntu, `xcode-select --install` on macOS, or "
     "without root `conda install -c conda-forge c-compiler`. CC may name it."
 )
+
+
+class _CompilerError(UserError):
+    """It gave no library that loads."""
+
+
+class _WrongKernelError(Exception):
+    pass
 
 
 @functools.cache
@@ -64,7 +72,7 @@ def _call(arguments: list[str], source: str) -> str:
     command = [*_compiler(), *arguments, "-x", "c", "-"]
     done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
     if done.returncode:
-        raise UserError(
+        raise _CompilerError(
             f"{shlex.join(command)} cannot compile the wave kernel; check CC and ELASTOSCOPE_CFLAGS. "
             f"{HOW_TO_GET_A_COMPILER}\n{done.stderr[:600]}".rstrip()
         )
@@ -97,29 +105,31 @@ def load(source: str, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
         try:
             return ctypes.CDLL(str(path))
         except OSError:
-            pass  # A damaged file is compiled again.
+            path.unlink(missing_ok=True)  # A damaged file is compiled again.
     try:
         scheduling = [] if "__clang__" in _macros(*flags) else _SCHEDULING
         return _compile(source, [*_FAST, *scheduling, *flags], path, is_right)
-    except _WrongKernelError:
-        print(
-            f"warning: {_compiler()[0]} compiled the wave kernel wrongly, so it now runs with safe flags, and slower",
-            file=sys.stderr,
-        )
+    except (_WrongKernelError, _CompilerError) as error:
+        fault = error
     try:
-        return _compile(source, _SAFE, path, is_right)
+        library = _compile(source, _SAFE, path, is_right)
     except _WrongKernelError:
         raise UserError(f"{_compiler()[0]} compiles the wave kernel wrongly even with safe flags; set CC") from None
-
-
-class _WrongKernelError(Exception):
-    pass
+    what = "failed on the wave kernel" if isinstance(fault, _CompilerError) else "compiled the wave kernel wrongly"
+    print(f"warning: {_compiler()[0]} {what}, so it now runs with safe flags, and slower", file=sys.stderr)
+    return library
 
 
 def _compile(source: str, flags: list[str], path: Path, is_right: Callable[[ctypes.CDLL], bool]) -> ctypes.CDLL:
-    with replacing(path) as partial:
+    with replacing(path, keep_first=True) as partial:
         _call([*flags, *_SHARED, "-o", str(partial)], source)
-        library = ctypes.CDLL(str(partial))
+        try:
+            library = ctypes.CDLL(str(partial))
+        except OSError as error:
+            raise _CompilerError(
+                f"cannot load the compiled wave kernel ({error}). If its folder may hold no programs, set "
+                f"{KERNEL_CACHE_VARIABLE} to one that may; otherwise check CC"
+            ) from None
         if not is_right(library):
             raise _WrongKernelError
     return library

@@ -15,6 +15,7 @@ from pyadjoint import (
     no_annotations,
     set_working_tape,
 )
+from pyadjoint.optimization import optimization
 from pyadjoint.overloaded_type import register_overloaded_type
 
 from elastoscope.geometry.mesh import Floats
@@ -72,6 +73,25 @@ register_overloaded_type(Vector, np.ndarray)
 # pyadjoint has no tape until someone gives it one, as importing firedrake.adjoint does.
 if get_working_tape() is None:
     set_working_tape(Tape())
+
+_serialise_bounds = optimization.serialise_bounds
+
+
+def _serialise_array_bounds(functional: Any, bounds: Any) -> Any:
+    """pyadjoint's optimisers take a pair of arrays for the bounds of many controls. For one of ours, they are its."""
+    control, *others = (own.control for own in functional.controls)
+    if others or not isinstance(control, Vector) or len(bounds) != 2:
+        return _serialise_bounds(functional, bounds)
+    limits = np.empty((control.size, 2))
+    for side, (bound, unbounded) in enumerate(zip(bounds, (-np.inf, np.inf), strict=True)):
+        values = np.ravel(np.array(bound, dtype=float))
+        if values.size not in (1, control.size):
+            raise ValueError(f"a bound must be a number or have {control.size} entries, not {values.size}")
+        limits[:, side] = np.where(np.isnan(values), unbounded, values)
+    return limits
+
+
+optimization.serialise_bounds = _serialise_array_bounds
 
 
 class _MisfitBlock(Block):
