@@ -90,6 +90,7 @@ class Cluster:
             "PartitionName=main Nodes=ALL Default=YES State=UP",
             "PartitionName=waves Nodes=ALL State=UP",
             "PartitionName=short Nodes=ALL State=UP MaxTime=2",
+            "PartitionName=brief Nodes=ALL State=UP MaxTime=3",
         ]
         (folder / "slurm.conf").write_text("\n".join([*self._lines, ""]))
         (folder / "site/sitecustomize.py").write_text(OWN_TMPDIR)

@@ -14,6 +14,8 @@ from elastoscope.storage.layout import Layout
 from elastoscope.study.cluster import Cluster
 from elastoscope.workflow.slurm.programs import script_of
 from elastoscope.workflow.slurm.queue import Queue
+from elastoscope.workflow.slurm.submissions import Submission
+from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
 from mapping.test_map import LOADED, words
 from scans import scan
 from slurm_cluster import NODE_MEGABYTES, NODES, wait_until
@@ -247,16 +249,37 @@ def test_slurm_is_not_waited_for_where_a_job_can_never_start(cluster, folder):
     assert "could never start (PartitionTimeLimit)" in said and own_jobs(cluster, "%T") == ["CANCELLED"]
 
 
-def test_slurm_says_in_which_partition_a_job_could_start_and_what_memory_fits(cluster, tmp_path, monkeypatch):
+def test_slurm_ends_a_job_only_if_each_of_its_partitions_blocks_it(cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", cluster.variables["SLURM_CONF"])
+    layout = Layout(tmp_path)
+    queue = Queue(layout)
+    tracker = Tracker(layout, queue, Limits(latency=5, blocked=1, longest_pause=1))
+    busy = queue.submit(["--nodes=2", "--exclusive", "--mem=10", "-o/dev/null"], script_of([], ["sleep 600"]))
+    wait_until(lambda: cluster.jobs("%T") == ["RUNNING"], cluster.logs, 60)
+    options = ["--time=10", "--mem=10", "-o/dev/null"]
+    lucky, hopeless = jobs = [
+        Tracked(Submission(name=name, options=[*options, f"--partition=short,{name}"], script=script_of([], [])))
+        for name in ("waves", "brief")
+    ]
+
+    def has_ended(job):
+        tracker.advance([own for own in jobs if not own.ended])
+        return job.ended
+
+    wait_until(lambda: has_ended(hopeless), lambda: cluster.jobs("%P %r"), 120)
+    assert "PartitionTimeLimit" in hopeless.failure and not lucky.ended
+    queue.cancel([busy])
+    wait_until(lambda: has_ended(lucky), lambda: cluster.jobs("%P %r"), 120)
+    assert not lucky.failure
+
+
+def test_slurm_finds_the_memory_for_a_job_with_more_cpus_than_ranks(cluster, tmp_path, monkeypatch):
+    """A node has two CPUs, and the memory for one such rank."""
     monkeypatch.setenv("SLURM_CONF", cluster.variables["SLURM_CONF"])
     queue = Queue(Layout(tmp_path))
-    options = ["--time=10", "--mem=10", "--partition=short,waves"]
-    assert [queue.could_start("1", options, name) for name in ("short", "waves")] == [False, True]
-    # A node has two CPUs, and the memory for one such rank.
-    for further in ("--exclusive", "--cpus-per=2"):
-        sized = Cluster(sbatch=[further]).job_options(True, 1, NODE_MEGABYTES - 100)
-        assert queue.could_start("1", sized, "main")
-        assert not queue.could_start("1", [further, f"--mem-per-cpu={NODE_MEGABYTES - 100}"], "main")
+    for further in ("--exclusive", "--cpus-per-t=2"):
+        assert queue.would_accept(Cluster(sbatch=[further]).job_options(True, 1, NODE_MEGABYTES - 100))
+        assert not queue.would_accept([further, f"--mem-per-cpu={NODE_MEGABYTES - 100}"])
     assert not own_jobs(cluster, "%T")
 
 

@@ -28,7 +28,8 @@ class Site:
 
     def __init__(self):
         self.now, self.jobs, self.names, self.calls = 1.0, {}, {}, []
-        self.refusal, self.answer_is_lost, self.fitting, self.script = None, False, (), None
+        self.refusal, self.answer_is_lost, self.passes_trial = None, False, False
+        self.fitting, self.script = None, None
 
     def sleep(self, seconds):
         self.now += seconds
@@ -54,7 +55,7 @@ class Site:
     def sbatch(self, cluster, options, _):
         partitions = value_of(options, "partition") or "main"
         if "--test-only" in options:
-            return "", "" if partitions in self.fitting else "allocation failure: Requested time limit is invalid"
+            return "", "" if self.passes_trial else "allocation failure: Invalid account"
         if self.refusal and not self.answer_is_lost:
             return "", self.refusal
         key = (cluster, str(1 + sum(own == cluster for own, _ in self.jobs)))
@@ -65,6 +66,11 @@ class Site:
         name = value_of(options, "name")
         own = [(key[1], *job) for key, job in self.jobs.items() if (key[0], self.names[key]) == (cluster, name)]
         return "\n".join("|".join(row) for row in own if row[1] != "forgotten"), ""
+
+    def scontrol(self, cluster, _, words):
+        number, partition = (word.partition("=")[2] for word in words[-2:])
+        self.jobs[cluster, number][1:] = "Resources" if partition == self.fitting else "PartitionNodeLimit", partition
+        return "", ""
 
     def scancel(self, cluster, _, words):
         for number in filter(str.isdigit, words):
@@ -141,16 +147,25 @@ def test_a_long_wait_is_borne_and_shows_its_reason_ever_more_rarely(reason, run,
     assert not job.ended and 5 <= capsys.readouterr().out.count(f"has been PENDING ({reason}) for") <= 8
 
 
-@pytest.mark.parametrize(("partitions", "reason"), [("short,long", "PartitionTimeLimit"), ("long", "InvalidAccount")])
-def test_a_doubtful_reason_counts_only_if_no_partition_would_take_the_job(partitions, reason, run, site):
-    job = run.start(f"--partition={partitions}")
-    site.show("PENDING", reason)
-    site.fitting = ["long"]
+def test_an_invalid_account_counts_only_if_sbatch_would_refuse_it_too(run, site):
+    job = run.start()
+    site.show("PENDING", "InvalidAccount")
+    site.passes_trial = True
     run.wait(2000)
     assert not job.ended
-    site.fitting = []
+    site.passes_trial = False
     run.wait(700)
-    assert reason in job.failure and site.states() == ["CANCELLED"]
+    assert "InvalidAccount" in job.failure and site.states() == ["CANCELLED"]
+
+
+@pytest.mark.parametrize("fitting", ["a", "c", None])
+def test_one_partitions_reason_does_not_count_for_the_others(fitting, run, site):
+    job = run.start("--partition=a,b,c")
+    site.show("PENDING", "PartitionNodeLimit")
+    site.fitting = fitting
+    run.wait(2000)
+    assert site.states() == ["PENDING" if fitting else "CANCELLED"] and job.ended == (not fitting)
+    assert site.jobs["", "1"][2] == (fitting or "c")
 
 
 def test_polls_grow_rarer_whatever_starts_and_ends_and_a_success_needs_none(run, site):

@@ -90,13 +90,17 @@ class Queue:
         self._remember([cluster_of(ids[-1])])
         return str(ids[-1])
 
-    def could_start(self, job: str, options: Sequence[str], partition: str) -> bool:
-        """By SLURM's own trial, which submits nothing."""
+    def would_accept(self, options: Sequence[str]) -> bool:
+        """By SLURM's own trial, which submits nothing. It checks the account and the size, but no partition's limits."""
         try:
-            self._sbatch([*options, *_at(cluster_of(job)), f"--partition={partition}", "--test-only"], "#!/bin/sh\n")
+            self._sbatch([*options, "--test-only"], "#!/bin/sh\n")
         except UserError as error:
             return isinstance(error, PassingError)
         return True
+
+    def move(self, job: str, partition: str) -> None:
+        """A pending job keeps its age."""
+        call("scontrol", *_at(cluster_of(job)), "update", f"JobId={number_of(job)}", f"Partition={partition}")
 
     def _shown(self, cluster: str, *options: str) -> dict[str, Listed]:
         time.sleep(max(0.0, self._next_look - time.monotonic()))

@@ -48,9 +48,9 @@ class Listed:
         return self.is_held or (self.state == "PENDING" and _BLOCKING.fullmatch(self.reason) is not None)
 
     @property
-    def is_doubtful(self) -> bool:
-        """The reason is that of one partition among several. Or it is one that busy sites show for valid jobs."""
-        return not self.is_held and (len(self.partitions) > 1 or self.reason.startswith("Invalid"))
+    def may_be_mistaken(self) -> bool:
+        """Some versions of SLURM show these for valid jobs, while the accounting is away or absent."""
+        return self.reason in ("InvalidAccount", "InvalidQOS")
 
     @property
     def stranded(self) -> bool:

@@ -1,9 +1,10 @@
 """See jobs from sbatch to their end, with few requests to SLURM."""
 
 import contextlib
+import re
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from elastoscope.errors import UserError, say
 from elastoscope.storage.layout import Layout
@@ -19,6 +20,8 @@ _LONGEST_SILENCE = 3600
 _LONG_WAIT = 30
 _SHORTEST_RETRY, _LONGEST_RETRY = 2, 120
 _BETWEEN_TRIALS = 600
+# How scontrol says that a job does not fit a partition.
+_UNFIT = re.compile(r"time limit|node count|configuration|not permitted|invalid (account|qos)|memory", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Tracked:
     waiting_since: float | None = None
     told_wait: float = 0.0
     give_up_at: float | None = None
+    untried: list[str] = field(default_factory=list)
+    """Of its partitions."""
 
     def end(self, failure: str | None = None) -> None:
         self.ended = True
@@ -155,6 +160,7 @@ class Tracker:
         if (listed.state in INTERRUPTED or listed.stranded) and submission.interruptions < _MOST_INTERRUPTIONS:
             submission.interruptions += 1
             submission.job = None
+            own.untried = []
         elif hopeless:
             own.has_started = False
             cause = listed if listed.is_held else listed.reason
@@ -182,8 +188,28 @@ class Tracker:
             return False
         if time.monotonic() < own.give_up_at:
             return False
-        job, options = own.submission.job or "", own.submission.options
-        if listed.is_doubtful and any(self._queue.could_start(job, options, name) for name in listed.partitions):
+        if listed.is_held:
+            return True
+        if listed.may_be_mistaken and self._queue.would_accept(own.submission.options):
             own.give_up_at = time.monotonic() + _BETWEEN_TRIALS
             return False
-        return True
+        if len(listed.partitions) > 1:
+            own.untried = list(listed.partitions)
+        return not self._tries_another_partition(own)
+
+    def _tries_another_partition(self, own: Tracked) -> bool:
+        """squeue shows the reason of one partition among several. So the job is put into each alone, in turn."""
+        while own.untried:
+            try:
+                self._queue.move(own.submission.job or "", own.untried[0])
+            except UserError as error:
+                if not _UNFIT.search(str(error)):
+                    # It is not known what the others would say.
+                    own.give_up_at = time.monotonic() + _BETWEEN_TRIALS
+                    return True
+                own.untried.pop(0)
+            else:
+                own.untried.pop(0)
+                own.give_up_at = None
+                return True
+        return False
