@@ -41,7 +41,10 @@ _STEPS: dict[str, tuple[str, dict[str, type]]] = {
     "report": ("presentation", {}),
 }
 _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
-    "array": ("NAME", "the measured array, where the file holds several; a TDMS group, or an LVM segment"),
+    "array": (
+        "NAME",
+        "the measured array, sheet, TDMS group or segment, where the file holds several; in a folder, 'C2*'",
+    ),
     "channels": (["CHANNEL"], "the columns, variables or records that are sensors: names, 'CH*', numbers or 2-9"),
     "skip": (["CHANNEL"], "those to leave out"),
     "dtype": ("TYPE", "raw binary: int16, uint8, float32 and so on, with `be` after it for big-endian"),
@@ -49,7 +52,8 @@ _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
     "offset": ("BYTES", "raw binary: the size of the header"),
     "axes": (
         "AXES",
-        "the array's axes in order, of t, p (points), x, y and c (3 components): tp, xyt; for scan lines ytx or xty",
+        "the array's axes in order, of t, p (points), x, y and c (3 components): tp, xyt; "
+        "in a folder, the files follow each other along the first",
     ),
     "quantity": ("QUANTITY", "displacement, velocity or acceleration; voltage for a network of piezos"),
     "unit": ("UNIT", "what a value of 1 stands for: mm/s, '2.5 nm'; or a volt: '5 mm/s/V'"),
@@ -62,8 +66,10 @@ _SCAN_OPTIONS: dict[str, tuple[Any, str]] = {
         "WHERE",
         "the positions: NAME, FILE or FILE:NAME of an array, or a table with the columns name, x, y, z",
     ),
+    "pairs": ("WHERE", "a network in one file: NAME, FILE or FILE:NAME of each trace's sender and receiver"),
     "length-unit": ("UNIT", "the unit of the positions: mm"),
     "spacing": (("DX", "DY"), "a grid's steps, which may be negative: '2 mm' '2 mm'"),
+    "lines": ("WAY", "to-and-fro, if every other line of a folder was scanned backwards; or one-way"),
     "origin": (
         ("X", "Y"),
         "where a grid's first point, or the zero of the positions, lies in the model: '-50 mm' '-50 mm'",
@@ -187,7 +193,7 @@ def _parser() -> argparse.ArgumentParser:
         "inspect", "commands.measurements:inspect_command", "say what a measurement file holds, and draw it"
     )
     inspect.add_argument(
-        "file", help="HDF5, MATLAB, NumPy, UFF 58, LVM, TDMS, a table, raw binary, or a folder of scan lines"
+        "file", help="HDF5, MATLAB, NumPy, UFF 58, LVM, TDMS, a table, .xlsx, raw binary, or a folder of scan lines"
     )
     inspect.add_argument("-o", "--output", type=Path, help="the picture (default FILE.inspect.png in this folder)")
     inspect.add_argument("--baseline", type=Path, help="a network's imported baseline, for delay-and-sum")

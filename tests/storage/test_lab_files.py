@@ -361,9 +361,13 @@ def test_the_command_that_inspect_prints_runs_once_it_is_filled_in(capsys):
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_damaged_file_gives_a_result_or_a_message(layout):
+    assert_damage_gives_a_result_or_a_message(LAYOUTS[layout](VALUES), 250)
+
+
+def assert_damage_gives_a_result_or_a_message(words, count):
     from elastoscope.cli import _parser
 
-    options = vars(_parser().parse_args(["import", *shlex.split(LAYOUTS[layout](VALUES)), "-o", "out.h5"]))
+    options = vars(_parser().parse_args(["import", *shlex.split(words), "-o", "out.h5"]))
     scan = scan_of(
         options.pop("files"),
         {key: value for key, value in options.items() if key not in ("output", "force", "function")},
@@ -371,9 +375,9 @@ def test_a_damaged_file_gives_a_result_or_a_message(layout):
     results = []
     for path in (Path(scan.files[0]), Path("named.csv")):
         content = path.read_bytes()
-        for mutant in mutants(content, 60 if path.name == "named.csv" else 250):
+        for mutant in mutants(content, 60 if path.name == "named.csv" else count):
             path.write_bytes(mutant)
             with contextlib.suppress(UserError):
                 results.append(import_scan(scan, Units(), Path("out.h5")))
         path.write_bytes(content)
-    assert 0 < len(results) < 310
+    assert 0 < len(results) < count + 60

@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from elastoscope.cli import main
 from elastoscope.measurements import interpretation
-from elastoscope.storage.lab import matlab
+from elastoscope.storage.lab import matlab, matlab_headers
 
 X, Y, TIMES = np.arange(4) * 2e-3, np.arange(11) * 3e-3, np.arange(9) * 5e-7
 # In mm/s, as (x, y, time).
@@ -136,7 +136,7 @@ def test_round_trip(write, tmp_path):
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_large_matlab_variable_is_streamed(compressed, tmp_path, monkeypatch):
     monkeypatch.setattr(matlab, "_STREAM_FROM", 1)
-    monkeypatch.setattr(matlab, "_BLOCK", 50)
+    monkeypatch.setattr(matlab_headers, "_BLOCK", 50)
     assert imported(matlab5(tmp_path, do_compression=compressed)) == pytest.approx(TRACES)
 
 

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import shlex
+import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,7 @@ def prepare_folder(scan: Scan, request: Request, stock: Stock | Hybrid | None, l
     command = _Command(scan, request, stock, _scan_fingerprint(scan, request.thickness, layout))
     standing = _followed(Standing.of(path), command, path)
     reader = _reader_of(data, command.of_scan)
-    imported = reader == READER_VERSION
+    imported = reader == READER_VERSION or bool(reader and _is_read_as_before(command, data))
     same = command.wrote(standing, layout.root)
     if standing.edited and not (same or (standing.request is None and reader)):
         raise UserError(
@@ -166,6 +167,13 @@ def _reader_of(data: Path, fingerprint: str) -> int | None:
     ):
         return int(hdf5.stored_settings(file).get("reader", 1))
     return None
+
+
+def _is_read_as_before(command: _Command, data: Path) -> bool:
+    """Whether today's readers give the import that older ones did. Then all that rests on it stands."""
+    with tempfile.TemporaryDirectory(dir=data.parent) as folder:
+        _import(command, anew := Path(folder, data.name))
+        return hdf5.hold_the_same(data, anew)
 
 
 def _refuse_foreign(data: Path, scan: Scan) -> None:

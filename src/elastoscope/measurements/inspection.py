@@ -56,10 +56,18 @@ def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
     contents = list_contents(path, scratch)
     if {"points", "times"} <= set(contents) and any(len(shape) == 4 for shape in contents.values()):
         return _summary(DataFile(path, si.model_dump()))
-    unknown: dict[str, Any] = {}
+    found = _imported(scan, scratch)
+    # One that lies beside the array has been used already.
     clocks = [name for name in contents if name.casefold().rpartition("/")[2] in ("time", "times", "t")]
-    if clocks and not (scan.time or scan.sample_rate):
-        scan = scan.model_copy(update={"time": unknown.setdefault("time", clocks[0])})
+    if clocks and "sample_rate" in found.unknown:
+        found = _imported(scan.model_copy(update={"time": clocks[0]}), scratch)
+        found.unknown["time"] = clocks[0]
+    return found
+
+
+def _imported(scan: Scan, scratch: Path) -> Inspection:
+    si = Units()
+    unknown: dict[str, Any] = {}
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         converted = Path(folder, "scan.h5")
         import_scan(scan, si, converted, lambda _, option, stand_in: unknown.setdefault(option, stand_in))

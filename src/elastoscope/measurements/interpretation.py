@@ -1,6 +1,7 @@
 """Join what a file says with what the options say."""
 
 import math
+import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,14 +10,18 @@ from typing import Any, NoReturn
 import numpy as np
 
 from elastoscope.errors import UserError, warn
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.measurements.axes import find_axes
+from elastoscope.measurements.network.pairs import read_pairs
 from elastoscope.measurements.recordings import read_recording
+from elastoscope.measurements.stated_positions import check_order, check_spacing, stated_vectors
 from elastoscope.scales import quantity_text
 from elastoscope.storage.data_file import check_clock
+from elastoscope.storage.lab import limits
 from elastoscope.storage.lab.channels import Channel, chosen_by_options
 from elastoscope.storage.lab.labels import factor_of
 from elastoscope.storage.lab.positions import Positions
-from elastoscope.storage.lab.recording import Joined, Recording, Taken
+from elastoscope.storage.lab.recording import Recording, Taken
 from elastoscope.study.scan import DIMENSION_OF, SI_UNIT_OF, Scan, unit_in_si
 from elastoscope.study.units import Units
 
@@ -60,13 +65,16 @@ class Interpretation:
         self._missing = missing
         self._recording, positions = read or read_recording(path, scan, scratch)
         recording = self._recording
-        self._axes = self._find_axes()
+        self._axes = find_axes(path, recording, scan.axes, lambda likely: missing(path, "axes", likely))
+        self._sizes = dict(zip(self._axes, recording.values.shape, strict=True))
+        self._refuse_oversized(scratch)
+        self.pairs = self._pairs(positions, scratch)
+        """Of a network in one file: each trace's sender and receiver, as rows of `transducers`."""
+        self._place_by_vectors()
         if not recording.channels_chosen:
             self._choose_channels()
         if positions:
-            recording.points = positions.of(recording.names)
-            recording.length_unit = positions.unit
-        self._sizes = dict(zip(self._axes, recording.values.shape, strict=True))
+            self._place_by(positions)
         label = recording.values.unit
         said = label.kind if label and label.kind != "voltage" else recording.quantity
         if said and said not in DIMENSION_OF:
@@ -84,6 +92,49 @@ class Interpretation:
             raise UserError(
                 f"{path}: voltages need one trace for each transducer, and their table as the option points"
             )
+
+    def _refuse_oversized(self, scratch: Path) -> None:
+        sizes = self._sizes
+        limits.check_shape(self._path, (sizes["t"], math.prod(sizes.get(axis, 1) for axis in "pxy"), sizes.get("c", 1)))
+        needed = 8 * math.prod(sizes.values())
+        free = shutil.disk_usage(
+            next(folder for folder in (scratch, *scratch.absolute().parents) if folder.exists())
+        ).free
+        if needed > free:
+            raise UserError(
+                f"{self._path}: its import takes {needed / 1e9:.3g} GB, and {scratch} has {free / 1e9:.3g} free"
+            )
+
+    def _pairs(self, positions: Positions | None, scratch: Path) -> Indices | None:
+        scan = self._scan
+        implied = self._recording.pairs if scan.quantity == "voltage" and not scan.files[1:] else None
+        if not (where := scan.pairs or implied):
+            return None
+        if not positions or "p" not in self._axes:
+            raise UserError(f"{self._path}: pairs need an axis p, and the transducers' table as the option points")
+        if not scan.pairs:
+            warn(f"{self._path}: its array {implied} is taken for each trace's sender and receiver")
+        pairs = read_pairs(self._path, where, positions, scratch)
+        if len(pairs) != self._sizes["p"]:
+            raise UserError(f"{self._path}: it has {self._sizes['p']} traces, but there are {len(pairs)} pairs")
+        return pairs
+
+    def _place_by_vectors(self) -> None:
+        """Vectors x, y and perhaps z with an entry for each point."""
+        recording = self._recording
+        if "p" in self._axes and recording.points is None:
+            vectors, unit = stated_vectors(self._path, recording, dict.fromkeys("xyz", self._sizes["p"]))
+            if {"x", "y"} <= set(vectors):
+                recording.points = np.column_stack([vectors[axis] for axis in "xyz" if axis in vectors])
+                recording.length_unit = unit
+
+    def _place_by(self, positions: Positions) -> None:
+        recording = self._recording
+        points = positions.of(recording.names) if self.pairs is None else positions.points[self.pairs[:, 1]]
+        if recording.points is not None:
+            check_order(self._path, recording.points, points, positions.path)
+        recording.points = points
+        recording.length_unit = positions.unit
 
     def _volts(self) -> float:
         """Gains are fitted, so numbers without a unit may pass for volts."""
@@ -117,7 +168,7 @@ class Interpretation:
         """Of a plain array, along its axis of points."""
         recording = self._recording
         scan = self._scan
-        count = dict(zip(self._axes, recording.values.shape, strict=True)).get("p", 0)
+        count = self._sizes.get("p", 0)
         if recording.names and len(recording.names) != count:
             recording.names = None
         if not (scan.channels or scan.skip):
@@ -129,9 +180,12 @@ class Interpretation:
         stored = Taken(recording.values.stored, self._stored_axes.index("p"), chosen)
         recording.values = replace(recording.values, stored=stored)
         recording.names = recording.names and [recording.names[index] for index in chosen]
+        recording.points = None if recording.points is None else recording.points[chosen]
+        self.pairs = None if self.pairs is None else self.pairs[chosen]
+        self._sizes["p"] = len(chosen)
 
     def _agreed_quantity(self, said: str | None) -> str:
-        given = self._scan.quantity
+        given = "voltage" if self._scan.pairs else self._scan.quantity
         if said and given and said != given:
             raise _contradiction(self._path, "quantity", given, said)
         return said or given or str(self._missing(self._path, "quantity", "velocity"))
@@ -147,44 +201,27 @@ class Interpretation:
         seconds = self._agreed_unit("time_unit", self._recording.time_unit, self._scan.time_unit, "s")
         return stated * seconds / self._units.time
 
-    def _find_axes(self) -> str:
-        recording = self._recording
-        path = self._path
-        shape = recording.values.shape
-        axes = recording.values.axes or self._scan.axes
-        if not axes and sum(size > 1 for size in shape) < 2 <= max(shape, default=0):
-            axes = "tp"
-        timed = [recording.times is not None and size == len(recording.times) for size in shape]
-        if not axes and len(shape) == 2 and sum(timed) == 1:
-            axes = "tp" if timed[0] else "pt"
-        if not axes:
-            rank = [index for index, size in enumerate(shape) if size > 1]
-            time = 1 if path.is_dir() else max(rank, key=lambda index: (timed[index], shape[index]), default=0)
-            others = iter("p" if len(rank) < 3 else "yx" if path.is_dir() else "xyc")
-            axes = self._missing(path, "axes", "".join("t" if index == time else next(others, "?") for index in rank))
-        if path.is_dir() and axes not in ("xty", "ytx"):
-            raise UserError(f"{path}: for scan lines, axes is ytx (each file runs along x) or xty (each runs along y)")
-        if sorted(axes) == ["p", "t"] and sum(size > 1 for size in shape) == 1 and not recording.values.axes:
-            # A single sensor's trace.
-            if len(shape) == 1:
-                recording.values = replace(
-                    recording.values, stored=Joined([recording.values.whole], shape), reversed_axes=False
-                )
-                return "pt"
-            return "".join("t" if size > 1 else "p" for size in shape) if len(shape) == 2 else axes
-        if len(axes) == len(shape):
-            return axes
-        if len(axes) != sum(size > 1 for size in shape) or "?" in axes:
-            raise UserError(f"{path}: the axes {axes!r} do not fit an array of the shape {shape}")
-        letters = iter(axes)
-        return "".join(next(letters) if size > 1 else "1" for size in shape)
+    def _sample_rate(self) -> float:
+        """The option's. A bare number in the file may be in Hz, kHz or MHz."""
+        given = self._scan.sample_rate
+        if not (bare := self._recording.bare_rate):
+            return float(given or self._missing(self._path, "sample_rate", 1.0))
+        said = f"{self._path}: its {bare[0]} is {bare[1]:g}"
+        if given and abs(math.remainder(math.log(given / self._units.time / bare[1], 1000), 1)) > 1e-3:
+            warn(f"{said}, which is not the option sample_rate in any unit")
+        try:
+            return float(given or self._missing(self._path, "sample_rate", 1.0))
+        except UserError:
+            raise UserError(
+                f"{said}, without a unit; give it with one as the option sample_rate (--sample-rate)"
+            ) from None
 
     def _times(self) -> Floats:
         recording = self._recording
         scan = self._scan
         count = self._sizes["t"]
         if recording.times is None:
-            times = np.arange(count) / (scan.sample_rate or self._missing(self._path, "sample_rate", 1.0))
+            times = np.arange(count) / self._sample_rate()
         elif len(recording.times) != count:
             raise UserError(
                 f"{self._path}: the clock has {len(recording.times)} samples and the data {count}; check axes, and "
@@ -229,8 +266,14 @@ class Interpretation:
         if grid:
             if recording.points is not None:
                 raise UserError(f"{path}: a grid takes spacing and origin, not points")
-            spacing = scan.spacing or self._missing(path, "spacing", (1.0, 1.0))
             steps = dict(zip(grid, np.indices([self._sizes[axis] for axis in grid]).reshape(2, -1), strict=True))
+            vectors, recording.length_unit = stated_vectors(path, recording, {axis: self._sizes[axis] for axis in grid})
+            if len(vectors) == 2 and not scan.spacing:
+                return self._placed(np.column_stack([vectors[axis][steps[axis]] for axis in "xy"]))
+            spacing = scan.spacing or self._missing(path, "spacing", (1.0, 1.0))
+            if scan.spacing:
+                in_si = {axis: step * self._units.length for axis, step in zip("xy", spacing, strict=True)}
+                check_spacing(path, vectors, recording.length_unit or scan.length_unit, in_si)
             points = np.column_stack([steps["x"], steps["y"]]) * spacing + (
                 scan.origin or self._missing(path, "origin", (0.0, 0.0))
             )
@@ -239,6 +282,8 @@ class Interpretation:
                 path, "points", np.column_stack([np.arange(self._sizes["p"]), np.zeros(self._sizes["p"])])
             )
         else:
+            if scan.spacing:
+                warn(f"{path}: it gives its own positions, so the option spacing is not used")
             if len(recording.points) != self._sizes["p"]:
                 raise UserError(
                     f"{path}: it has {self._sizes['p']} traces, but there are {len(recording.points)} positions; the "

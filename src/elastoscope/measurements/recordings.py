@@ -3,19 +3,22 @@
 import math
 from pathlib import Path
 
+import numpy as np
+
 from elastoscope.errors import UserError
-from elastoscope.storage.lab import arrays, labview, universal
+from elastoscope.storage.lab import arrays, labview, tdms, universal
 from elastoscope.storage.lab.binary import read_binary
 from elastoscope.storage.lab.channels import Wanted
+from elastoscope.storage.lab.folders import read_folder
 from elastoscope.storage.lab.labels import factor_of
 from elastoscope.storage.lab.positions import Positions, read_positions
-from elastoscope.storage.lab.recording import Recording, StoredArray
-from elastoscope.storage.lab.scan_lines import read_scan_lines
-from elastoscope.storage.lab.text_tables import read_traces
+from elastoscope.storage.lab.recording import Recording, StoredArray, spool
+from elastoscope.storage.lab.spreadsheets import is_workbook
+from elastoscope.storage.lab.traces import read_traces
 from elastoscope.study.scan import Scan
 
 # Raise it when a file that was read before is now read differently. `map` then imports its scans again.
-READER_VERSION = 1
+READER_VERSION = 2
 
 
 def reference_of(text: str, beside: Path) -> tuple[Path, str | None]:
@@ -24,7 +27,7 @@ def reference_of(text: str, beside: Path) -> tuple[Path, str | None]:
         for path in (Path(file), beside.parent / file):
             if file and path.is_file():
                 return path, name
-    suffixes = (*arrays.SUFFIXES, *universal.SUFFIXES, ".csv", ".txt", ".tsv")
+    suffixes = (*arrays.SUFFIXES, *universal.SUFFIXES, ".csv", ".txt", ".tsv", ".xlsx")
     if Path(text.rpartition(":")[0] or text).suffix.lower() in suffixes:
         raise UserError(f"{text}: there is no such file")
     return beside, text
@@ -33,7 +36,10 @@ def reference_of(text: str, beside: Path) -> tuple[Path, str | None]:
 def files_of(scan: Scan) -> list[Path]:
     files = [Path(file) for file in scan.files]
     return files + [
-        reference_of(text, file)[0] for text in (scan.time, scan.points, scan.phase) if text for file in files
+        reference_of(text, file)[0]
+        for text in (scan.time, scan.points, scan.phase, scan.pairs)
+        if text
+        for file in files
     ]
 
 
@@ -48,9 +54,9 @@ def positions_of(path: Path, scan: Scan, scratch: Path) -> Positions | None:
     file, name = reference
     if file.is_file() and arrays.holds_arrays(file):
         return _as_rows(file, arrays.pick_array(file, name, "points", scratch))
-    if name is not None:
+    if name is not None and not is_workbook(file):
         raise UserError(f"{scan.points}: there is no such file")
-    return read_positions(file, scan.decimal, has_height=scan.z is not None)
+    return read_positions(file, scan.decimal, has_height=scan.z is not None, sheet=name)
 
 
 def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Recording:
@@ -58,7 +64,7 @@ def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Rec
     if scan.dtype:
         return Recording(read_binary(path, scan), channels_chosen=False)
     if path.is_file() and path.suffix.lower() == ".tdms":
-        return labview.read_tdms(path, wanted)
+        return tdms.read_tdms(path, wanted)
     if path.is_file() and arrays.holds_arrays(path):
         return arrays.read_arrays(path, wanted, scratch)
     second = reference_of(scan.points, path)[0] if scan.points and not has_positions else None
@@ -66,18 +72,20 @@ def _read(path: Path, wanted: Wanted, has_positions: bool, scratch: Path) -> Rec
         raise UserError(f"{second}: a Universal File's nodes go with the records of another; give a table of positions")
     if path.is_file() and not _is_universal(path) and labview.is_lvm(path):
         return labview.read_lvm(path, wanted, scratch)
-    if scan.array:
-        raise UserError(f"{path}: it has no named arrays; choose its columns or records with the option channels")
     if _is_universal(path):
+        if scan.array:
+            raise UserError(f"{path}: it has no named arrays; choose its records with the option channels")
         geometry = universal.read_geometry(second, scratch) if second else None
         return universal.read_universal(path, wanted, scratch, geometry)
-    return (read_scan_lines if path.is_dir() else read_traces)(path, wanted, scratch)
+    return (read_folder if path.is_dir() else read_traces)(path, wanted, spool(scratch))
 
 
 def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Positions | None]:
     """What the file says, with the times and the positions that the options point to."""
     if not path.exists():
         raise UserError(f"{path}: there is no such file")
+    if scan.lines and not path.is_dir():
+        raise UserError(f"{path}: the option lines goes with a folder")
     clock, name = reference_of(scan.time, path) if scan.time else (path, None)
     wanted = Wanted(scan, name if clock == path else None)
     if positions := positions_of(path, scan, scratch):
@@ -94,7 +102,26 @@ def read_recording(path: Path, scan: Scan, scratch: Path) -> tuple[Recording, Po
             raise UserError(f"{clock}: the times must be a vector, not of the shape {times.shape}")
         recording.times = times.whole().ravel()
         recording.time_unit = _factor(clock, times, "time")
+    _use_stated_clock(path, recording, scan)
     return recording, positions
+
+
+def _use_stated_clock(path: Path, recording: Recording, scan: Scan) -> None:
+    """The times along the array's axis, or in a vector beside it. Without a unit, they yield to sample_rate."""
+    stated = recording.coordinates.pop("t", None)
+    if not stated or stated.values is None:
+        return
+    unit = _factor(path, StoredArray(stated.values, unit=stated.unit), "time")
+    if recording.times is None and (unit or scan.time_unit or not scan.sample_rate):
+        recording.times, recording.time_unit = stated.values, unit
+    elif recording.times is not None and unit and any(stated is own for own in recording.values.dimensions):
+        given = recording.times * (recording.time_unit or scan.time_unit or unit)
+        tolerance = 0.01 * unit * np.ptp(stated.values) / len(stated.values)
+        if len(given) != len(stated.values) or not np.allclose(given, unit * stated.values, rtol=0, atol=tolerance):
+            raise UserError(
+                f"{path}: the option time contradicts the times that the file gives its array; leave it out"
+            )
+        recording.time_unit = recording.time_unit or scan.time_unit or unit
 
 
 def _factor(path: Path, array: StoredArray, kind: str) -> float | None:

@@ -44,8 +44,9 @@ def import_scan(
     order = position_order(points)
     if first.transducers is not None and len(scan.files) > len(points):
         raise UserError(f"{scan.points}: it has {len(points)} transducers, for {len(scan.files)} files of senders")
+    sources = len(scan.files) if first.pairs is None else len(points)
     with creating_data(
-        output, settings, first.quantity, points[order], first.times, first.directions, len(scan.files)
+        output, settings, first.quantity, points[order], first.times, first.directions, sources
     ) as values:
         for index, file in enumerate(scan.files):
             shot = next(shots) if index else first
@@ -55,7 +56,7 @@ def import_scan(
             write = _write_scan if first.transducers is None else _write_network
             dropouts += write(shot, order, values, index)
         if first.transducers is not None:
-            values.file["senders"] = points[: len(scan.files)]
+            values.file["senders"] = points[:sources]
         values.file.attrs["dropouts"] = dropouts
     return dropouts
 
@@ -78,8 +79,12 @@ def _write_network(shot: Interpretation, order: Indices, values: Any, index: int
     """A transducer that the file lacks, as the sender often is, has no data in this shot."""
     assert shot.transducers is not None
     places = tree_of(shot.transducers[order]).query(shot.points)[1]
-    traces = np.full(values.shape[1:], np.nan)
+    traces = np.full((len(shot.times), len(places), 1), np.nan)
     for times, points, block in shot.blocks():
-        traces[times, places[points]] = block
-    values[index] = traces
-    return int(np.isnan(traces[:, places]).sum())
+        traces[times, points] = block
+    senders = np.full(len(places), index) if shot.pairs is None else shot.pairs[:, 0]
+    for sender in [index] if shot.pairs is None else range(len(values)):
+        received = np.full(values.shape[1:], np.nan)
+        received[:, places[senders == sender]] = traces[:, senders == sender]
+        values[sender] = received
+    return int(np.isnan(traces).sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.storage.data_file import check_clock
-from elastoscope.storage.lab import text_tables
+from elastoscope.storage.lab import table
 from elastoscope.study.sources import Signal
 from elastoscope.study.units import Units
 
@@ -16,7 +16,7 @@ def read_signal_table(signal: Signal, units: Units) -> Signal:
     """The table as samples, so that the settings hold the signal itself."""
     assert signal.file
     path = Path(signal.file)
-    times, values, said = text_tables.read_signal(path)
+    times, values, said = table.read_signal(path)
     check_clock(times, path)
     if not np.isfinite(values).all():
         raise UserError(f"{path}: the signal has missing values")

@@ -136,6 +136,12 @@ def transducers_step(results: Path, experiment: str) -> None:
     drive = _end_of_drive(physics)
     files = [DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units) for role in ("baseline", "data")]
     baseline, data = (records_of(file, positions) for file in files)
+    known = np.isfinite(baseline + data).any(axis=2)
+    if not (known & known.T).any():
+        raise UserError(
+            f"{label}: no path is recorded in both directions, and the noise level comes from their difference. "
+            "`elastoscope inspect --baseline` draws delay-and-sum of such records"
+        )
     first, last = physics.observe.window or (0, np.inf)
     clock = clock_between(
         max(first, drive + physics.network.crosstalk), last, physics.time.step, baseline, f"{label}.baseline"

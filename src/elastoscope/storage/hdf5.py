@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import replacing
@@ -97,6 +98,17 @@ def save(path: Path, settings: Settings, arrays: Mapping[str, Any]) -> None:
 def load(path: Path, *required: str, fingerprint: str | None = None) -> dict[str, Any]:
     with open_file(path, *required, fingerprint=fingerprint) as file:
         return read_arrays(file)
+
+
+def hold_the_same(first: Path, second: Path) -> bool:
+    """Whether their arrays are equal to rounding. The large ones are compared a frame at a time."""
+
+    def equal(own: h5py.Dataset, other: h5py.Dataset) -> bool:
+        frames = np.ndindex(own.shape[:-2])
+        return own.shape == other.shape and all(np.allclose(own[n], other[n], 1e-12, 0, equal_nan=True) for n in frames)
+
+    with open_file(first) as own, open_file(second) as other:
+        return set(own) == set(other) and all(equal(own[name], other[name]) for name in own)
 
 
 def is_current(path: Path, fingerprint: str) -> bool:

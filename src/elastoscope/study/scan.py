@@ -53,7 +53,7 @@ class Scan(Section):
     files: Annotated[list[FilePath], Field(min_length=1)]
     """One file, or folder of scan lines, for each source."""
     array: _Word | None = None
-    """The name of the measured array or group, where a file holds several."""
+    """The measured array, group, sheet or segment, where a file holds several; in a folder, a pattern of names."""
     channels: list[_Word] = []
     """The columns, variables or records that are sensors, by name, pattern or number."""
     skip: list[_Word] = []
@@ -82,10 +82,14 @@ class Scan(Section):
     """The time on the file's clock that is t = 0 in the model."""
     points: str | None = None
     """The positions: an array as NAME, FILE or FILE:NAME, or a table."""
+    pairs: str | None = None
+    """A network in one file: each trace's sender and receiver, as NAME, FILE or FILE:NAME of an array, or a table."""
     length_unit: LengthUnit | None = None
     """The unit of the positions."""
     spacing: tuple[_Step, _Step] | None = None
     """The steps in x and y of a grid without positions."""
+    lines: Literal["one-way", "to-and-fro"] | None = None
+    """For a folder: whether every other line was scanned backwards."""
     origin: tuple[Coordinate, Coordinate] | None = None
     """Where a grid's first point, or the zero of the positions, lies in the model."""
     z: Coordinate | None = None
@@ -102,6 +106,8 @@ class Scan(Section):
     def _consistent(self) -> Self:
         at_most_one(self, "time", "sample_rate")
         at_most_one(self, "points", "spacing")
+        if self.pairs and (self.files[1:] or self.frequency or self.quantity not in (None, "voltage")):
+            raise ValueError("pairs: they go with one file of a network's voltages")
         if bool(self.dtype) != bool(self.shape) or (self.offset and not self.dtype):
             raise ValueError("raw binary needs both dtype and shape, and nothing else takes them or an offset")
         if self.shape and (self.shape.count(-1) > 1 or any(length < 1 and length != -1 for length in self.shape)):

@@ -17,6 +17,7 @@ from elastoscope.geometry.readers.cell_labels import cell_sets, node_sets
 from elastoscope.geometry.readers.curved import PLACES
 from elastoscope.geometry.readers.raw import CORNERS, MOST_CELLS, Block, RawMesh
 
+_MOST_BYTES = 8 * 10**9
 _FACE_CORNERS = {"triangle": 3, "quad": 4}
 _KINDS = {corners: kind for kind, corners in CORNERS.items()}
 
@@ -25,8 +26,14 @@ def _unreadable(path: Path, cause: str) -> UserError:
     return UserError(f"{path}: cannot read the mesh; is it complete? ({' '.join(cause.split())[:200]})")
 
 
+def _check_size(path: Path) -> None:
+    if path.stat().st_size > _MOST_BYTES:
+        raise UserError(f"{path}: a mesh of this format is read whole, and may have {_MOST_BYTES / 1e9:g} GB")
+
+
 def read_gmsh(path: Path) -> RawMesh:
     """From a copy: Gmsh would run a file of options that lies beside it, or the file itself if that were a script."""
+    _check_size(path)
     content = path.read_bytes()
     if (encoding := marked_encoding(content)) or b"\0" not in content:
         lines = (content.decode(encoding, errors="replace") if encoding else decoded(content)).splitlines()
@@ -82,6 +89,7 @@ def _extend(sets: dict[str, Indices], name: str, members: Indices) -> None:
 def read_with_meshio(path: Path, copy: Path | None = None) -> RawMesh:
     import meshio
 
+    _check_size(path)
     chatter = io.StringIO()
     try:
         with contextlib.redirect_stdout(chatter), contextlib.redirect_stderr(chatter):

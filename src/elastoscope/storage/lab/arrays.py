@@ -1,6 +1,7 @@
 """Named arrays in HDF5, MATLAB and NumPy files."""
 
 import collections
+import contextlib
 import functools
 import math
 import shutil
@@ -18,15 +19,18 @@ import numpy as np
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab import matlab
+from elastoscope.storage.lab import limits, matlab
 from elastoscope.storage.lab.catalogue import HINT_OF_COMPLEX, Catalogue, Entry
-from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
+from elastoscope.storage.lab.channels import Channel, Wanted, recording_of, refuse_spectrum
+from elastoscope.storage.lab.clocks import EvenClock
+from elastoscope.storage.lab.companions import bare_rate, beside, is_coordinate, pairs_name, vectors_beside
 from elastoscope.storage.lab.hdf5_arrays import list_hdf5
 from elastoscope.storage.lab.labels import plain, stated_unit
 from elastoscope.storage.lab.recording import Joined, RawArray, Recording, StoredArray, spool
 
-SUFFIXES = (".h5", ".hdf5", ".hdf", ".mat", ".npy", ".npz")
+SUFFIXES = (".h5", ".hdf5", ".hdf", ".nde", ".mat", ".npy", ".npz")
 _FEWEST_SAMPLES = 16
+_MOST_OPENED = 100
 _DAMAGE = (ValueError, EOFError, OSError, LookupError, TypeError, RuntimeError, SyntaxError, OverflowError, TokenError)
 
 
@@ -116,6 +120,7 @@ def _picked(path: Path, found: Catalogue, name: str | None, option: str, least_a
         raise UserError(f"{path}: {cause}; it holds {listing or 'no array of real numbers'}")
     if not math.prod(found.arrays[key].shape):
         raise UserError(f"{path}: the array {key!r} is empty")
+    limits.check_shape(path, found.arrays[key].shape)
     return key
 
 
@@ -124,17 +129,16 @@ def pick_array(path: Path, name: str | None, option: str, scratch: Path) -> Stor
     return found.arrays[_picked(path, found, name, option, 0)].open()
 
 
-def _beside(known: dict[str, Any], key: str, names: tuple[str, ...]) -> Any:
-    """The entry of one of these names in the same struct or group."""
-    folder = key.rpartition("/")[0]
-    return next(
-        (
-            v
-            for other, v in known.items()
-            if other.rpartition("/")[0] == folder and plain(other.rpartition("/")[2]) in names
-        ),
-        None,
-    )
+def _own_clock(path: Path, array: StoredArray) -> EvenClock | None:
+    """Of a single trace, if the file gives it even times with a unit."""
+    if any(own.letter == "f" for own in array.dimensions):
+        refuse_spectrum(path)
+    own = next((own for own in array.dimensions if own.letter == "t"), None)
+    if not (own and own.unit and own.unit.kind == "time" and own.values is not None and len(own.values) > 1):
+        return None
+    times = own.values * own.unit.factor
+    clock = EvenClock(times[0], (times[-1] - times[0]) / (len(times) - 1))
+    return clock if clock.step > 0 and np.allclose(times, clock.times(len(times)), 0, 1e-3 * clock.step) else None
 
 
 def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | None:
@@ -154,10 +158,14 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
         others = {key_of(name, vectors) for name in (wanted.scan.points or "",)}
         vectors = {key: entry for key, entry in vectors.items() if lengths[key] == usual and key not in others}
     keys = list(vectors)
+    limits.check_shape(path, (len(keys), max(lengths[key] for key in keys) if keys else 0))
     opened = [entry.open() for entry in vectors.values()]
     shared = len({key.rpartition("/")[0] for key in keys}) == 1
     names = [plain(key.rpartition("/")[2] if shared else key) for key in keys]
-    channels = [Channel(n, name, array.unit) for n, (name, array) in enumerate(zip(names, opened, strict=True), 1)]
+    channels = [
+        Channel(n, name, array.unit, clock=_own_clock(path, array))
+        for n, (name, array) in enumerate(zip(names, opened, strict=True), 1)
+    ]
     if wanted.clock:
         key = key_of(wanted.clock, vectors)
         wanted = replace(wanted, clock=names[keys.index(key)] if key else None)
@@ -172,12 +180,23 @@ def _of_vectors(path: Path, found: Catalogue, wanted: Wanted) -> Recording | Non
 
     recording = recording_of(path, channels, wanted, read, joined)
     # PicoScope's clock.
-    start, step = (_beside(found.arrays, keys[0], (name,)) for name in ("tstart", "tinterval"))
+    start, step = (beside(found.arrays, keys[0], (name,)) for name in ("tstart", "tinterval"))
     if recording.times is None and step and not step.rank:
         first = start.open().whole().ravel()[0] if start and not start.rank else 0.0
         recording.times = first + step.open().whole().ravel()[0] * np.arange(recording.values.shape[1])
         recording.time_unit = 1.0
+    recording.bare_rate = bare_rate(found)
     return recording
+
+
+def _likeliest(found: Catalogue, matrices: list[str]) -> str | None:
+    """Where there are several: the one with an axis of time, or the one that holds no coordinates."""
+    timed = []
+    for key in matrices[:_MOST_OPENED] if matrices[1:] and found.names_axes else ():
+        with contextlib.suppress(UserError):
+            timed += [key] * any(own.letter == "t" for own in found.arrays[key].open().dimensions)
+    choices = (matrices, timed, [key for key in matrices if not is_coordinate(key)])
+    return next((keys[0] for keys in choices if len(keys) == 1), None)
 
 
 def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
@@ -190,10 +209,20 @@ def read_arrays(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     names_vectors = any(plain(word) == plain(key.rpartition("/")[2]) for word in scan.channels for key in found.arrays)
     if not scan.array and (names_vectors or not matrices) and (recording := _of_vectors(path, found, wanted)):
         return recording
-    key = _picked(path, found, scan.array or (matrices[0] if len(matrices) == 1 else None), "array", 2)
+    key = _picked(path, found, scan.array or _likeliest(found, matrices), "array", 2)
     values = found.arrays[key].open()
-    labels = _beside(found.texts, key, ("unit", "units"))
+    labels = beside(found.texts, key, ("unit", "units"))
     if not values.unit and labels and len(labels) == 1:
         values = replace(values, unit=stated_unit(labels[0], path))
-    names = _beside(found.texts, key, ("names", "channels", "sensors", "labels"))
-    return Recording(values, names=names and list(map(plain, names)), channels_chosen=False)
+    names = beside(found.texts, key, ("names", "channels", "sensors", "labels"))
+    if any(own.letter == "f" for own in values.dimensions):
+        refuse_spectrum(path)
+    stated = {own.letter: own for own in values.dimensions if own.letter and own.values is not None}
+    return Recording(
+        values,
+        names=names and list(map(plain, names)),
+        channels_chosen=False,
+        coordinates=vectors_beside(path, found, key) | stated,
+        bare_rate=bare_rate(found),
+        pairs=pairs_name(found, key),
+    )

@@ -28,6 +28,8 @@ class Catalogue:
     texts: dict[str, list[str]] = field(default_factory=dict)
     others: dict[str, str] = field(default_factory=dict)
     """For each name that cannot be read as numbers, what it is."""
+    names_axes: bool = False
+    """Whether the format can, in which case an array opens without being read."""
 
     def add_list(self, name: str, parts: list[Entry | None]) -> None:
         """A cell, or one field of an array of structs. Traces of one length are joined, one for each point."""

@@ -1,17 +1,19 @@
 """Tell a file's sensors from its clock, its index and its drive."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab.labels import MOTIONS, TIME_NAMES, Unit, factor_of, plain
+from elastoscope.storage.lab.clocks import NEGLIGIBLE_SHIFT, EvenClock, aligned
+from elastoscope.storage.lab.labels import MOTIONS, TIME_NAMES, Unit, axis_of, factor_of, plain
 from elastoscope.storage.lab.recording import Recording, StoredArray
 from elastoscope.study.scan import Scan
 
@@ -31,6 +33,8 @@ class Channel:
     unit: Unit | None = None
     counts: bool = False
     """Whether it is known to only count the samples."""
+    clock: EvenClock | None = field(default=None, compare=False)
+    """Its own, where the file states one."""
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else f"number {self.number}"
@@ -38,6 +42,10 @@ class Channel:
     @property
     def is_clock(self) -> bool:
         return self.name in TIME_NAMES or bool(self.unit and self.unit.kind == "time")
+
+    @property
+    def is_frequency(self) -> bool:
+        return self.unit.kind == "frequency" if self.unit else self.name != "f" and axis_of(self.name or "") == "f"
 
     @property
     def is_index(self) -> bool:
@@ -58,6 +66,10 @@ class Wanted:
     placed: frozenset[str] = frozenset()
     """The names that have a position."""
     positions: int | None = None
+
+
+def refuse_spectrum(path: Path) -> NoReturn:
+    raise UserError(f"{path}: it holds a spectrum, with values over frequency; export the samples in time")
 
 
 def matching(path: Path, channels: Sequence[Channel], words: Sequence[str], option: str) -> list[Channel]:
@@ -159,4 +171,35 @@ def recording_of(
             recording.time_unit = factor_of(clock.unit)
         elif not np.array_equal(times, recording.times):
             raise UserError(f"{path}: its clocks differ; name one with the option time, and its sensors with channels")
+    if all(channel.clock for channel in chosen):
+        _use_own_clocks(path, recording, channels, {channel: functools.partial(read, channel) for channel in chosen})
     return recording
+
+
+def _use_own_clocks(
+    path: Path, recording: Recording, channels: Sequence[Channel], traces: dict[Channel, Callable[[], Floats]]
+) -> None:
+    """A column of times is that of the file's first channel."""
+    own = [channel.clock for channel in traces if channel.clock]
+    first = next(channel.clock for channel in channels if channel.clock)
+    step = own[0].step
+    count = recording.values.shape[(recording.values.axes or "").index("t")]
+    if any(abs(clock.step - step) * count > NEGLIGIBLE_SHIFT * step for clock in own):
+        raise UserError(f"{path}: its channels have different steps; choose those of one with the option channels")
+    starts = np.array([clock.start for clock in own])
+    shifts = (starts - starts.min()) / step
+    if not shifts.max() < count:
+        raise UserError(
+            f"{path}: its channels start so far apart that they share no time; choose with the option channels"
+        )
+    lead = starts.min() - first.start
+    is_shifted = max(shifts.max(), abs(lead) / step) > NEGLIGIBLE_SHIFT
+    if shifts.max() > NEGLIGIBLE_SHIFT:
+        warn(f"{path}: its channels start up to {shifts.max():.3g} samples apart, and are put on one clock")
+        recording.values = replace(recording.values, stored=aligned(list(traces.values()), shifts, count), axes="pt")
+        count = recording.values.shape[1]
+    # The step has more digits than a column that is rounded until it stands still.
+    if recording.times is None or is_shifted or 0 in np.diff(recording.times):
+        start = first.start if recording.times is None else recording.times[0] * (recording.time_unit or 1)
+        recording.times = EvenClock(start + lead, step).times(count)
+        recording.time_unit = 1.0

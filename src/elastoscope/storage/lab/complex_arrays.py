@@ -14,7 +14,9 @@ from elastoscope.errors import UserError
 from elastoscope.storage import hdf5
 from elastoscope.storage.lab.arrays import guarded, key_of
 from elastoscope.storage.lab.catalogue import MOST_DEPTH
+from elastoscope.storage.lab.hdf5_dimensions import unit_label
 from elastoscope.storage.lab.labels import DECIBELS, Unit, angle_or_level, plain
+from elastoscope.storage.lab.matlab import plain_variables
 
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs")
 _PHASES = ("phase", "angle", "phi", "arg")
@@ -56,13 +58,7 @@ def _listed(path: Path) -> Iterator[tuple[str, Numbers]]:
             for name in archive.files:
                 yield from _flattened(name, archive[name])
     else:
-        from scipy.io import loadmat, matlab
-
-        try:
-            variables = loadmat(path, simplify_cells=True)
-        except (matlab.MatReadError, NotImplementedError) as error:
-            raise ValueError(error) from None
-        for name, value in variables.items():
+        for name, value in plain_variables(path).items():
             yield from _flattened(name, value)
 
 
@@ -88,8 +84,9 @@ def _of_dataset(item: Any, is_matlab: bool) -> Numbers | None:
         values = values[parts[0]] + 1j * values[parts[1]] if is_pair else values
         return np.asarray(values.T if is_matlab else values)
 
-    labels = " ".join(str(value) for key, value in item.attrs.items() if key.casefold() in ("unit", "units"))
-    return Numbers(item.size, is_pair or item.dtype.kind == "c", read, angle_or_level(labels) or _unit_in(item.name))
+    return Numbers(
+        item.size, is_pair or item.dtype.kind == "c", read, angle_or_level(unit_label(item)) or _unit_in(item.name)
+    )
 
 
 def _unit_in(name: str) -> Unit | None:

@@ -8,10 +8,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from elastoscope.encoding import decoded
 from elastoscope.errors import UserError
 from elastoscope.storage import hdf5
+from elastoscope.storage.lab import limits
 from elastoscope.storage.lab.catalogue import MOST_DEPTH, MOST_ENTRIES, Catalogue, Entry
+from elastoscope.storage.lab.hdf5_dimensions import dimensions_of, is_bare_dimension, scope_scaling, text_of, unit_label
 from elastoscope.storage.lab.labels import stated_unit
 from elastoscope.storage.lab.recording import StoredArray
 
@@ -26,13 +27,8 @@ _FILTERS = {
 }
 
 
-def _text(value: Any) -> str:
-    value = np.ravel(value)[0] if np.size(value) else ""
-    return decoded(value) if isinstance(value, bytes) else decoded(str(value).encode(errors="surrogateescape"))
-
-
 class _Unpacked:
-    """A dataset with the attributes that netCDF's conventions give for packed and missing values."""
+    """A dataset with the attributes that netCDF's conventions give for packed and missing values, or a scope's."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         def numbers(*names: str) -> np.ndarray:
@@ -42,8 +38,9 @@ class _Unpacked:
 
         self._dataset = dataset
         self.shape = dataset.shape
-        self._scale = np.append(numbers("scale_factor"), 1)[0]
-        self._offset = np.append(numbers("add_offset"), 0)[0]
+        scale, offset = scope_scaling(dataset) or (1, 0)
+        self._scale = np.append(numbers("scale_factor"), scale)[0]
+        self._offset = np.append(numbers("add_offset"), offset)[0]
         if len(numbers("scale_factor")) > 1 or len(numbers("add_offset")) > 1:
             raise ValueError(f"{dataset.name} has more than one scale_factor or add_offset")
         with np.errstate(all="ignore"):
@@ -78,17 +75,18 @@ def _check_readable(path: Path, dataset: h5py.Dataset) -> None:
 
 def _opened(path: Path, dataset: h5py.Dataset, matlab: bool) -> StoredArray:
     _check_readable(path, dataset)
-    labels = [_text(value) for name, value in dataset.attrs.items() if name.casefold() in ("unit", "units")]
+    limits.check_shape(path, dataset.shape)
+    label = unit_label(dataset) or text_of(dataset.parent.attrs.get("YUnits", ""))
     packed = {"scale_factor", "add_offset", "_FillValue", "missing_value", "valid_min", "valid_max", "valid_range"}
-    stored = _Unpacked(dataset) if packed & set(dataset.attrs) else dataset
-    return StoredArray(stored, matlab, stated_unit(labels[0], path) if labels else None)
+    stored = _Unpacked(dataset) if packed & set(dataset.attrs) or scope_scaling(dataset) else dataset
+    return StoredArray(stored, matlab, stated_unit(label, path), dimensions=() if matlab else dimensions_of(dataset))
 
 
 class _Walk:
     def __init__(self, path: Path, matlab: bool) -> None:
         self._path = path
         self._matlab = matlab
-        self.found = Catalogue()
+        self.found = Catalogue(names_axes=not matlab)
         self._seen: set[Any] = set()
         self._visits = 0
 
@@ -109,7 +107,9 @@ class _Walk:
     def _entry(self, item: Any) -> Entry | None:
         if not isinstance(item, h5py.Dataset) or item.shape is None or item.dtype.kind not in "fiu":
             return None
-        if _text(item.attrs.get("MATLAB_class", "")) in ("char", "string") or "MATLAB_empty" in item.attrs:
+        if text_of(item.attrs.get("MATLAB_class", "")) in ("char", "string") or "MATLAB_empty" in item.attrs:
+            return None
+        if "MATLAB_object_decode" in item.attrs or is_bare_dimension(item):
             return None
         shape = item.shape[::-1] if self._matlab else item.shape
         return Entry(shape, functools.partial(_opened, self._path, item, self._matlab), alias=item.id in self._seen)
@@ -117,9 +117,9 @@ class _Walk:
     def _strings(self, item: Any) -> list[str]:
         if not isinstance(item, h5py.Dataset) or not item.size or item.size > MOST_ENTRIES:
             return []
-        if _text(item.attrs.get("MATLAB_class", "")) == "char" and "MATLAB_empty" not in item.attrs:
+        if text_of(item.attrs.get("MATLAB_class", "")) == "char" and "MATLAB_empty" not in item.attrs:
             return ["".join(map(chr, row)).strip() for row in np.atleast_2d(item[()].T)]
-        return [_text(value) for value in np.ravel(item[()])] if h5py.check_string_dtype(item.dtype) else []
+        return [text_of(value) for value in np.ravel(item[()])] if h5py.check_string_dtype(item.dtype) else []
 
     def _dataset(self, item: h5py.Dataset, name: str) -> None:
         if entry := self._entry(item):

@@ -1,34 +1,34 @@
 """What the rows above a table's numbers say: names, units, and an oscilloscope's settings."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from elastoscope.storage.lab.channels import Channel
-from elastoscope.storage.lab.labels import TIME_NAMES, Unit, known_unit, name_and_unit, plain, stated_unit
+from elastoscope.storage.lab.clocks import EvenClock
+from elastoscope.storage.lab.labels import SECOND, TIME_NAMES, Unit, known_unit, name_and_unit, plain, stated_unit
 from elastoscope.storage.lab.text import is_numeric
 
 COMMENTS = ("comment", "comments", "note", "notes", "remark", "remarks")
-_SECOND = Unit("time", 1.0)
 _LONGEST_UNIT = 8
 # The names of settings, as Tektronix, Siglent and Yokogawa spell them.
 _UNIT_KEYS, _TIME_UNIT_KEYS = ("vertical units", "vunit"), ("horizontal units", "hunit")
 _STEP_KEYS, _START_KEYS = ("sample interval", "hresolution"), ("hoffset",)
 
 
-@dataclass(frozen=True)
-class EvenClock:
-    """In seconds."""
-
-    start: float
-    step: float
-
-
 @dataclass
 class Headings:
     channels: list[Channel]
-    clock: EvenClock | None = None
     comments: set[int] = field(default_factory=set)
     """The columns, from 0, that hold remarks."""
+    length_unit: Unit | None = None
+    """Where a setting gives it."""
+    texts: list[Channel] = field(default_factory=list)
+    """The columns that hold text."""
+
+    @property
+    def label_name(self) -> str | None:
+        return self.texts[0].name if self.texts else None
 
 
 def names_time_or_place(cells: list[str], path: Path) -> bool:
@@ -85,10 +85,9 @@ def _rigol(above: list[list[str]], width: int, path: Path) -> Headings | None:
         return None
     start, step = (_number(above[-1][place : place + 1]) for place in (width, width + 1))
     units = [known_unit(cell) for cell in (above[-1] + [""] * width)[:width]]
-    channels = [
-        Channel(n, name, unit, counts=n == 1) for n, (name, unit) in enumerate(zip(names, units, strict=False), 1)
-    ]
-    return Headings(channels, EvenClock(start, step) if start is not None and step else None)
+    clock = EvenClock(start, step) if start is not None and step else None
+    labelled = enumerate(zip(names, units, strict=False), 1)
+    return Headings([Channel(n, name, unit, counts=n == 1, clock=clock) for n, (name, unit) in labelled])
 
 
 def read_headings(above: list[list[str]], width: int, path: Path) -> Headings:
@@ -108,12 +107,27 @@ def read_headings(above: list[list[str]], width: int, path: Path) -> Headings:
         ]
     time_unit = next(map(known_unit, _setting(settings, _TIME_UNIT_KEYS)), None)
     if any(key.startswith("lecroy") for key in settings):
-        time_unit = _SECOND
+        time_unit = SECOND
     if channels[0].is_clock and not channels[0].unit:
         channels[0] = replace(channels[0], unit=time_unit)
-    if time_unit == _SECOND and (step := _number(_setting(settings, _STEP_KEYS))):
-        found.clock = EvenClock(_number(_setting(settings, _START_KEYS)) or 0.0, step)
+    if time_unit and time_unit.kind == "frequency":
+        channels[0] = replace(channels[0], unit=time_unit)
+    if time_unit == SECOND:
+        channels[:] = [replace(own, clock=_own_clock(settings, own, width)) for own in channels]
+    lines = (re.fullmatch(r"length unit:? (\S+)", plain(" ".join(row))) for row in above)
+    found.length_unit = next((known_unit(line[1]) for line in lines if line), None)
     return found
+
+
+def _own_clock(settings: dict[str, list[str]], channel: Channel, width: int) -> EvenClock | None:
+    """A setting has one value for all channels, or one for each."""
+
+    def value(keys: tuple[str, ...]) -> float | None:
+        cells = _setting(settings, keys)
+        return _number(cells[max(0, channel.number - 2) :] if len(cells) == width - 1 else cells)
+
+    step = value(_STEP_KEYS)
+    return EvenClock(value(_START_KEYS) or 0.0, step) if step and step > 0 else None
 
 
 def side_headings(rows: list[list[str]], width: int, path: Path) -> Headings:

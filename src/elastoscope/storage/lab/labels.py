@@ -9,6 +9,14 @@ from elastoscope.errors import warn
 
 MOTIONS = ("displacement", "velocity", "acceleration")
 TIME_NAMES = ("time", "t", "zeit", "temps", "timestamp", "times", "x_value", "x-axis")
+_AXIS_NAMES = {
+    "t": ("time", "t", "times", "zeit", "temps"),
+    "f": ("frequency", "frequencies", "freq", "f", "frequenz"),
+    "x": ("x",),
+    "y": ("y",),
+    "p": ("point", "points", "sensor", "sensors", "channel", "channels", "node", "nodes"),
+    "c": ("component", "components"),
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,7 @@ def factor_of(unit: Unit | None) -> float | None:
     return unit.factor if unit else None
 
 
+SECOND = Unit("time", 1.0)
 DECIBELS = Unit("level in decibels", 1.0)
 # Letter case carries no meaning here, since nobody measures waves in megametres.
 _SHORT = {"": 1.0, "c": 1e-2, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
@@ -44,7 +53,7 @@ _UNITS = {
     **{name: Unit("voltage", factor) for name, factor in _prefixed(("v",), ("volt",)).items()},
     **{"g": Unit("acceleration", 9.80665), "ips": Unit("velocity", 0.0254), "min": Unit("time", 60.0)},
     **dict.fromkeys(("kn", "newton", "newtons", "lbf", "n"), Unit("force", 1.0)),
-    **dict.fromkeys(("hz", "khz", "mhz"), Unit("frequency", 1.0)),
+    **dict.fromkeys(("hz", "khz", "mhz", "ghz", "hertz"), Unit("frequency", 1.0)),
     **dict.fromkeys(("°c", "degc", "°f"), Unit("temperature", 1.0)),
     **dict.fromkeys(("pa", "kpa", "mpa", "bar"), Unit("pressure", 1.0)),
     **dict.fromkeys(("db", "dbv", "dbm"), DECIBELS),
@@ -92,4 +101,11 @@ def name_and_unit(heading: str, where: object, of_image: bool = False) -> tuple[
     for pattern in (r"(.*?) ?\bin (\S+)", r"(.*?) / (\S+)", rf"({timed_or_placed})[/_ ](\S+)"):
         if (match := re.fullmatch(pattern, plain(heading)[:200])) and (unit := known_unit(match[2])):
             return match[1], unit
-    return plain(heading), None
+    # The name stays whole where more follows the unit, as in `w (nm) @ t=0`.
+    inner = map(known_unit, re.findall(r"[\[(]([^\[\]()]{1,20})[\])]", heading))
+    return plain(heading), next(filter(None, inner), None)
+
+
+def axis_of(name: str) -> str | None:
+    """The letter of an axis by its name, with f for a frequency."""
+    return next((letter for letter, names in _AXIS_NAMES.items() if plain(name) in names), None)

@@ -1,23 +1,20 @@
-"""LabVIEW's files: LVM, which is text in segments, and TDMS."""
+"""LabVIEW's LVM files, which are text in segments."""
 
-import contextlib
 import itertools
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
-from elastoscope.storage.lab.headings import EvenClock, Headings
+from elastoscope.storage.lab.channels import Channel, Wanted
+from elastoscope.storage.lab.clocks import EvenClock
+from elastoscope.storage.lab.headings import Headings
 from elastoscope.storage.lab.labels import Unit, plain, stated_unit
-from elastoscope.storage.lab.recording import Joined, RawArray, Recording, spool
+from elastoscope.storage.lab.recording import RawArray, Recording, spool
+from elastoscope.storage.lab.spreadsheets import is_workbook
+from elastoscope.storage.lab.table import Table
 from elastoscope.storage.lab.text import Dialect, Row, filled_lines, is_missing, is_numeric
-from elastoscope.storage.lab.text_tables import Table
 
 
 @dataclass
@@ -28,7 +25,9 @@ class _Segment:
 
 
 def is_lvm(path: Path) -> bool:
-    return next(filled_lines(path), (0, ""))[1].lstrip('\ufeff"').startswith("LabVIEW Measurement")
+    return not is_workbook(path) and next(filled_lines(path), (0, ""))[1].lstrip('\ufeff"').startswith(
+        "LabVIEW Measurement"
+    )
 
 
 def _dialect(path: Path, decimal: str | None) -> Dialect:
@@ -53,12 +52,16 @@ def _channels(path: Path, settings: dict[str, Row]) -> list[Channel]:
     ]
 
 
-def _clock_of(segment: _Segment, dialect: Dialect) -> EvenClock | None:
-    rows = [segment.settings.get(key) for key in ("X0", "Delta_X")]
-    values = [np.unique(dialect.numbers(row[0], [cell for cell in row[1][1:] if cell])) for row in rows if row]
-    if len(values) == 2 and len(values[1]) > 1:
-        raise UserError(f"{dialect.path}: its channels have different steps; save them in files of their own")
-    return EvenClock(values[0][0], values[1][0]) if all(map(len, values)) and values[1:] and values[1][0] > 0 else None
+def _clock_of(segment: _Segment, channel: Channel, dialect: Dialect) -> EvenClock | None:
+    """A channel's settings stand above it, or with a column of times for each, above that."""
+
+    def setting(key: str) -> float:
+        line, cells = segment.settings.get(key, (0, []))
+        filled = [cell for cell in cells[1 : channel.number] if cell]
+        return float(dialect.numbers(line, filled[-1:])[0]) if filled else np.nan
+
+    start, step = setting("X0"), setting("Delta_X")
+    return EvenClock(start, step) if np.isfinite(start) and step > 0 and not channel.is_clock else None
 
 
 def read_lvm(path: Path, wanted: Wanted, scratch: Path) -> Recording:
@@ -92,6 +95,8 @@ def read_lvm(path: Path, wanted: Wanted, scratch: Path) -> Recording:
     if not segments[-1].rows:
         raise UserError(f"{path}: it is truncated: its last header has no rows of numbers after it")
     count = len(segments)
+    if wanted.scan.axes not in (None, "tp"):
+        raise UserError(f"{path}: the option axes ({wanted.scan.axes}) contradicts the file (tp); leave it out")
     if name := wanted.scan.array:
         if name not in map(str, range(1, count + 1)):
             raise UserError(f"{path}: the option array must be the number of one of its {count} segments")
@@ -99,7 +104,7 @@ def read_lvm(path: Path, wanted: Wanted, scratch: Path) -> Recording:
 
     def table(first: _Segment, rows: int) -> Table:
         numbers = RawArray(flat, float, (rows, len(channels)), 8 * first.first_row * len(channels))
-        return Table(path, Headings(channels, _clock_of(first, dialect)), numbers)
+        return Table(path, Headings([replace(own, clock=_clock_of(first, own, dialect)) for own in channels]), numbers)
 
     recording = table(segments[0], sum(segment.rows for segment in segments)).recording(wanted)
     clocks = [table(segment, segment.rows).recording(wanted).times for segment in segments if segments[1:]]
@@ -108,64 +113,7 @@ def read_lvm(path: Path, wanted: Wanted, scratch: Path) -> Recording:
             raise UserError(
                 f"{path}: its {count} segments do not follow each other in time; pick one with the option array"
             )
+        if sum(map(len, known)) != sum(segment.rows for segment in segments):
+            raise UserError(f"{path}: its channels start apart; pick one of its {count} segments with the option array")
         recording.times = np.concatenate(known)
-    return recording
-
-
-@contextlib.contextmanager
-def _tdms_errors(path: Path) -> Iterator[None]:
-    """npTDMS only logs that a file is cut short or that it cannot scale a channel, and raises anything on others."""
-    complaints: list[str] = []
-    catcher = logging.Handler(logging.WARNING)
-    catcher.emit = lambda record: complaints.append(record.getMessage())  # type: ignore[method-assign]
-    logging.getLogger("nptdms").addHandler(catcher)
-    try:
-        yield
-    except UserError:
-        raise
-    except Exception as error:
-        complaints.append(str(error))
-    finally:
-        logging.getLogger("nptdms").removeHandler(catcher)
-    if complaints:
-        raise UserError(f"{path}: it is truncated, damaged or no TDMS file ({complaints[0][:200]})")
-
-
-def read_tdms(path: Path, wanted: Wanted) -> Recording:
-    """The channels of one group, which the option `array` names where there are several."""
-    from nptdms import TdmsFile
-
-    with _tdms_errors(path):
-        # An open file, so that no index beside it is trusted.
-        file = TdmsFile.open(path.open("rb"))
-        groups = {
-            g.name: own for g in file.groups() if (own := [c for c in g.channels() if len(c) and c.dtype.kind in "fiu"])
-        }
-    name = wanted.scan.array or (next(iter(groups)) if len(groups) == 1 else "")
-    if not (own := {plain(key): channels for key, channels in groups.items()}.get(plain(name), [])):
-        raise UserError(f"{path}: name one of its groups with the option array: {', '.join(groups) or 'it has none'}")
-    labels = [str(channel.properties.get("unit_string", "")) for channel in own]
-    channels = [
-        Channel(n, plain(c.name), stated_unit(label, path))
-        for n, (c, label) in enumerate(zip(own, labels, strict=True), 1)
-    ]
-    timings = set()
-
-    def read(channel: Channel) -> Floats:
-        with _tdms_errors(path):
-            return np.asarray(own[channel.number - 1][:], dtype=float)
-
-    def joined(chosen: list[Channel]) -> tuple[Any, str]:
-        for channel in (own[channel.number - 1] for channel in chosen):
-            timings.add((len(channel), *(channel.properties.get(key) for key in ("wf_start_offset", "wf_increment"))))
-        if len(timings) > 1:
-            raise UserError(f"{path}: its channels differ in length or clock; choose some with the option channels")
-        return Joined([lambda c=c: read(c) for c in chosen], (next(iter(timings))[0],)), "pt"
-
-    recording = recording_of(path, channels, wanted, read, joined)
-    ((length, start, step),) = timings
-    # LabVIEW writes a step of 1 for a plain array.
-    if recording.times is None and isinstance(step, float) and step != 1:
-        recording.times = (start or 0.0) + step * np.arange(length)
-        recording.time_unit = 1.0
     return recording

@@ -3,36 +3,48 @@
 import functools
 import math
 import struct
-import zlib
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from elastoscope.storage.lab import limits
 from elastoscope.storage.lab.catalogue import HINT_OF_COMPLEX, MOST_DEPTH, Catalogue, Entry
+from elastoscope.storage.lab.matlab_headers import NUMBERS, Variable, byte_order, element, variables
 from elastoscope.storage.lab.recording import RawArray, StoredArray, spool
 
 _STREAM_FROM = 10**7
-_BLOCK = 2**18
-_COMPRESSED, _COMPLEX = 15, 0x800
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_CONTAINERS = ("struct", "cell", "char")
 
 
-def _table(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
-    from scipy.io import matlab, whosmat
+def _loaded(path: Path, variable: Variable, **options: bool) -> Any:
+    from scipy.io import loadmat, matlab
 
+    limits.check_bytes(path, variable.size, limits.MOST_BYTES_READ_WHOLE, f"{variable.name}, which is read whole,")
     try:
-        return list(whosmat(path))
+        with warnings.catch_warnings():
+            # SciPy takes all objects for variables of one name.
+            warnings.filterwarnings("ignore", "Duplicate variable name")
+            return loadmat(path, variable_names=[variable.name], **options)[variable.name]
     except matlab.MatReadError as error:
         raise ValueError(error) from None
+
+
+def plain_variables(path: Path) -> dict[str, Any]:
+    """All but the objects, with structs as dictionaries."""
+    readable = (variable for variable in variables(path) if variable.kind in (NUMBERS, *_CONTAINERS))
+    return {variable.name: _loaded(path, variable, simplify_cells=True) for variable in readable}
 
 
 def _add(found: Catalogue, name: str, value: Any, depth: int = 0) -> None:
     """What SciPy has read of a struct, a cell or a string."""
     if depth > MOST_DEPTH:
         raise ValueError(f"{name[:40]} is nested more than {MOST_DEPTH} deep")
-    if entry := _entry(value):
+    if type(value).__name__ == "MatlabOpaque":
+        found.others[name] = "an object of MATLAB's, such as a string or a table; save it as a plain array"
+    elif entry := _entry(value):
         found.arrays[name] = entry
     elif not isinstance(value, np.ndarray) or not value.size or value.dtype.kind not in "UOV":
         found.others[name] = "empty, or not an array of real numbers"
@@ -57,59 +69,37 @@ def _entry(value: Any) -> Entry | None:
 
 def list_variables(path: Path, scratch: Path) -> Catalogue:
     """Structs and cells are read whole."""
-    from scipy.io import loadmat
-
     found = Catalogue()
-    for name, shape, kind in _table(path):
-        if kind.startswith(("double", "single", "int", "uint")):
-            found.arrays[name] = Entry(shape, functools.partial(_read_variable, path, name, scratch))
-        elif kind in ("struct", "cell", "char"):
-            _add(found, name, loadmat(path, variable_names=[name])[name])
+    for variable in variables(path):
+        if variable.kind == NUMBERS:
+            found.arrays[variable.name] = Entry(variable.shape, functools.partial(_read, path, variable, scratch))
+        elif variable.kind in _CONTAINERS:
+            _add(found, variable.name, _loaded(path, variable))
         else:
-            found.others[name] = f"of MATLAB's class {kind}; save it as a plain array"
+            found.others[variable.name] = f"of MATLAB's class {variable.kind}; save it as a plain array"
     return found
 
 
-def _read_variable(path: Path, name: str, scratch: Path) -> StoredArray:
-    from scipy.io import loadmat
-
-    table = _table(path)
-    index = [entry[0] for entry in table].index(name)
-    shape = table[index][1]
-    if math.prod(shape) < _STREAM_FROM:
-        values = loadmat(path, variable_names=[name])[name]
-        if np.iscomplexobj(values):
-            raise ValueError(f"{name} is complex{HINT_OF_COMPLEX}")
+def _read(path: Path, variable: Variable, scratch: Path) -> StoredArray:
+    order = byte_order(path)
+    values = _loaded(path, variable) if math.prod(variable.shape) < _STREAM_FROM or not order else None
+    if variable.is_complex or (values is not None and np.iscomplexobj(values)):
+        raise ValueError(f"{variable.name} is complex{HINT_OF_COMPLEX}")
+    if values is not None:
         return StoredArray(values.T, reversed_axes=True)
-
+    assert order
     flat = spool(scratch)
     with path.open("rb") as file:
-        order = "<" if file.read(128)[126:] == b"IM" else ">"
-        for _ in range(index):
-            file.seek(struct.unpack(f"{order}II", file.read(8))[1], 1)
-        flat.writelines(_element(file, order))
+        file.seek(variable.position)
+        flat.writelines(element(file, order))
     end = flat.tell()
-    # After its own tag, a matrix has four parts: flags, dimensions, name and numbers.
-    flat.seek(16)
-    if struct.unpack(f"{order}I", flat.read(4))[0] & _COMPLEX:
-        raise ValueError(f"{name} is complex{HINT_OF_COMPLEX}")
-    flat.seek(8)
-    for _ in range(3):
-        kind, size = struct.unpack(f"{order}II", flat.read(8))
-        flat.seek(0 if kind >> 16 else -(-size // 8) * 8, 1)
+    flat.seek(variable.header_size)
     kind, size = struct.unpack(f"{order}II", flat.read(8))
+    if kind >> 16:
+        # Up to four bytes share a word with their tag.
+        kind, size = kind & 0xFFFF, kind >> 16
+        flat.seek(-4, 1)
     if end < flat.tell() + size:
-        raise ValueError(f"{name} ends early")
-    return StoredArray(RawArray(flat, order + _NUMBER_TYPES[kind], shape[::-1], flat.tell()), reversed_axes=True)
-
-
-def _element(file: IO[bytes], order: str) -> Iterator[bytes]:
-    """The bytes of the matrix element at the file's position, tag included."""
-    tag = file.read(8)
-    kind, left = struct.unpack(f"{order}II", tag)
-    inflater = zlib.decompressobj()
-    if kind != _COMPRESSED:
-        yield tag
-    while left and (block := file.read(min(_BLOCK, left))):
-        left -= len(block)
-        yield inflater.decompress(block) if kind == _COMPRESSED else block
+        raise ValueError(f"{variable.name} ends early")
+    stored = RawArray(flat, order + _NUMBER_TYPES[kind], variable.shape[::-1], flat.tell())
+    return StoredArray(stored, reversed_axes=True)

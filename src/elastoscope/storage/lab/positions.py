@@ -27,14 +27,19 @@ class Positions:
     def of(self, sensors: list[str] | None) -> Floats:
         """By name where both files have names, and otherwise row by row."""
         if not (sensors and self.labels):
-            if any(not all(map(is_numeric, column)) for column in self.labels):
+            counting = [[str(first + n) for n in range(len(self.points))] for first in (0, 1)]
+            if any(column not in counting and _names_something(column) for column in self.labels):
                 warn(f"{self.path}: the traces have no names, so they take its rows in their order")
             return self.points
+        # A scope keeps a channel's samples in a group of its name.
+        groups = [sensor.split("/")[-2] for sensor in sensors if "/" in sensor]
+        if len(set(groups)) == len(sensors) and any(set(groups) <= set(column) for column in self.labels):
+            sensors = groups
         names = set(sensors)
         known = max(self.labels, key=lambda column: len(set(column) & names))
         if not set(known) & names and all(map(str.isdigit, known)):
             # CH2 is the sensor of the number 2. Without such digits, numbers that only count the rows name nothing.
-            endings = [re.sub(r"^\D*0*(?=\d)", "", sensor) for sensor in sensors]
+            endings = [re.sub(r"^(?:\D*|.*\b(?:n|node):? ?)0*(?=\d+$)", "", sensor) for sensor in sensors]
             if set(endings) <= set(known):
                 sensors = endings
             elif known in ([str(first + n) for n in range(len(known))] for first in (0, 1)):
@@ -47,6 +52,10 @@ class Positions:
                     "skip leaves a channel out"
                 )
         return self.points[[known.index(sensor) for sensor in sensors]]
+
+
+def _names_something(column: list[str]) -> bool:
+    return all(map(str.isdigit, column)) or not all(map(is_numeric, column))
 
 
 def _unheaded_columns(path: Path, body: list[Row], has_height: bool) -> list[int]:
@@ -63,9 +72,11 @@ def _unheaded_columns(path: Path, body: list[Row], has_height: bool) -> list[int
     return columns
 
 
-def read_positions(path: Path, decimal: str | None, has_height: bool, of_image: bool = False) -> Positions:
+def read_positions(
+    path: Path, decimal: str | None, has_height: bool, of_image: bool = False, sheet: str | None = None
+) -> Positions:
     """Columns x, y and perhaps z, and perhaps the sensors' names. `has_height` says that an option gives z."""
-    text = TextFile(path, decimal)
+    text = TextFile(path, decimal, sheet)
     rows = list(text.rows())
     start, headed = 0, False
     # Below the headings, a row with a slip in one coordinate must not pass for a further heading.

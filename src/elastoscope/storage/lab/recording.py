@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -60,6 +60,17 @@ def spool(scratch: Path) -> IO[bytes]:
 
 
 @dataclass(frozen=True)
+class Dimension:
+    """What a file says of one axis of an array."""
+
+    letter: str | None = None
+    """As in the option axes, or f for a frequency."""
+    values: Floats | None = None
+    """The positions or the times along it."""
+    unit: Unit | None = None
+
+
+@dataclass(frozen=True)
 class StoredArray:
     """`stored` is sliced like an array. With `reversed_axes`, users know its axes in the opposite order (MATLAB's)."""
 
@@ -68,6 +79,8 @@ class StoredArray:
     unit: Unit | None = None
     axes: str | None = None
     """Where the file's own form tells them."""
+    dimensions: tuple[Dimension, ...] = ()
+    """In the order in which users know the axes."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -95,3 +108,9 @@ class Recording:
     directions: Floats | None = None
     channels_chosen: bool = True
     """False for a plain array, whose channels are known only once its axes are."""
+    coordinates: dict[str, Dimension] = field(default_factory=dict)
+    """By the letter of their axis."""
+    bare_rate: tuple[str, float] | None = None
+    """The name and the value of a sample rate without a unit."""
+    pairs: str | None = None
+    """The name of an array that seems to hold each trace's sender and receiver."""

@@ -13,6 +13,8 @@ import numpy as np
 from elastoscope.encoding import text_lines
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
+from elastoscope.storage.lab import limits
+from elastoscope.storage.lab.spreadsheets import is_workbook, sheet_lines
 
 Row = tuple[int, list[str]]
 """A line's number, and its trimmed cells."""
@@ -42,6 +44,10 @@ _NUMERIC = re.compile(r"[-+−]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eEdD][-+−]?[0-
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[^\{mark}\d]\d*)?") for mark in ".,"}
 
 
+# A heading among others with single spaces between them: `A`, `A (mm/s)`, `t / us` or `w (nm) @ t=0`.
+_HEADING = re.compile(r'"[^"]*"|(?:[^\s(\[]{0,200} ?[(\[][^)\]]{0,40}[)\]]\S*|\S+)(?: (?:@|/|in) \S+)?')
+
+
 def is_numeric(cell: str) -> bool:
     return _NUMERIC.fullmatch(cell) is not None
 
@@ -54,8 +60,10 @@ def is_data(cells: list[str]) -> bool:
     return any(map(is_numeric, cells)) and all(is_numeric(cell) or is_missing(cell) for cell in cells)
 
 
-def filled_lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in text_lines(path):
+def filled_lines(path: Path, sheet: str | None = None) -> Iterator[tuple[int, str]]:
+    if path.is_file():
+        limits.check_bytes(path, path.stat().st_size, limits.MOST_TEXT_BYTES, "a file of text")
+    for number, line in sheet_lines(path, sheet) if is_workbook(path) else text_lines(path):
         if line.strip(" \t\ufeff\u00a0"):
             # One spelling for accents, and for the wide digits and brackets of East Asian keyboards.
             yield number, unicodedata.normalize("NFKC", line)
@@ -116,10 +124,12 @@ class Dialect:
 class TextFile:
     """Finds the separator and the decimal mark. `width` is the usual number of cells in a row."""
 
-    def __init__(self, path: Path, decimal: str | None = None) -> None:
+    def __init__(self, path: Path, decimal: str | None = None, sheet: str | None = None) -> None:
         self.path = path
-        lines = _sample(path)
-        self.dialect = Dialect(path, _separator([line for _, line in lines]), decimal or ".", bool(decimal))
+        self._sheet = sheet
+        lines = _sample(filled_lines(path, sheet))
+        separator = "\t" if is_workbook(path) else _separator([line for _, line in lines])
+        self.dialect = Dialect(path, separator, decimal or ".", bool(decimal))
         self.sample = [cells for _, cells in self.dialect.split(lines)]
         if not (numeric := [cells for cells in self.sample if any(map(is_numeric, cells))]):
             raise UserError(f"{path}: it holds no rows of numbers")
@@ -143,7 +153,26 @@ class TextFile:
                 )
 
     def rows(self) -> Iterator[Row]:
-        return self.dialect.split(filled_lines(self.path))
+        for entry in filled_lines(self.path, self._sheet):
+            for number, cells in self.dialect.split([entry]):
+                yield number, cells if is_data(cells) else self._as_headings(entry[1].strip(), cells)
+
+    def _as_headings(self, line: str, cells: list[str]) -> list[str]:
+        """Headings hold spaces, and NumPy writes them after a # with whatever separator it is given."""
+        is_comment = line.startswith(("#", "%"))
+        if self.dialect.separator and not (is_comment and len(cells) == 1):
+            return cells
+        line = line.lstrip("#% ")
+        words = [word.strip('"') for word in _HEADING.findall(line)]
+        splits = [
+            re.split(r"\s{2,}|\t", line),
+            words,
+            re.split(r"\s*[,;]\s*", line) if is_comment else [],
+            line.split(),
+        ]
+        fitting = next((own for own in splits if len(own) == self.width), cells)
+        # A comment with numbers in it is a remark, unless they are the times of a table of positions.
+        return cells if is_comment and any(map(is_numeric, fitting)) and fitting[0].casefold() != "x" else fitting
 
     def fitted(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) < self.width or any(cells[self.width :]):
@@ -155,7 +184,7 @@ class TextFile:
 
     def blocks(self, first: int, ignored: frozenset[int]) -> Iterator[Floats]:
         """The rows of numbers from this line on, some at a time. The ignored columns may hold anything, or lack."""
-        lines = itertools.dropwhile(lambda entry: entry[0] < first, filled_lines(self.path))
+        lines = itertools.dropwhile(lambda entry: entry[0] < first, filled_lines(self.path, self._sheet))
         while block := list(itertools.islice(lines, max(1, _BLOCK_CELLS // self.width))):
             if ignored or (values := self._plain_numbers([line for _, line in block])) is None:
                 rows = [(line, self.without(cells, ignored)) for line, cells in self.dialect.split(block)]
@@ -182,10 +211,10 @@ class TextFile:
         return np.where(np.isfinite(values), values, np.nan) if values.shape[1] == self.width else None
 
 
-def _sample(path: Path) -> list[tuple[int, str]]:
+def _sample(filled: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
     lines = []
     letters = 0
-    for entry in itertools.islice(filled_lines(path), _MOST_SAMPLE_LINES):
+    for entry in itertools.islice(filled, _MOST_SAMPLE_LINES):
         lines.append(entry)
         letters += len(entry[1])
         if letters > _SAMPLE_LETTERS and len(lines) >= _FEWEST_SAMPLE_LINES:

@@ -9,6 +9,7 @@ import numpy as np
 
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
+from elastoscope.storage.lab import limits
 from elastoscope.storage.lab.channels import Channel, Wanted, common_unit, matching
 from elastoscope.storage.lab.labels import MOTIONS, Unit, known_unit, plain, stated_unit
 from elastoscope.storage.lab.recording import Joined, Recording, StoredArray, spool
@@ -190,6 +191,7 @@ def read_geometry(path: Path, scratch: Path) -> Geometry:
 
 def read_universal(path: Path, wanted: Wanted, scratch: Path, given: Geometry | None = None) -> Recording:
     """`given` is the geometry of a second file."""
+    limits.check_bytes(path, path.stat().st_size, limits.MOST_TEXT_BYTES, "a Universal File")
     own = Geometry()
     records = _Records(spool(scratch), wanted.scan.frequency)
     for dataset in datasets(path, scratch):

@@ -91,7 +91,7 @@ class Queue:
         return str(ids[-1])
 
     def would_accept(self, options: Sequence[str]) -> bool:
-        """By SLURM's own trial, which submits nothing. It checks the account and the size, but no partition's limits."""
+        """By SLURM's own trial, which submits nothing. It checks the account, but no partition's limits."""
         try:
             self._sbatch([*options, "--test-only"], "#!/bin/sh\n")
         except UserError as error:

@@ -1,7 +1,8 @@
-"""Tables of traces, and of a source's signal."""
+"""A table's headings and numbers, and the table of a source's signal."""
 
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
@@ -13,7 +14,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
 from elastoscope.storage.lab.headings import Headings, read_headings, side_headings
 from elastoscope.storage.lab.labels import factor_of, plain
-from elastoscope.storage.lab.recording import RawArray, Recording, Taken, spool
+from elastoscope.storage.lab.recording import RawArray, Recording, Taken
 from elastoscope.storage.lab.text import TextFile, is_data, is_missing, is_numeric
 
 # A spreadsheet's error, or a decimal number with something before it.
@@ -30,6 +31,12 @@ class Table:
     path: Path
     headings: Headings
     numbers: RawArray
+    row_labels: Callable[[], list[str]] = list
+    """Reads the first column of text."""
+
+    def warn_of_text(self) -> None:
+        for channel in self.headings.texts:
+            warn(f"{self.path}: the column {channel} holds text, and is left out")
 
     def column(self, channel: Channel) -> Floats:
         rows = self.numbers.shape[0]
@@ -42,13 +49,7 @@ class Table:
         def joined(chosen: list[Channel]) -> tuple[Taken, str]:
             return Taken(self.numbers, 1, [channel.number - 1 for channel in chosen]), "tp"
 
-        recording = recording_of(self.path, self._channels(), wanted, self.column, joined)
-        # The settings' step has more digits than a column that is rounded until it stands still.
-        if (clock := self.headings.clock) and (recording.times is None or 0 in np.diff(recording.times)):
-            start = clock.start if recording.times is None else recording.times[0]
-            recording.times = start + clock.step * np.arange(self.numbers.shape[0])
-            recording.time_unit = 1.0
-        return recording
+        return recording_of(self.path, self._channels(), wanted, self.column, joined)
 
     def _channels(self) -> list[Channel]:
         """A first column without a name that rises evenly is no sensor."""
@@ -105,8 +106,8 @@ def _split(text: TextFile, ignored: frozenset[int]) -> tuple[list[list[str]], in
     raise UserError(f"{text.path}: it holds no rows of numbers in its first {_MOST_HEADING_ROWS:,} lines")
 
 
-def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tuple[Headings, int]:
-    """Write all columns as doubles, with NaN in those of text. Returns the headings and the number of rows."""
+def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tuple[Headings, int, int]:
+    """Write all columns as doubles, with NaN in those of text. Returns the headings, the first line and the rows."""
     if plain(text.sample[0][0]) == "record length" and text.width >= 5 and is_data(text.sample[0][3:5]):
         headings = side_headings(text.sample, text.width, text.path)
         first = 1
@@ -116,9 +117,7 @@ def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tupl
         above, first = _split(text, textual)
         headings = read_headings(above, text.width, text.path)
     ignored = textual | headings.comments
-    for channel in headings.channels:
-        if channel.number - 1 in textual - headings.comments:
-            warn(f"{text.path}: the column {channel} holds text, and is left out")
+    headings.texts = [channel for channel in headings.channels if channel.number - 1 in textual - headings.comments]
     headings.channels = [channel for channel in headings.channels if channel.number - 1 not in ignored]
     if not headings.channels:
         raise UserError(f"{text.path}: it holds no column of numbers")
@@ -131,29 +130,27 @@ def _copy_numbers(text: TextFile, skipped: list[str], target: IO[bytes]) -> tupl
     target.flush()
     if not rows:
         raise UserError(f"{text.path}: it holds no rows of numbers")
-    return headings, rows
+    return headings, first, rows
 
 
-def read_table(path: Path, wanted: Wanted, flat: IO[bytes]) -> Table:
-    """The numbers go to the end of `flat`."""
-    text = TextFile(path, wanted.scan.decimal)
+def _cells_of(text: TextFile, columns: list[Channel], first: int) -> list[str]:
+    rows = (cells for line, cells in text.rows() if line >= first and not cells[0].startswith(("#", "%")))
+    return [(cells + [""] * text.width)[columns[0].number - 1] for cells in rows] if columns else []
+
+
+def read_table(path: Path, decimal: str | None, skipped: list[str], flat: IO[bytes], sheet: str | None = None) -> Table:
+    """The numbers go to the end of `flat`. The skipped columns may hold anything."""
+    text = TextFile(path, decimal, sheet)
     offset = flat.seek(0, 2)
-    headings, rows = _copy_numbers(text, wanted.scan.skip, flat)
-    return Table(path, headings, RawArray(flat, float, (rows, text.width), offset))
+    headings, first, rows = _copy_numbers(text, skipped, flat)
 
+    def labels() -> list[str]:
+        if len(found := _cells_of(text, headings.texts, first)) not in (0, rows):
+            raise UserError(f"{path}: each of its rows needs a name and numbers")
+        return found
 
-def read_traces(path: Path, wanted: Wanted, scratch: Path) -> Recording:
-    table = read_table(path, wanted, spool(scratch))
-    recording = table.recording(wanted)
-    scan = wanted.scan
-    if recording.times is None and not (scan.sample_rate or scan.time):
-        names = [channel.name for channel in table.headings.channels if channel.name]
-        listing = f"; its headings are {', '.join(names[:30])}" if names else ""
-        raise UserError(
-            f"{path}: which column holds the times? Give its heading or number as the option time, or give "
-            f"sample_rate{listing}"
-        )
-    return recording
+    # A folder has many tables, and only one with labels needs its text again.
+    return Table(path, headings, RawArray(flat, float, (rows, text.width), offset), labels if headings.texts else list)
 
 
 def read_signal(path: Path) -> tuple[Floats, Floats, float | None]:
