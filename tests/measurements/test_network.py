@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import re
+import shutil
 from pathlib import Path
 
 import h5py
@@ -17,6 +18,7 @@ from elastoscope.measurements.network.health import transducers_of
 from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
+from elastoscope.study.yaml_file import read_yaml
 from elastoscope.workflow.overview import checked_study
 from mechanics.test_derivatives import SPECTRAL, check_tangent_and_transpose
 from network import EXAMPLE, WAVELENGTH, peak_of_delay_and_sum, study_of, write_records
@@ -119,8 +121,31 @@ def test_records_are_matched_by_name_and_may_lack_the_sender(tmp_path, monkeypat
     assert found == pytest.approx(1e-3 * np.array([[np.nan, 1, 2], [3, np.nan, 2], [3, 1, 2]]), nan_ok=True)
 
 
-def test_inspect_draws_delay_and_sum(tmp_path, capsys):
-    words = ["inspect", FILES / "pitted.h5", "--baseline", FILES / "baseline.h5", "--drive", "30 us"]
+PAIRS = {
+    "all": lambda sender, receiver: True,
+    "one way": lambda sender, receiver: sender < receiver,
+    "five senders": lambda sender, receiver: sender in range(0, 10, 2),
+}
+
+
+def copy_records(folder, pairs):
+    """The example's, with only these paths."""
+    for name in ("pitted.h5", "baseline.h5"):
+        shutil.copy(FILES / name, folder)
+        stored = DataFile(FILES / name, MM_AND_US)
+        places = stored.indices_of(stored.senders)
+        with h5py.File(folder / name, "r+") as file:
+            values = file["voltage"][()]
+            for sender, receiver in np.ndindex(len(places), len(places)):
+                if not PAIRS[pairs](sender, receiver):
+                    values[sender, :, places[receiver]] = np.nan
+            file["voltage"][...] = values
+
+
+@pytest.mark.parametrize("pairs", PAIRS)
+def test_inspect_draws_delay_and_sum(pairs, tmp_path, capsys):
+    copy_records(tmp_path, pairs)
+    words = ["inspect", tmp_path / "pitted.h5", "--baseline", tmp_path / "baseline.h5", "--drive", "30 us"]
     assert main([*map(str, words), "-o", str(tmp_path / "a.png")]) == 0
     (line,) = (line for line in capsys.readouterr().out.splitlines() if "peaks at" in line)
     peak = [1e3 * float(part.split("= ")[1]) for part in line.split(",")]
@@ -140,6 +165,15 @@ def test_inspect_draws_delay_and_sum(tmp_path, capsys):
 def test_a_network_that_cannot_run_is_named(changes, message, tmp_path):
     with pytest.raises(UserError, match=message):
         network_model(tmp_path, **changes)
+
+
+@pytest.mark.slow
+def test_a_network_without_a_path_in_both_directions_gets_no_verdict(tmp_path):
+    copy_records(tmp_path, "one way")
+    study = read_yaml(ROOT / "config/network.yaml") | {"results": "out"}
+    study["network"]["positions"] = str(FILES / "transducers.csv")
+    study["experiments"] = {"e": {"data": "pitted.h5", "baseline": "baseline.h5"}}
+    assert "no path is recorded in both directions" in run_study(tmp_path, study, status=2).stdout
 
 
 @pytest.mark.slow

@@ -24,6 +24,8 @@ def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Im
     speed, leaving = direct_arrivals(before * clock.taper, senders, data.times, quiet_from)
     fitter = Fitter(clock, before, after)
     drift = fitter.fit()
-    working = fitter.likeness(drift).min(axis=0) >= _LEAST_LIKENESS
+    # In a network of pairs, a transducer may only send or only receive.
+    has_role = np.array([fitter.valid.any(axis=(1, 2)), fitter.valid.any(axis=(0, 2))])
+    working = np.all(fitter.likeness(drift) >= _LEAST_LIKENESS, axis=0, where=has_role)
     changes = fitter.change(drift) * fitter.weights * np.outer(working, working)[..., None]
     return delay_and_sum(changes, senders, data.times, speed, leaving)

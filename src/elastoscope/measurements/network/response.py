@@ -151,7 +151,7 @@ class Fitter:
         stretch = max(np.arange(-_MOST_STRETCH, _MOST_STRETCH, _STRETCH_STEP).tolist(), key=coherence)
         factors = _rank_one(*correlations(stretch))
         # A turn by half a period is a reversed transducer. Most are taken to be the right way round.
-        axes = np.angle(np.sum(factors**2 / np.maximum(np.abs(factors), 1e-300) ** 2, axis=1, keepdims=True)) / 2
+        axes = np.angle(np.sum((factors / np.maximum(np.abs(factors), 1e-300)) ** 2, axis=1, keepdims=True)) / 2
         axes += np.pi * (np.median((factors * np.exp(-1j * axes)).real, axis=1, keepdims=True) < 0)
         turned = factors * np.exp(-1j * axes)
         signs = np.where(turned.real < 0, -1, 1)
@@ -198,5 +198,6 @@ def _balancing(records: Floats) -> Floats:
     receiving = squares.sum(axis=0)
     # A dead one's noise must not be raised to the others' level.
     sending, receiving = (np.maximum(part, np.median(part) / 4) for part in (sending, receiving))
-    weights = 1 / np.maximum(np.sqrt(np.outer(sending, receiving)), 1e-300)
+    sizes = np.sqrt(np.outer(sending, receiving))
+    weights = 1 / np.where(sizes > 0, sizes, np.inf)
     return np.asarray(weights / np.sqrt(max(np.sum(weights**2 * squares), 1e-300)))[..., None]
