@@ -197,13 +197,20 @@ def test_a_harmonic_is_taken_as_its_shots_and_its_unit_allow(scans, plan_only):
     assert planned("plus.npy", "minus.npy", quantity="velocity", unit="mm/s") == ("sum", 1, True)
 
 
-def test_a_scan_that_an_older_reader_imported_is_imported_again(scans, plan_only, monkeypatch, capsys):
+def test_an_older_readers_import_stands_only_if_it_is_the_same(scans, plan_only, monkeypatch, capsys):
     assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
     assert capsys.readouterr().out.count("importing") == 1
     for module in ("mapping.folder", "measurements.scans"):
         monkeypatch.setattr(f"elastoscope.{module}.READER_VERSION", 99)
+    assert plan_only(scans / "intact.npy")[0] == 0
+    assert "carrying on" in capsys.readouterr().out
+    with h5py.File("out/imported.h5", "r+") as file:
+        right = file["velocity"][()]
+        file["velocity"][:, :, :5] = 0
     assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
     assert capsys.readouterr().out.count("importing the scan\nscreening") == 1
+    with h5py.File("out/imported.h5") as file:
+        assert np.array_equal(file["velocity"], right)
 
 
 def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_command(scans, plan_only, capsys):

@@ -129,6 +129,42 @@ def test_an_option_that_the_table_contradicts_is_refused(layout, options, parts,
     refused(f"{LAYOUTS[layout](VALUES)} {options}", capsys, *parts)
 
 
+def test_a_spreadsheets_padding_notes_and_letter_case_change_nothing():
+    options = f"{V} --points plain.csv"
+    rows = [[1e-6 * n, value, "", ""] for trace in VALUES.T for n, value in enumerate(trace)]
+    settings = [["LECROYHDO", 1, "Waveform", ""], ["Segments", 2, "SegmentSize", 12], ["Time", "Ampl", "", ""]]
+    assert imported(f"{write([*settings, *rows])} {options}") == pytest.approx(VALUES)
+
+    options = LAYOUTS["wide"](VALUES)
+    Path("a.csv").write_text(Path("a.csv").read_text().replace("cm", "cm,,checked"))
+    assert imported(options) == pytest.approx(VALUES)
+
+    options = LAYOUTS["long with names"](VALUES)
+    Path("a.csv").write_text(Path("a.csv").read_text().replace("CH1", "ch1", 3))
+    assert imported(options) == pytest.approx(VALUES)
+
+    workbook(VALUES)
+    book = openpyxl.load_workbook("a.xlsx")
+    del book["Sensors"]
+    book.create_sheet("Notes", 0)["A1"] = "Measured on panel 7"
+    book.save("a.xlsx")
+    assert imported(f"a.xlsx {PLACED}") == pytest.approx(VALUES)
+
+
+@pytest.mark.parametrize("slip", ["about 0", "#VALUE!"])
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        ("t (us),CH1,CH2|{},1,2|1,3,4|2,5,6|3,7,8", ""),
+        ("sensor,t (us),v|CH1,{},1|CH2,0,2|CH1,1,3|CH2,1,4|CH1,2,5|CH2,2,6", ""),
+        ("time (us),{},1,2|CH1,1,3,5|CH2,2,4,6", "--axes pt"),
+    ],
+)
+def test_a_slip_in_the_first_row_of_numbers_is_named_and_is_no_heading(rows, options, slip, capsys):
+    Path("a.csv").write_text(rows.format(slip).replace("|", "\n"))
+    refused(f"a.csv {V} {options}", capsys, f"{slip!r} is not a number")
+
+
 def test_what_holds_no_samples_in_time_or_holds_them_twice_is_named(capsys):
     refused(f"{table('f [kHz],CH1,CH2', '{n},{a},{b}', VALUES)} {V} --sample-rate 1e6", capsys, "spectrum")
     refused(f"{table('x (mm),y (mm),Amplitude,Phase', '{n},0,{a},{b}', VALUES)} {V}", capsys, "map --frequency")

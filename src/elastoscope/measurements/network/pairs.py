@@ -66,6 +66,8 @@ def read_pairs(path: Path, where: str, positions: Positions, scratch: Path) -> I
     labels = _of_array(file, name, scratch) if arrays.holds_arrays(file) else _of_table(file, name)
     if not labels:
         raise UserError(f"{file}: it lists no pairs")
+    if gap := next((number for number, pair in enumerate(labels, 1) if not all(pair)), None):
+        raise UserError(f"{file}: its pair number {gap} lacks its sender or its receiver")
     pairs = _rows_of_transducers(file, labels, positions)
     if len(np.unique(pairs, axis=0)) < len(pairs):
         raise UserError(f"{file}: a pair is there twice; average its repeats first")

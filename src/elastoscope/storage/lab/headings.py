@@ -1,6 +1,5 @@
 """What the rows above a table's numbers say: names, units, and an oscilloscope's settings."""
 
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -114,9 +113,16 @@ def read_headings(above: list[list[str]], width: int, path: Path) -> Headings:
         channels[0] = replace(channels[0], unit=time_unit)
     if time_unit == SECOND:
         channels[:] = [replace(own, clock=_own_clock(settings, own, width)) for own in channels]
-    lines = (re.fullmatch(r"length unit:? (\S+)", plain(" ".join(row))) for row in above)
-    found.length_unit = next((known_unit(line[1]) for line in lines if line), None)
+    found.length_unit = _length_unit(above)
     return found
+
+
+def _length_unit(above: list[list[str]]) -> Unit | None:
+    """The one length in a row such as `% Length unit: mm`."""
+    lines = (plain(" ".join(row)) for row in above)
+    units = {known_unit(word) for line in lines if "length unit" in line for word in line.split()}
+    lengths = [unit for unit in units if unit and unit.kind == "displacement"]
+    return lengths[0] if len(lengths) == 1 else None
 
 
 def _own_clock(settings: dict[str, list[str]], channel: Channel, width: int) -> EvenClock | None:

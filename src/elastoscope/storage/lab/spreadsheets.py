@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # Excel's own limit.
 _MOST_ROWS = 2**20
 _TOP_ROWS = 200
+_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
 
 
 def is_workbook(path: Path) -> bool:
@@ -53,9 +55,17 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
         yield ["" if cell is None else " ".join(str(cell).replace('"', " ").split()) for cell in row]
 
 
+def _top_cells(sheet: Any) -> Iterator[str]:
+    return itertools.chain.from_iterable(itertools.islice(_rows(sheet), _TOP_ROWS))
+
+
 def _chosen(path: Path, workbook: Any, name: str | None) -> Any:
-    filled = [sheet for sheet in workbook.worksheets if any(map(any, itertools.islice(_rows(sheet), _TOP_ROWS)))]
-    chosen = [sheet for sheet in filled if plain(sheet.title) == plain(name)] if name else filled
+    """The sheet of this name, or else the only one that holds numbers."""
+    filled = [sheet for sheet in workbook.worksheets if any(_top_cells(sheet))]
+    if name:
+        chosen = [sheet for sheet in filled if plain(sheet.title) == plain(name)]
+    else:
+        chosen = [sheet for sheet in filled if any(map(_NUMBER.fullmatch, _top_cells(sheet)))] or filled
     if len(chosen) != 1:
         raise UserError(
             f"{path}: name one of its sheets, with the option array or for positions as FILE:SHEET: "

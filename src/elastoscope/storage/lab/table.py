@@ -12,7 +12,7 @@ import numpy as np
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage.lab.channels import Channel, Wanted, recording_of
-from elastoscope.storage.lab.headings import Headings, read_headings, side_headings
+from elastoscope.storage.lab.headings import Headings, names_time_or_place, read_headings, side_headings
 from elastoscope.storage.lab.labels import factor_of, plain
 from elastoscope.storage.lab.recording import RawArray, Recording, Taken
 from elastoscope.storage.lab.text import TextFile, is_data, is_missing, is_numeric
@@ -84,6 +84,19 @@ def _is_on_a_ramp_from_zero(text: TextFile, rows: list[list[str]]) -> bool:
     return bool(np.isclose(second, 2 * first, rtol=0.05, atol=0))
 
 
+def _is_data_with_a_slip(cells: list[str], above: list[list[str]], path: Path) -> bool:
+    """Such a row must not pass for a heading. Above the headings, `Probe 1, 10` may be a setting."""
+    if is_numeric(cells[0]):
+        return True
+    slips = [cell for cell in cells if not (is_numeric(cell) or is_missing(cell))]
+    if len(slips) != 1 or not any(map(is_numeric, cells)):
+        return False
+    if _SPOILT_NUMBER.fullmatch(slips[0]):
+        return True
+    # The headings may have a row of units below them. Where time runs across, the row's own label names it.
+    return any(map(str.isdigit, slips[0])) and any(names_time_or_place(row, path) for row in above[-3:])
+
+
 def _split(text: TextFile, ignored: frozenset[int]) -> tuple[list[list[str]], int]:
     """The rows above the first row of numbers, and that row's line."""
     above: list[list[str]] = []
@@ -96,11 +109,9 @@ def _split(text: TextFile, ignored: frozenset[int]) -> tuple[list[list[str]], in
             continue
         if is_data(own[: text.width]) and (len(own) > 1 or text.width == 1):
             return above, line
-        # A row that is mostly numbers is data with a slip in it, and must not pass for a heading.
-        spoilt = _SPOILT_NUMBER.fullmatch(own[0]) and is_data(own[1:])
-        if (is_numeric(own[0]) or spoilt) and len(own) == text.width > 1:
-            text.dialect.numbers(line, own)
         above.append(cells)
+        if len(own) == text.width > 1 and _is_data_with_a_slip(own, above, text.path):
+            text.dialect.numbers(line, own)
         if len(above) > _MOST_HEADING_ROWS:
             break
     raise UserError(f"{text.path}: it holds no rows of numbers in its first {_MOST_HEADING_ROWS:,} lines")

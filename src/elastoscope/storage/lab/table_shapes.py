@@ -105,7 +105,8 @@ def read_long(table: Table, wanted: Wanted) -> Recording | None:
     if places:
         labels, length_unit = _positions(table, places)
     else:
-        labels, length_unit = table.column(keys[0]) if keys else np.array(table.row_labels()), None
+        labels = table.column(keys[0]) if keys else np.array([plain(label) for label in table.row_labels()])
+        length_unit = None
     _, first_rows, point_of = np.unique(labels, axis=0, return_index=True, return_inverse=True)
     times, step_of = np.unique(table.column(timing[0]), return_inverse=True)
     count = len(first_rows)
@@ -125,7 +126,7 @@ def read_long(table: Table, wanted: Wanted) -> Recording | None:
     if places:
         recording.points, recording.length_unit = labels[np.sort(first_rows)], length_unit
     else:
-        recording.names = [f"{own:.15g}" if keys else plain(own) for own in labels[np.sort(first_rows)]]
+        recording.names = [f"{own:.15g}" if keys else str(own) for own in labels[np.sort(first_rows)]]
     return recording
 
 

@@ -140,7 +140,7 @@ class TextFile:
         self.body = [cells for cells in numeric if len(cells) == usual]
         """The sample's rows that look like data."""
         # Some programs end each line with a separator. A column that has a heading is real, even if it is empty.
-        filled = [cells for cells in self.sample if len(cells) == usual]
+        filled = [cells for cells in self._without_settings() if len(cells) == usual]
         self.width = max(index + 1 for index, column in enumerate(zip(*filled, strict=True)) if any(column))
         later = self.body[len(self.body) // 4 :]
         commas = [cell for cells in later for cell in cells if "," in cell and is_numeric(cell)]
@@ -151,6 +151,13 @@ class TextFile:
                     f"{path}: the comma in {commas[0]!r} may mark decimals or thousands; say which with the "
                     "option decimal"
                 )
+
+    def _without_settings(self) -> list[list[str]]:
+        """The sample from its headings on. A spreadsheet pads all rows to the width of the longest setting."""
+        first = max(0, self.sample.index(self.body[0]) - 1)
+        while first and not any(map(is_numeric, self.sample[first - 1])):
+            first -= 1
+        return self.sample[first:]
 
     def rows(self) -> Iterator[Row]:
         for entry in filled_lines(self.path, self._sheet):
