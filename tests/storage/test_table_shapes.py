@@ -165,6 +165,15 @@ def test_a_slip_in_the_first_row_of_numbers_is_named_and_is_no_heading(rows, opt
     refused(f"a.csv {V} {options}", capsys, f"{slip!r} is not a number")
 
 
+@pytest.mark.parametrize(
+    "rows",
+    ["y,w @ t=0,w @ t=1|0,1,2|1,3,4", "x,y,t,w|0 mm,0,0,1|0 mm,0,1,2|0 mm,1,0,3|0 mm,1,1,4"],
+)
+def test_a_table_that_lacks_a_coordinate_is_told_which(rows, capsys):
+    Path("a.csv").write_text(rows.replace("|", "\n"))
+    refused(f"a.csv {UNPLACED}", capsys, "a column x of bare numbers")
+
+
 def test_what_holds_no_samples_in_time_or_holds_them_twice_is_named(capsys):
     refused(f"{table('f [kHz],CH1,CH2', '{n},{a},{b}', VALUES)} {V} --sample-rate 1e6", capsys, "spectrum")
     refused(f"{table('x (mm),y (mm),Amplitude,Phase', '{n},0,{a},{b}', VALUES)} {V}", capsys, "map --frequency")

@@ -130,6 +130,20 @@ def read_long(table: Table, wanted: Wanted) -> Recording | None:
     return recording
 
 
+def refuse_half_placed(table: Table, wanted: Wanted) -> None:
+    """A wide or a long table that has only one of x and y would otherwise get a message about its clock."""
+    channels = table.headings.channels
+    lacking = {"x", "y"} - {channel.name for channel in channels}
+    if len(lacking) != 1 or len(channels) < 3 or wanted.scan.sample_rate or wanted.positions:
+        return
+    if timing := clocks(table.path, channels, wanted):
+        is_placed = 2 * len(np.unique(table.column(timing[0]))) <= table.numbers.shape[0]
+    else:
+        is_placed = sum("=" in str(channel.name) for channel in channels) > 1
+    if is_placed:
+        raise UserError(f"{table.path}: its points need a column {lacking.pop()} of bare numbers, also along a line")
+
+
 def read_transposed(table: Table, wanted: Wanted) -> Recording:
     """Time runs across. A column of text names the rows, and columns x and y place them."""
     path = table.path

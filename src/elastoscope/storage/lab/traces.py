@@ -11,7 +11,13 @@ from elastoscope.storage.lab.channels import Wanted, refuse_spectrum
 from elastoscope.storage.lab.recording import Recording
 from elastoscope.storage.lab.spreadsheets import is_workbook
 from elastoscope.storage.lab.table import Table, read_table
-from elastoscope.storage.lab.table_shapes import read_long, read_transposed, read_wide, with_segments
+from elastoscope.storage.lab.table_shapes import (
+    read_long,
+    read_transposed,
+    read_wide,
+    refuse_half_placed,
+    with_segments,
+)
 
 _IMAGE_PARTS = ({"magnitude", "phase"}, {"amplitude", "phase"}, {"real", "imaginary"}, {"real", "imag"}, {"re", "im"})
 _PROBE = re.compile(r"point: \(([-+.e0-9]+), ([-+.e0-9]+)(?:, ([-+.e0-9]+))?\)")
@@ -51,6 +57,7 @@ def traces_of(path: Path, wanted: Wanted, flat: IO[bytes]) -> tuple[Recording, l
         raise UserError(f"{path}: the axes {scan.axes!r} do not fit a table: tp if time runs down, pt if across")
     if not recording:
         if not is_transposed:
+            refuse_half_placed(table, wanted)
             table.warn_of_text()
         recording = read_transposed(table, wanted) if is_transposed else table.recording(wanted)
         _place_probes(recording)
