@@ -172,7 +172,7 @@ def _reader_of(data: Path, fingerprint: str) -> int | None:
 def _is_read_as_before(command: _Command, data: Path) -> bool:
     """Whether today's readers give the import that older ones did. Then all that rests on it stands."""
     with tempfile.TemporaryDirectory(dir=data.parent) as folder:
-        _import(command, anew := Path(folder, data.name))
+        _import(command, anew := Path(folder, data.name), "comparing the scan with its earlier import")
         return hdf5.hold_the_same(data, anew)
 
 
@@ -203,8 +203,8 @@ def _has_absolute_units(command: _Command, layout: Layout) -> bool:
     return not assumed & {"quantity", "unit"}
 
 
-def _import(command: _Command, output: Path) -> None:
+def _import(command: _Command, output: Path, purpose: str = "importing the scan") -> None:
     # A crop may bring a larger scan within the limit.
     check = None if command.request.crop else refuse_oversized
-    with activity("importing the scan"):
+    with activity(purpose):
         import_scan(command.scan, Units(), output, functools.partial(_stand_in, command), command.of_scan, check)
