@@ -3,6 +3,8 @@
 import ctypes
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -62,6 +64,21 @@ def test_a_compiler_that_fails_on_fast_flags_gets_safe_ones(tmp_path, monkeypatc
     (tmp_path / "cc").write_text(script)
     monkeypatch.setattr(compiler, "_installed_compiler", lambda: ["sh", str(tmp_path / "cc")])
     assert is_right(compiler.load(SOURCE, is_right)) and "failed on the wave kernel" in capsys.readouterr().err
+
+
+def test_a_compiler_that_fails_before_it_reads_does_not_kill_a_process_that_petsc_has_set_up():
+    code = """
+import signal
+from elastoscope.mechanics.spectral import compiler
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+try:
+    compiler.load(" " * 10**6, bool)
+except compiler.UserError as error:
+    print(error)
+"""
+    failing = "sh -c 'case $* in *-E*) exit 0;; esac; exit 4' cc"
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"CC": failing}, capture_output=True)
+    assert done.returncode == 0 and b"cannot compile" in done.stdout
 
 
 def test_the_library_that_another_node_stored_first_stays(tmp_path):

@@ -44,11 +44,11 @@ class Site:
         for job in self.jobs.values():
             job[:2] = state, reason
 
-    def run(self, words, input, env, **_):
+    def run(self, words, stdin, env, **_):
         self.calls.append((self.now, words))
         options = [word for word in words if word.startswith("--")]
         cluster = (value_of(options, "clusters") or env.get("SLURM_CLUSTERS", "")).split(",")[-1]
-        self.script = input or self.script
+        self.script = stdin.read() or self.script
         output, error = getattr(self, words[0])(cluster, options, words)
         return subprocess.CompletedProcess(words, int(bool(error)), output, error)
 

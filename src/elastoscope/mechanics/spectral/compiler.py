@@ -7,7 +7,6 @@ import hashlib
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from pathlib import Path
 from elastoscope.errors import UserError
 from elastoscope.mechanics.runtime import KERNEL_CACHE_VARIABLE, kernel_cache
 from elastoscope.storage.atomic import replacing
+from elastoscope.subprocesses import run_with_input
 
 _FAST = ["-O2", "-ffp-contract=fast"]
 # GCC leaves this off on x86. It saves a tenth of the kernel's time.
@@ -70,7 +70,7 @@ def _native_flags() -> list[str]:
 
 def _call(arguments: list[str], source: str) -> str:
     command = [*_compiler(), *arguments, "-x", "c", "-"]
-    done = subprocess.run(command, input=source, capture_output=True, text=True, check=False)
+    done = run_with_input(command, source)
     if done.returncode:
         raise _CompilerError(
             f"{shlex.join(command)} cannot compile the wave kernel; check CC and ELASTOSCOPE_CFLAGS. "

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from elastoscope.errors import UserError
+from elastoscope.subprocesses import run_with_input
 
 _ANSWER_SECONDS = 120
 # What a user or a site sets for SLURM to read. It sets the other variables of such names itself, for one job.
@@ -40,9 +41,7 @@ def call(*words: str, script: str = "") -> str:
         # The others are told each job's own cluster.
         plain.pop("SLURM_CLUSTERS", None)
     try:
-        done = subprocess.run(
-            words, input=script, capture_output=True, text=True, timeout=_ANSWER_SECONDS, env=plain, check=False
-        )
+        done = run_with_input(words, script, plain, _ANSWER_SECONDS)
     except subprocess.TimeoutExpired:
         raise PassingError(f"{words[0]} gave no answer in {_ANSWER_SECONDS} s") from None
     except OSError as error:
