@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from elastoscope import Result, open_result
-from elastoscope.storage.lab.complex_arrays import list_numbers
+from elastoscope.readers.lab.complex_arrays import list_numbers
 from harness import ELASTOSCOPE, print_row, scratch_folder
 
 # Each file's pitch in mm, its frequency in kHz and its points along x and y.

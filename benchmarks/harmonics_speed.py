@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.mechanics.engines import make_simulator
-from elastoscope.mechanics.simulator import Simulator
+from elastoscope.mechanics.simulator import WaveSolver
+from elastoscope.meshing import build_mesh
 from elastoscope.study.physics import Physics
 from harness import print_row
 from time_forward import median_seconds
@@ -40,7 +40,7 @@ STRUCTURES = {
 }
 
 
-def simulator_of(structure: dict[str, Any], clock: dict[str, Any], sign: int = 1, **solver: Any) -> Simulator:
+def simulator_of(structure: dict[str, Any], clock: dict[str, Any], sign: int = 1, **solver: Any) -> WaveSolver:
     load = {"kind": "surface", "position": [0, 0], "half_width": 4, "direction": [0, 0, 1], "signal": BURST}
     physics = Physics.model_validate(
         {

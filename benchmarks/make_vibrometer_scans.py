@@ -10,10 +10,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.io import savemat
 
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.engines import make_simulator
+from elastoscope.meshing import build_mesh
 from elastoscope.study.calibrated import calibrated
 from elastoscope.study.experiments import Synthetic
 from elastoscope.study.load import load_study

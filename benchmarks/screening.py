@@ -20,8 +20,8 @@ from scipy import fft
 
 from elastoscope.mapping.materials import METALS
 from elastoscope.mapping.request import UNITS
-from elastoscope.screening.brief import Brief
 from elastoscope.screening.screen import screen
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.storage.data_file import DataFile
 from harness import ELASTOSCOPE, ROOT, Usage, measure, print_row, scratch_folder
 from scans import Defect, Setting, scan, wavefield
@@ -91,7 +91,7 @@ def on_the_measured_scan(lines: Path) -> None:
 
     file = DataFile(Path("out1/imported.h5"), UNITS.model_dump())
     jobs = {
-        "The screening": lambda: screen(file, Brief(UNITS, METALS["aluminium"].material(UNITS), 2.0)),
+        "The screening": lambda: screen(file, ScreeningSetup(UNITS, METALS["aluminium"].material(UNITS), 2.0)),
         "The wavenumber filter": lambda: wavenumber_filter(file.read(0).reshape(-1, 200, 200)),
     }
     for name, job in jobs.items():

@@ -30,7 +30,7 @@ def median_seconds(tasks: dict[str, Callable[[], object]], repeats: int) -> dict
 
 
 def operations_per_substep(simulator) -> int:
-    """Additions and multiplications in the true cells of a plain plate, as sheet.c and steps.c do them."""
+    """Additions and multiplications in the true cells of a plain plate, as waveguide.c and steps.c do them."""
     form, nodes = simulator.kernel.form, len(simulator.lattice.columns)
     size = len(form.slopes)
     half, middle = divmod(size, 2)

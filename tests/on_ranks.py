@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh import position_order
 from elastoscope.mechanics.engines import make_simulator
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.parameters.vector import Parameters
 from elastoscope.study.load import load_study

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
 

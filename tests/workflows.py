@@ -24,6 +24,7 @@ RESULT = "out/e/m/result.h5"
 
 
 def elastoscope(folder, *arguments, status=0, environment=None):
+    """`status` is 2 for input that is refused, and 1 for a job that fails."""
     done = subprocess.run(
         [*ELASTOSCOPE, *map(str, arguments)],
         cwd=folder,
@@ -33,7 +34,7 @@ def elastoscope(folder, *arguments, status=0, environment=None):
         text=True,
         timeout=1800,
     )
-    assert (done.returncode == 0) == (status == 0), done.stdout
+    assert done.returncode == status, done.stdout
     assert "Traceback" not in done.stdout, done.stdout
     return done
 

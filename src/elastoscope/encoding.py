@@ -3,8 +3,12 @@
 import codecs
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from elastoscope.errors import UserError
+
+Document = dict[str, Any]
+"""YAML or JSON as it was read, before a typed object is made of it."""
 
 LONGEST_LINE = 16_000_000
 _MARKS = (

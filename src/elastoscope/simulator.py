@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.engines import make_simulator, observed_positions
 from elastoscope.mechanics.simulator import Traces
 from elastoscope.mechanics.taping.functional import no_annotations, reduced_functional
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.parameters.vector import Parameters
 from elastoscope.study.physics import Physics

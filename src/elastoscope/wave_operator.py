@@ -8,15 +8,15 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.communicator import total
-from elastoscope.mechanics.simulator import Linearisation, Simulator
+from elastoscope.mechanics.simulator import Linearisation, WaveSolver
 from elastoscope.mechanics.taping.functional import value_and_gradient
 from elastoscope.misfit.misfit import Misfit
 from elastoscope.parameters.vector import Parameters
 
 
 @dataclass(frozen=True)
-class Probed:
-    """Gradients as (probe, unknown), scaled so that their squares add up to their variance."""
+class RandomGradients:
+    """Gradients as (realisation, unknown), scaled so that their squares add up to their variance."""
 
     white: Floats
     """Of white noise."""
@@ -30,7 +30,7 @@ class WaveOperator:
     """Vectors are whole on every rank."""
 
     def __init__(
-        self, parameters: Parameters, simulator: Simulator, misfit: Misfit, shots: Sequence[int] | None = None
+        self, parameters: Parameters, simulator: WaveSolver, misfit: Misfit, shots: Sequence[int] | None = None
     ) -> None:
         self.parameters = parameters
         self.simulator = simulator
@@ -102,7 +102,7 @@ class WaveOperator:
             squares += [total(self.misfit.measure(shot, traces)) for traces in (linear, change)]
         return math.sqrt(squares[0] / squares[1]) if squares[1] else 0.0
 
-    def probe(self, x: Floats, whites: int, shuffles: int) -> Probed:
+    def random_gradients(self, x: Floats, whites: int, shuffles: int) -> RandomGradients:
         """The adjoints of so many seeded random data for each shot."""
         self.move_to(x)
         self._kept.clear()
@@ -113,16 +113,16 @@ class WaveOperator:
             run = self.simulator.linearise(shot)
             source = run.traces
             squares[0] += total(self.misfit.compare(shot, source))
-            for probe in range(shuffles):
-                self.misfit.shuffle(shot, probe, source)
+            for realisation in range(shuffles):
+                self.misfit.shuffle(shot, realisation, source)
                 shuffled.append(self.parameters.transposed(run.adjoint(source)) / math.sqrt(shuffles))
-            for probe in range(whites):
-                self.misfit.draw(shot, probe, source)
+            for realisation in range(whites):
+                self.misfit.draw(shot, realisation, source)
                 white.append(self.parameters.transposed(run.adjoint(source)) / math.sqrt(whites))
             source[...] = 0
             squares[1] += total(self.misfit.compare(shot, source))
             del run
-        return Probed(np.array(white), np.array(shuffled), *np.sqrt(squares))
+        return RandomGradients(np.array(white), np.array(shuffled), *np.sqrt(squares))
 
     def out_of_phase(self, x: Floats) -> Floats:
         """The gradient for a residual that is a quarter of a period late at every frequency."""
@@ -137,9 +137,9 @@ class WaveOperator:
             gradient += self.parameters.transposed(run.adjoint(late))
         return gradient
 
-    def sensitivity(self, x: Floats, probes: int) -> Floats:
+    def sensitivity(self, x: Floats, realisations: int) -> Floats:
         """An estimate of ‖F′(x) eₖ‖ for each unknown k."""
-        return np.asarray(np.linalg.norm(self.probe(x, probes, 0).white, axis=0))
+        return np.asarray(np.linalg.norm(self.random_gradients(x, realisations, 0).white, axis=0))
 
 
 class ShotMisfit:

@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from elastoscope import errors
 from elastoscope.errors import UserError
-from elastoscope.geometry.mesh_files import read_mesh
-from elastoscope.geometry.readers import libraries
+from elastoscope.readers.meshes import libraries
+from elastoscope.readers.meshes.mesh_files import read_mesh
 from fuzzing import floats, mutants
 from geometry.test_meshes import area, gmsh_file
 

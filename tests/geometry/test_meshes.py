@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.damages import true_alpha, true_field
 from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.grid import build_grid
-from elastoscope.geometry.mesh_files import read_mesh
 from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.mechanics.firedrake_engine.elements.sampling import sampling_matrix
-from elastoscope.study.experiments import Damage, Synthetic
+from elastoscope.meshing import build_mesh
+from elastoscope.readers.meshes.mesh_files import read_mesh
+from elastoscope.study.experiments import SimulatedDamage, Synthetic
 from mechanics.test_derivatives import taylor_orders
 from studies import ALUMINIUM, SOURCE, Model, physics_of, relative, tiny
 
@@ -174,13 +174,15 @@ def test_a_damage_is_painted_alike_on_a_finer_mesh_and_found_again():
     physics = physics_of(tiny(unknown={"plane": 0}))
     mesh, finer = build_mesh(physics), build_mesh(Synthetic(refine=2, refine_thickness=2).refined(physics))
     grid = build_grid(mesh, physics.unknown)
-    damages = [Damage(corner=[-2, 1], values=[[2, 3]])]
+    damages = [SimulatedDamage(corner=[-2, 1], values=[[2, 3]])]
     alpha = true_alpha(damages, grid, physics.rows)
     assert alpha.reshape(7, 7)[1, 4:6].tolist() == [2, 3] and np.count_nonzero(alpha != 1) == 2
     integral = finer.vertex_volumes @ (true_field(damages, physics, mesh, grid, finer) - 1)
     assert integral == pytest.approx(grid.volumes @ (alpha[0] - 1))
 
-    both = true_alpha([*damages, Damage(box={"lower": [1, -2], "upper": [2, 0]}, value=0.3)], grid, physics.rows)
+    both = true_alpha(
+        [*damages, SimulatedDamage(box={"lower": [1, -2], "upper": [2, 0]}, value=0.3)], grid, physics.rows
+    )
     stiff, soft = find_damages(grid, both, 0.05)
     assert (stiff.peak, soft.peak) == (3, 0.3) and [*soft.position, *soft.extent] == pytest.approx([1.5, -1, 0, 2, 3])
     assert not find_damages(grid, 1 + 0.01 * (both - 1), 0.05)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from elastoscope.inversion import LBFGS, GaussNewton, Landweber, Nesterov, Prior, Resesop, Space, Stop, solve
-from elastoscope.inversion.iteration import first_state, probe, update
+from elastoscope.inversion.iteration import first_state, solve_waves, update
 from elastoscope.inversion.problem import Problem
 from elastoscope.inversion.solving import _CallableOperator
 from elastoscope.storage.iterates import IterateStore
@@ -42,7 +42,7 @@ class Bent:
         operator = _CallableOperator(self.forward, self.adjoint, None, self.data, 1)
         state, found = first_state(method, problem), []
         while len(found) < count and not (found and found[-1].row.halt):
-            found.append(update(method, problem, state, probe(method, problem, state, operator)))
+            found.append(update(method, problem, state, solve_waves(method, problem, state, operator)))
             state = through(found[-1])
         return found
 

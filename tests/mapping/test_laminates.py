@@ -11,10 +11,10 @@ from delamination import EXAMPLE, write_data_sheet
 from elastoscope import open_result
 from elastoscope.cli import main
 from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.cross_section import SLIDING, WHOLE
 from elastoscope.mechanics.plate.directions import rough_section, wavenumbers
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.mechanics.plate.laminate import fit_laminate
-from elastoscope.mechanics.plate.section import SLIDING, WHOLE
 from elastoscope.study.calibrated import with_constants
 from elastoscope.study.load import load_study
 from elastoscope.study.material import Material
@@ -58,7 +58,7 @@ def test_speeds_in_all_directions_and_the_damping_are_fitted_to_plane_waves():
 
 def test_map_takes_a_laminates_file_and_refuses_what_does_not_fit_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("elastoscope.commands.mapping.launch", lambda *arguments: None)
+    monkeypatch.setattr("elastoscope.mapping.scan_to_verdict.launch", lambda *arguments: None)
     monkeypatch.setattr("elastoscope.commands.mapping.lock.acquire", lambda path: path.parent.mkdir(exist_ok=True))
     write_data_sheet(EXAMPLE, 0, Path("cfrp.yaml"))
 

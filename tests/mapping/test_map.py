@@ -120,7 +120,7 @@ def plan_only(tmp_path, monkeypatch):
     """`map` up to the start of the workflow. It returns the status, and the arguments for Snakemake."""
     launched = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("elastoscope.commands.mapping.launch", lambda *arguments: launched.append(arguments[1]))
+    monkeypatch.setattr("elastoscope.mapping.scan_to_verdict.launch", lambda *arguments: launched.append(arguments[1]))
     monkeypatch.setattr(
         "elastoscope.commands.mapping.lock.acquire", lambda path: path.parent.mkdir(exist_ok=True) or path.touch()
     )
@@ -200,7 +200,7 @@ def test_a_harmonic_is_taken_as_its_shots_and_its_unit_allow(scans, plan_only):
 def test_an_older_readers_import_stands_only_if_it_is_the_same(scans, plan_only, monkeypatch, capsys):
     assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
     assert capsys.readouterr().out.count("importing") == 1
-    for module in ("mapping.folder", "measurements.scans"):
+    for module in ("mapping.folder", "readers.importing.scans"):
         monkeypatch.setattr(f"elastoscope.{module}.READER_VERSION", 99)
     assert plan_only(scans / "intact.npy")[0] == 0
     assert "carrying on" in capsys.readouterr().out

@@ -4,12 +4,12 @@ import pytest
 from scipy import signal
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.measurements.noise import NoiseMeter, white_noise_gain
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.resampling import FINE, bridged, resampled, resampling_matrix
 from elastoscope.measurements.selection import check_baseline, component_map, select_points
 from elastoscope.measurements.source_fit import fit_waveform
+from elastoscope.meshing import build_mesh
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.experiments import Noise, Prepare
 from studies import physics_of, relative, tiny

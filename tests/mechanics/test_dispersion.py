@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.measurements.flaws import faulty_points, incoherent_square
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
@@ -13,6 +12,7 @@ from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
 from elastoscope.mechanics.plate.fit import fit_constants, measure_modes
 from elastoscope.mechanics.plate.mindlin import POISSONS_RATIO, evanescent_share, round_a_free_hole
 from elastoscope.mechanics.plate.stack import StackSection
+from elastoscope.meshing import build_mesh
 from elastoscope.study.material import Layer, Material
 from studies import Model, physics_of, tiny
 

@@ -6,9 +6,9 @@ import ufl
 from scipy.spatial.transform import Rotation
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.mechanics.firedrake_engine.energies import Law
 from elastoscope.mechanics.material.moduli import VOIGT, cell_tensors, engineering_moduli, tensor_at_rest
+from elastoscope.meshing import build_mesh
 from elastoscope.study.material import Material
 from studies import ALUMINIUM, PLY, ROOT, physics_of, relative, tiny
 

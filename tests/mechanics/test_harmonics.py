@@ -5,7 +5,7 @@ import pytest
 
 from elastoscope.errors import SolverError
 from elastoscope.mechanics.material.moduli import landau_constants
-from elastoscope.mechanics.spectral import wavefront
+from elastoscope.mechanics.spectral import time_tiling
 from mechanics.test_energies import MATERIALS, energy
 from mechanics.test_energies import material as material_of
 from studies import Model, physics_of, relative, tiny
@@ -203,11 +203,11 @@ def test_several_substeps_in_one_pass_give_the_same_harmonic(monkeypatch):
             ],
             observe={"points": POINTS, "harmonic": "sum"},
         )
-        return model.simulate(model.ones), model.simulator.medium.wavefront
+        return model.simulate(model.ones), model.simulator.medium.tiling
 
     plain, absent = harmonic()
-    monkeypatch.setattr(wavefront, "CACHE", 2e5)
-    monkeypatch.setattr(wavefront, "_LEAST_STRIP", 1)
+    monkeypatch.setattr(time_tiling, "CACHE", 2e5)
+    monkeypatch.setattr(time_tiling, "_LEAST_STRIP", 1)
     ahead, present = harmonic()
     assert present and not absent and relative(ahead, plain) < 1e-5
 

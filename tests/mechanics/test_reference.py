@@ -7,7 +7,7 @@ import pytest
 
 from elastoscope.geometry.damages import true_alpha
 from elastoscope.inversion import Landweber, Prior, Resesop, Space
-from elastoscope.inversion.iteration import first_state, probe, update
+from elastoscope.inversion.iteration import first_state, solve_waves, update
 from elastoscope.inversion.landweber import derivative_norm_squared
 from elastoscope.inversion.problem import Problem
 from elastoscope.study.load import load_study
@@ -74,6 +74,6 @@ def test_residuals(model, name, method):
     problem = Problem(model.ones, np.zeros(1), Space(model.ones), Prior(reference=1.0), floor=0.01)
     state = first_state(method, problem)
     for expected in REFERENCE["residual_norms_by_iteration"][name]:
-        iterate = update(method, problem, state, probe(method, problem, state, model.operator))
+        iterate = update(method, problem, state, solve_waves(method, problem, state, model.operator))
         assert iterate.row.residual == pytest.approx(expected, rel=1e-6)
         state = iterate.next_state

@@ -12,8 +12,8 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.lobatto import lobatto
 from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.mechanics.spectral.build import build_kernel
-from elastoscope.mechanics.spectral.proof import agrees_with_numpy
-from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.verification import agrees_with_numpy
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep
 from elastoscope.study.load import load_study
 from mechanics.test_derivatives import BOTH, EVERY_FIELD, SPECTRAL, SPLIT, damaged_model, soft_and_heavy
@@ -172,7 +172,7 @@ def test_a_stiff_and_light_patch_gets_more_substeps_and_stays_stable(tmp_path):
 
 
 def new_kernel(precision="single"):
-    return build_kernel(SheetScheme(physics_of(tiny(**RESOLVED))).form, precision)
+    return build_kernel(WaveguideScheme(physics_of(tiny(**RESOLVED))).form, precision)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
@@ -216,12 +216,12 @@ def test_several_substeps_in_one_pass_give_the_same_traces_and_gradient(damping,
     def computed():
         model = Model(physics_of(tiny(**RESOLVED | changes)), tmp_path)
         x = soft_and_heavy(model)
-        return model.simulator.medium.wavefront, model.simulate(x), model.operator.evaluate(x)[1]
+        return model.simulator.medium.tiling, model.simulate(x), model.operator.evaluate(x)[1]
 
-    wavefront, *plain = computed()
-    assert wavefront is None
-    monkeypatch.setattr("elastoscope.mechanics.spectral.wavefront.CACHE", 2e5)
-    monkeypatch.setattr("elastoscope.mechanics.spectral.wavefront._LEAST_STRIP", 1)
-    wavefront, *blocked = computed()
-    assert wavefront.depth > 2 and len(wavefront.strips) > 10
+    tiling, *plain = computed()
+    assert tiling is None
+    monkeypatch.setattr("elastoscope.mechanics.spectral.time_tiling.CACHE", 2e5)
+    monkeypatch.setattr("elastoscope.mechanics.spectral.time_tiling._LEAST_STRIP", 1)
+    tiling, *blocked = computed()
+    assert tiling.depth > 2 and len(tiling.strips) > 10
     assert max(map(relative, blocked, plain)) < 1e-4

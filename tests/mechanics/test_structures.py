@@ -8,13 +8,13 @@ from finat.quadrature import TensorProductQuadratureRule
 from scipy import linalg, optimize, special
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.nodal import NodalMesh
-from elastoscope.geometry.readers.curved import PLACES
 from elastoscope.mechanics.firedrake_engine.backend import fd
 from elastoscope.mechanics.material.moduli import four_indices, turned
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.meshing import build_mesh
+from elastoscope.readers.meshes.curved import PLACES
 from elastoscope.workflow.overview import checked_study, describe
 from geometry.test_meshes import PANEL, gmsh_file
 from mechanics.test_derivatives import BOTH, check_tangent_and_transpose, damaged_model, taylor_orders
@@ -259,7 +259,7 @@ def test_so_has_any_stack_in_any_direction_at_100_khz(plies, degree):
             physics_of(tiny(structure=structure, material=LAMINATE | {"plies": [ply - by for ply in plies]}))
             for by in (0, angle)
         )
-        wavenumber = Dispersion(Section(own.material, 2, 1, degree), np.radians(angle)).wavenumber(mode, 0.1)
+        wavenumber = Dispersion(CrossSection(own.material, 2, 1, degree), np.radians(angle)).wavenumber(mode, 0.1)
         assert safe_frequencies(turned_back, wavenumber)[index] == pytest.approx(0.1, rel=5e-3)
 
 

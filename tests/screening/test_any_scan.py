@@ -10,7 +10,7 @@ from scipy import ndimage
 from delamination import EXAMPLE
 from elastoscope import map_scan, open_result
 from elastoscope.cli import main
-from elastoscope.measurements.scattered import Gridded, moving, wide_gaps
+from elastoscope.measurements.gridding import Gridded, moving, wide_gaps
 from elastoscope.storage.screening_file import read_screening
 from scans import Defect, scan
 from screening.test_parts import THICK
@@ -80,7 +80,7 @@ def test_any_points_give_the_pit_alone_and_no_dark_area(pattern, mapped):
 
 def test_a_point_moves_to_its_node_with_its_own_noise():
     gridded = Gridded.of(places := places_of("random"), "")
-    own = places[gridded.own]
+    own = places[gridded.kept]
     nodes = gridded.lower + gridded.raster.pitch * np.transpose(gridded.raster.index)
     assert not gridded.is_exact and not wide_gaps(gridded.raster).any()
     assert np.abs((nodes - own) / gridded.raster.pitch).max() <= 0.5

@@ -6,8 +6,8 @@ from scipy import optimize, special
 
 from elastoscope.mapping.materials import METALS
 from elastoscope.mapping.request import UNITS
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.modes import DIRECTIONS, Modes
-from elastoscope.mechanics.plate.section import Section
 from elastoscope.screening.patches import Patches, plane_waves
 from studies import relative
 
@@ -16,7 +16,7 @@ PITCH = np.array([1.0, 1.3])
 
 
 def modes_of(thickness, curvature=0.0):
-    return Modes(Section(STEEL, thickness, 1, 7, curvature=curvature), STEEL.damping, 1.0, not curvature)
+    return Modes(CrossSection(STEEL, thickness, 1, 7, curvature=curvature), STEEL.damping, 1.0, not curvature)
 
 
 def rayleigh_lamb(thickness, frequency):

@@ -10,7 +10,7 @@ import pytest
 
 from elastoscope import map_scan, open_result
 from elastoscope.cli import main
-from elastoscope.screening.lighting import between, widest_rectangle
+from elastoscope.screening.signal_quality import between, widest_rectangle
 from elastoscope.storage.screening_file import read_screening
 from scans import Corrosion, Defect
 from screening.test_screen import PIT, PLATE, millimetres, options, scanned

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from elastoscope import errors
 from elastoscope.cli import main
-from elastoscope.storage.lab import limits
+from elastoscope.readers.lab import limits
 from storage.test_lab_files import refused
 
 VELOCITY = "--quantity velocity --unit m/s --direction 0 0 1 --z 0"

@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
-from elastoscope.measurements.scans import import_scan
+from elastoscope.readers.importing.scans import import_scan
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.units import Units
 from fuzzing import mutants

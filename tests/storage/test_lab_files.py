@@ -17,7 +17,7 @@ from elastoscope import errors
 from elastoscope.cli import main
 from elastoscope.commands.measurements import scan_of
 from elastoscope.errors import UserError
-from elastoscope.measurements.scans import import_scan
+from elastoscope.readers.importing.scans import import_scan
 from elastoscope.study.units import Units
 from fuzzing import mutants
 

@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from elastoscope.cli import main
 from elastoscope.measurements import interpretation
-from elastoscope.storage.lab import matlab, matlab_headers
+from elastoscope.readers.lab import matlab, matlab_headers
 
 X, Y, TIMES = np.arange(4) * 2e-3, np.arange(11) * 3e-3, np.arange(9) * 5e-7
 # In mm/s, as (x, y, time).

@@ -15,7 +15,7 @@ from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat
 
 from elastoscope.cli import main
-from elastoscope.storage.lab.complex_arrays import list_numbers
+from elastoscope.readers.lab.complex_arrays import list_numbers
 from storage.test_lab_files import (
     PLACED,
     VALUES,

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from elastoscope.storage.lab import limits
+from elastoscope.readers.lab import limits
 from storage.test_lab_files import (
     PLACED,
     VALUES,

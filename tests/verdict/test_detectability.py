@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize
 
 from elastoscope.geometry.grid import Grid
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 from elastoscope.verdict.detectability import smallest_seen
 from elastoscope.verdict.evidence import Evidence, Fit
-from elastoscope.verdict.probes import Probes
+from elastoscope.verdict.sensitivities import Sensitivities
 
 THRESHOLD = 0.05
 SPARSITY = 0.8
@@ -18,10 +18,14 @@ def evidence_at_one_point():
     """A unit change of α makes data of norm 1, and the penalty's slope is the sparsity."""
     one = np.ones((1, 1))
     grid = Grid(np.zeros((1, 3)), one, np.ones(1), np.zeros((0, 2), int))
-    probes = Probes(white=one[None], noise=one, caution=np.ones(1), residual=0.0, data_norm=1.0, wavelength=1.0)
-    method = Method(algorithm="lbfgs", penalty_unit="noise", sparsity=SPARSITY)
+    sensitivities = Sensitivities(
+        white=one[None], noise=one, caution=np.ones(1), residual=0.0, data_norm=1.0, wavelength=1.0
+    )
+    method = MethodSettings(algorithm="lbfgs", penalty_unit="noise", sparsity=SPARSITY)
     everywhere = np.ones(1, bool)
-    return Evidence(grid, one, method, Fit("stagnation", 0.0, None, None), probes, everywhere, everywhere, THRESHOLD)
+    return Evidence(
+        grid, one, method, Fit("stagnation", 0.0, None, None), sensitivities, everywhere, everywhere, THRESHOLD
+    )
 
 
 @pytest.mark.parametrize("imitated", [0, 0.5, 0.75, 0.9])

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.grid import build_grid
 from elastoscope.inversion import LBFGS, Stop, solve
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.resampling import resampled, resampling_matrix
+from elastoscope.meshing import build_mesh
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.plan import Plan
 from studies import ALUMINIUM, ROOT, SOURCE, Model, physics_of, relative, tiny

@@ -15,7 +15,7 @@ from elastoscope.study.cluster import Cluster
 from elastoscope.workflow.slurm.programs import script_of
 from elastoscope.workflow.slurm.queue import Queue
 from elastoscope.workflow.slurm.submissions import Submission
-from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
+from elastoscope.workflow.slurm.tracker import Timeouts, Tracked, Tracker
 from mapping.test_map import LOADED, words
 from scans import scan
 from slurm_cluster import NODE_MEGABYTES, NODES, wait_until
@@ -103,7 +103,7 @@ def test_slurm_runs_one_rank_under_pmi2_pmix_and_none(cluster, local, folder):
     for kind in ("pmi2", "pmix", "none"):
         assert cluster.ask("srun", "-n1", "--mem=500", f"--mpi={kind}", sys.executable, "-c", program) == "1\n"
     # Snakemake's stock plugin, which older profiles name, starts one rank with srun.
-    stock = [
+    nominal = [
         "--executor",
         "slurm",
         "--slurm-status-command",
@@ -118,7 +118,7 @@ def test_slurm_runs_one_rank_under_pmi2_pmix_and_none(cluster, local, folder):
     (folder / "bin/srun").chmod(0o755)
     plain = folder.rename(folder.with_name("plain"))
     variables = cluster.variables | {"PATH": f"{plain}/bin:{cluster.variables['PATH']}"}
-    run_study(plain, STUDY, *stock, *ON_SLURM, environment=variables)
+    run_study(plain, STUDY, *nominal, *ON_SLURM, environment=variables)
     assert_as_local(plain, local)
 
 
@@ -253,7 +253,7 @@ def test_slurm_ends_a_job_only_if_each_of_its_partitions_blocks_it(cluster, tmp_
     monkeypatch.setenv("SLURM_CONF", cluster.variables["SLURM_CONF"])
     layout = Layout(tmp_path)
     queue = Queue(layout)
-    tracker = Tracker(layout, queue, Limits(latency=5, blocked=1, longest_pause=1))
+    tracker = Tracker(layout, queue, Timeouts(latency=5, blocked=1, longest_pause=1))
     busy = queue.submit(["--nodes=2", "--exclusive", "--mem=10", "-o/dev/null"], script_of([], ["sleep 600"]))
     wait_until(lambda: cluster.jobs("%T") == ["RUNNING"], cluster.logs, 60)
     options = ["--time=10", "--mem=10", "-o/dev/null"]

@@ -17,7 +17,7 @@ from elastoscope.workflow.slurm.adoption import TERM_VARIABLE, note_plan, settle
 from elastoscope.workflow.slurm.programs import leave_allocation
 from elastoscope.workflow.slurm.queue import Queue
 from elastoscope.workflow.slurm.submissions import Submission, new_name, stored_submissions
-from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
+from elastoscope.workflow.slurm.tracker import Timeouts, Tracked, Tracker
 
 TIMED_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
 TOO_MANY = "sbatch: error: QOSMaxSubmitJobPerUserLimit\nsbatch: error: Batch job submission failed: Job violates policy"
@@ -93,7 +93,7 @@ class Run:
     def __init__(self, site, folder, seconds_between_looks=0.0):
         self.site, self.layout, self.jobs = site, Layout(folder), []
         self.queue = Queue(self.layout, seconds_between_looks=seconds_between_looks)
-        self.tracker = Tracker(self.layout, self.queue, Limits(latency=60, blocked=60))
+        self.tracker = Tracker(self.layout, self.queue, Timeouts(latency=60, blocked=60))
 
     def start(self, *options, **fields):
         self.jobs.append(Tracked(Submission(name=new_name("gradient"), options=options, script="", **fields)))

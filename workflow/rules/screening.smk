@@ -1,6 +1,6 @@
 # A window is an experiment with a mesh of its own. From `start` to `replay` it takes the rules of any run.
 rule window:
-    """Build a window's mesh, prepare its data, fit its incoming wave and probe its noise."""
+    """Build a window's mesh and prepare its data. Estimate the incoming wave, then the noise level."""
     input:
         settings=layout.settings("{experiment}"),
     output:

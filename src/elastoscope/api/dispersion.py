@@ -35,19 +35,19 @@ def dispersion_curves(
     """
     try:
         asked = _Question.model_validate({"thickness": thickness, "up_to": up_to, "angle": angle})
-        stock = find_material(os.fspath(material))
+        nominal = find_material(os.fspath(material))
     except ValidationError as error:
         raise ValueError(explain(error, _Question)) from None
     except UserError as error:
         raise ValueError(str(error).removeprefix("--")) from None
-    if isinstance(stock, Hybrid):
+    if isinstance(nominal, Hybrid):
         raise ValueError(f"{os.fspath(material)}: the modes of a `stack` have no names; give a metal or a laminate")
-    own = stock.material(Units())
-    lowest, highest = frequency_range(own, asked.thickness)
+    in_si = nominal.material(Units())
+    lowest, highest = frequency_range(in_si, asked.thickness)
     if not lowest <= asked.up_to <= highest:
         kind = f"over {MOST_WAVELENGTHS_THICK}" if asked.up_to > highest else f"under {FEWEST_WAVELENGTHS_THICK}"
         raise ValueError(
             f"up_to: there the plate is {kind} wavelengths thick; {quantity_text(lowest, 'Hz')} to "
             f"{quantity_text(highest, 'Hz')} are possible. Bare numbers are in SI"
         )
-    return curves(own, asked.thickness, asked.up_to, math.radians(asked.angle))
+    return curves(in_si, asked.thickness, asked.up_to, math.radians(asked.angle))

@@ -62,10 +62,10 @@ class Result:
 
 def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
     metres = study.physics.units.length
-    sheet = study.physics.structure.sheet
+    waveguide = study.physics.structure.waveguide
     x, y, z = (found.position * metres).tolist()
     width, height = (found.extent * metres).tolist()
-    left = float(found.remaining * sheet.size[2] * metres) if sheet and math.isfinite(found.remaining) else None
+    left = float(found.remaining * waveguide.size[2] * metres) if waveguide and math.isfinite(found.remaining) else None
     field = found.row_in(study.physics).field
     return Damage(
         (x, y, z),
@@ -83,9 +83,9 @@ def _damage(study: StoredStudy, found: ListedDamage) -> Damage:
 
 
 def _maps(study: StoredStudy, run: StoredRun) -> dict[str, Floats]:
-    maps = dict(zip(study.map_names, run.arrays["alpha"], strict=True))
-    if "wall" in run.arrays:
-        maps["thickness"] = run.arrays["wall"] * (study.wall / study.given_wall)
+    maps = dict(zip(study.map_names, run.result.alpha, strict=True))
+    if run.result.wall is not None:
+        maps["thickness"] = run.result.wall * (study.wall / study.given_wall)
     return maps
 
 
@@ -126,7 +126,7 @@ def open_result(folder: str | os.PathLike[str], experiment: str | None = None, m
             verdict=run.summary.verdict or "inconclusive",
             reason=run.summary.reason or "This result is older than the verdict; `elastoscope run` adds it.",
             damages=[_damage(study, found) for found in study.damages(run)],
-            points=run.arrays["points"] * study.physics.units.length,
+            points=run.result.points * study.physics.units.length,
             maps=_maps(study, run),
             report=study.layout.report,
             judged_share=run.summary.judged_share,

@@ -1,6 +1,7 @@
 """`elastoscope import` and `elastoscope inspect`."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from elastoscope.errors import UserError
 from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.inspection import inspect_scan, list_contents
-from elastoscope.measurements.scans import import_scan
+from elastoscope.readers.importing.scans import import_scan
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.load import explain
 from elastoscope.study.scan import Scan
@@ -19,7 +20,7 @@ from elastoscope.study.units import Duration, Units
 _MARKS = {"direction": ["<x>", "<y>", "<z>"], "spacing": ["<dx>", "<dy>"], "origin": ["<x>", "<y>"]}
 
 
-def scan_of(files: list[str], options: dict[str, Any]) -> Scan:
+def scan_of(files: list[str], options: Mapping[str, object]) -> Scan:
     """Bare numbers on the command line are in SI."""
     try:
         return Scan.model_validate(
@@ -53,7 +54,7 @@ def _flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def _import_line(file: str, options: dict[str, Any], unknown: dict[str, Any]) -> str:
+def _import_line(file: str, options: Mapping[str, object], unknown: Mapping[str, object]) -> str:
     """The user's own options, and a mark for each that is missing."""
     words = ["elastoscope", "import", file, "-o", f"{Path(file).resolve().stem}.imported.h5"]
     marks = {key: _MARKS.get(key, [f"<{key.replace('_', ' ')}>"]) for key in unknown}
@@ -61,7 +62,7 @@ def _import_line(file: str, options: dict[str, Any], unknown: dict[str, Any]) ->
         key: [f"<{unknown[key]}>"] if key == "axes" else [unknown[key]] for key in ("axes", "time") if key in unknown
     }
     for key, value in (marks | guessed | {key: value for key, value in options.items() if value is not None}).items():
-        words += [_flag(key), *(value if isinstance(value, list) else [value])]
+        words += [_flag(key), *map(str, value if isinstance(value, list) else [value])]
     return shlex.join(words)
 
 

@@ -5,8 +5,8 @@ import re
 import shlex
 import shutil
 from pathlib import Path
-from typing import Any
 
+from elastoscope.encoding import Document
 from elastoscope.errors import UserError, warn
 from elastoscope.storage.atomic import write_bytes, write_json
 from elastoscope.study.load import suggestion
@@ -25,7 +25,7 @@ def examples() -> dict[str, Path]:
     }
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema() -> Document:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | Study.model_json_schema()
 
 

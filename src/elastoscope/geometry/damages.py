@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from elastoscope.errors import UserError
 from elastoscope.geometry.grid import SNAP, Grid, plane_layers
 from elastoscope.geometry.mesh import Floats, Mesh
-from elastoscope.study.experiments import Damage
-from elastoscope.study.physics import Physics, Row
+from elastoscope.study.experiments import SimulatedDamage
+from elastoscope.study.physics import MapRow, Physics
 from elastoscope.study.structure import Disc, Shape
 
 
@@ -29,7 +29,7 @@ def outside_sources(discs: list[Disc], points: Floats) -> np.ndarray:
     return outside
 
 
-def true_alpha(damages: list[Damage], grid: Grid, rows: list[Row], key: str = "damages") -> Floats:
+def true_alpha(damages: list[SimulatedDamage], grid: Grid, rows: list[MapRow], key: str = "damages") -> Floats:
     """α† as (row, point)."""
     energies = [row.name for row in rows if row.field == "stiffness"]
     for index, damage in enumerate(damages):
@@ -48,7 +48,7 @@ def true_alpha(damages: list[Damage], grid: Grid, rows: list[Row], key: str = "d
     return _painted(damages, grid.points, grid, rows)
 
 
-def true_field(damages: list[Damage], physics: Physics, mesh: Mesh, grid: Grid, finer: Mesh) -> Floats:
+def true_field(damages: list[SimulatedDamage], physics: Physics, mesh: Mesh, grid: Grid, finer: Mesh) -> Floats:
     """The damaged coefficient field as (vertex, row) on a finer mesh, which follows a disc more closely."""
     alpha = _painted(damages, finer.vertices, grid, physics.rows)
     if physics.unknown.levels:
@@ -59,7 +59,7 @@ def true_field(damages: list[Damage], physics: Physics, mesh: Mesh, grid: Grid, 
     return alpha.T
 
 
-def _painted(damages: list[Damage], points: Floats, grid: Grid, rows: list[Row]) -> Floats:
+def _painted(damages: list[SimulatedDamage], points: Floats, grid: Grid, rows: list[MapRow]) -> Floats:
     alpha = np.ones((len(rows), len(points)))
     for damage in damages:
         values, share = _paint(damage, points, grid)
@@ -68,7 +68,7 @@ def _painted(damages: list[Damage], points: Floats, grid: Grid, rows: list[Row])
     return alpha
 
 
-def _paint(damage: Damage, points: Floats, grid: Grid) -> tuple[Floats, Floats]:
+def _paint(damage: SimulatedDamage, points: Floats, grid: Grid) -> tuple[Floats, Floats]:
     """The damage's part of α at the points, and the share of α that it replaces there."""
     if damage.value is not None:
         inside = covers(damage, points).astype(float)

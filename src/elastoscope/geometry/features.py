@@ -41,12 +41,12 @@ class Feature:
 
     @property
     def normal(self) -> Floats:
-        """To the left of the way from the first end to the second."""
+        """The normal points to the left of the way from the first end to the second."""
         return np.array([-self.tangent[1], self.tangent[0]])
 
     @property
     def angle(self) -> float:
-        """In degrees from x, 0 to 180."""
+        """The angle is in degrees from x, 0 to 180."""
         return math.degrees(math.atan2(self.tangent[1], self.tangent[0])) % 180
 
     @property
@@ -54,12 +54,12 @@ class Feature:
         return Box.between(self.ends.min(axis=0) - self.radius, self.ends.max(axis=0) + self.radius)
 
     def frame(self, places: Floats) -> tuple[Floats, Floats]:
-        """Each place's coordinates from the centre: along the piece, and across it."""
+        """Return each place's coordinates from the centre: along the piece, and across it."""
         offsets = places[..., :2] - self.centre
         return offsets @ self.tangent, offsets @ self.normal
 
     def distances(self, places: Floats) -> Floats:
-        """From its outline, and negative within."""
+        """Distances count from its outline, and are negative within it."""
         along, across = self.frame(places)
         return np.asarray(np.hypot(np.maximum(np.abs(along) - self.length / 2, 0), across) - self.radius)
 
@@ -72,7 +72,7 @@ def accepting(feature: Feature, metres: float) -> str:
     """The options of `map` that would take it as a part of the design. A crack has none."""
 
     def option(name: str, *lengths: float) -> str:
-        return " ".join([f"--{name}", *(f"{round(own * metres * 1e3, 1) + 0:g}mm" for own in lengths)])
+        return " ".join([f"--{name}", *(f"{round(length * metres * 1e3, 1) + 0:g}mm" for length in lengths)])
 
     if feature.kind == "hole":
         return option("hole", *feature.centre, 2 * feature.radius)

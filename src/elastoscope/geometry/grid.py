@@ -26,7 +26,7 @@ class Grid:
     neighbours: Indices
 
     def field(self, alpha: Floats) -> Floats:
-        """From (energy, point) to (vertex, energy)."""
+        """Interpolate α from (energy, point) to (vertex, energy)."""
         return np.asarray(1 + self.prolongation @ (alpha - 1).T)
 
     @cached_property

@@ -22,7 +22,7 @@ def absorbing_depth(mesh: Mesh, layer: Absorbing, points: Floats) -> Floats:
 
 
 def depth_from(rim: Floats, layer: Absorbing, points: Floats) -> Floats:
-    """As `absorbing_depth`, for the points of the layer's boundaries."""
+    """This is `absorbing_depth`, given the points of the layer's boundaries."""
     return np.asarray(1 - tree_of(rim).query(points)[0] / layer.width)
 
 

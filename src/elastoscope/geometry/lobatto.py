@@ -1,4 +1,8 @@
-"""Polynomials on the Gauss–Lobatto nodes of [−1, 1], which are those of Firedrake's Lagrange elements."""
+"""Polynomials on the Gauss–Lobatto nodes of [−1, 1], which are those of Firedrake's Lagrange elements.
+
+For the degree p, the nodes are ±1 and the roots of P′ₚ, and their weights are 2/(p (p + 1) Pₚ(x)²), where Pₚ is
+Legendre's polynomial. Source: Abramowitz and Stegun, 25.4.32.
+"""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -37,7 +41,7 @@ def on_line(length: float, cells: int, degree: int, places: Floats, derivative: 
 
 
 def locate(length: float, cells: int, places: Floats) -> tuple[np.ndarray, Floats]:
-    """Each place's cell in such a row, and its coordinate there."""
+    """Return each place's cell in such a row, and its coordinate there."""
     in_cells = (places / length + 0.5) * cells
     cell = np.clip(np.floor(in_cells).astype(int), 0, cells - 1)
     return cell, 2 * (in_cells - cell) - 1

@@ -184,7 +184,7 @@ class Mesh:
 
 
 def unique_pairs(pairs: Indices) -> Indices:
-    """Each pair of two different indices once."""
+    """Keep each pair of two different indices once."""
     pairs = np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1)
     base = pairs.max(initial=0) + 1
     return np.column_stack(np.divmod(np.unique(pairs[:, 0] * base + pairs[:, 1]), base))

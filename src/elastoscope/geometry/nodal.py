@@ -26,7 +26,7 @@ class Located:
 
 
 def products(tables: list[Floats]) -> Floats:
-    """From each axis's (place, node) to (place, node of the cell)."""
+    """Multiply the axes' tables (place, node) into one of (place, node of the cell)."""
     return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]), tables)
 
 
@@ -70,7 +70,7 @@ class NodalMesh:
 
     @cached_property
     def centres(self) -> Floats:
-        """Of the cells' corners."""
+        """A cell's centre is the mean of its corners."""
         return self.mesh.centroids[:: self.mesh.layers or 1, : self.dimension]
 
     def jacobians(self, cells: Indices) -> Floats:
@@ -98,7 +98,7 @@ class NodalMesh:
         return found
 
     def _places_in(self, cells: Indices, points: Floats) -> tuple[Floats, Floats]:
-        """By Newton's method, held within the cells."""
+        """Invert the cells' maps by Newton's method, held within the cells."""
         shapes = self._shapes[cells]
         places = np.zeros(points.shape)
         axes = range(self.dimension)
@@ -171,7 +171,7 @@ def following_curves(mesh: Mesh) -> Mesh:
 
 
 def contains(mesh: Mesh, points: Floats) -> np.ndarray:
-    """As `Mesh.contains`, also for curved cells."""
+    """This is `Mesh.contains`, but also for curved cells."""
     if mesh.curved is None or mesh.layers:
         return mesh.contains(points)
     return NodalMesh(mesh, 1).locate(points).misses <= _NEARLY_INSIDE

@@ -47,7 +47,7 @@ class Ring:
         return np.asarray(np.vstack([np.cos(phases), np.sin(phases)]) * envelope)
 
     def forces(self, amplitudes: Floats) -> Floats:
-        """From one shot's (wave, point, parity) to (wave, position), with the positions flattened."""
+        """Turn one shot's amplitudes (wave, point, parity) into forces (wave, position)."""
         return np.asarray(amplitudes @ _parities(self.shape[3])).reshape(len(amplitudes), -1)
 
     def transposed(self, forces: Floats, shot: int) -> Floats:
@@ -63,7 +63,7 @@ def build_ring(physics: Physics, mesh: Mesh) -> Ring | None:
     places = _outline(np.array(incoming.ring.lower), np.array(incoming.ring.upper), incoming.spacing)
     # The ring itself stands for a source that lies outside it.
     inner = [_round(disc, incoming.spacing) for disc in incoming.inside if incoming.ring.holds(np.array(disc.centre))]
-    places = np.vstack([places, *(np.clip(own, *incoming.ring.corners) for own in inner)])
+    places = np.vstack([places, *(np.clip(place, *incoming.ring.corners) for place in inner)])
     positions = np.array([[mesh.on_surface(name, place) for name in incoming.surfaces] for place in places.tolist()])
     if incoming.depths:
         positions = np.linspace(positions[:, 0], positions[:, 1], incoming.depths + 2, axis=1)

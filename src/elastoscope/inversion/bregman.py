@@ -2,6 +2,8 @@
 
 With f(x) = ½‖x‖² + λ‖x‖₁ + μ TV(x) on the bounds' box, the Bregman projection of a point with the subgradient z
 minimises f(x) − ⟨z, x⟩ over the set. Without the two penalties it is the metric projection on the set within the box.
+
+Source: Lorenz, Schöpfer and Wenger (2014), on Bregman projections for split feasibility problems.
 """
 
 from typing import Any

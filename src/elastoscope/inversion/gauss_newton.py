@@ -1,4 +1,4 @@
-"""The iteratively regularised Gauss–Newton method."""
+"""The iteratively regularised Gauss–Newton method of Bakushinskii (1992). The class gives its step."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,7 +40,9 @@ class GaussNewton(Method):
             weight = state["weight"] * self.decay
         else:
             steepest = space.riesz(state["gradient"])
-            weight = self.regularisation * (steepest @ operator.normal(x, steepest)) / (steepest @ state["gradient"])
+            weight = float(
+                self.regularisation * (steepest @ operator.normal(x, steepest)) / (steepest @ state["gradient"])
+            )
         penalty, diagonal = _reweighted_penalty(state, weight, problem)
         slope = state["gradient"] + weight * space.gram(x - problem.start) + penalty(x)
         h = _bounded_conjugate_gradients(

@@ -1,4 +1,4 @@
-"""One iteration in two halves: `probe` solves waves, and `update` is pure and light."""
+"""One iteration in two halves: `solve_waves` solves waves, and `update` is pure and light."""
 
 import time
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 from elastoscope.inversion.method import Evaluation, Method, Operator, State
 from elastoscope.inversion.problem import Problem
 from elastoscope.inversion.space import Array
-from elastoscope.inversion.stopping import Row
+from elastoscope.inversion.stopping import HistoryRow
 
 
 @dataclass(frozen=True)
-class Probe:
+class WaveSolves:
     """All that an iteration learns from the operator."""
 
     prepared: State
@@ -22,8 +22,8 @@ class Probe:
     seconds: float
 
     @staticmethod
-    def joined(parts: "list[Probe]") -> "Probe":
-        return Probe(
+    def joined(parts: "list[WaveSolves]") -> "WaveSolves":
+        return WaveSolves(
             parts[0].prepared,
             np.concatenate([part.residuals for part in parts]),
             np.vstack([part.gradients for part in parts]),
@@ -35,7 +35,7 @@ class Probe:
 @dataclass(frozen=True)
 class Iterate:
     x: Array
-    row: Row
+    row: HistoryRow
     next_state: State
 
 
@@ -67,15 +67,15 @@ def first_state(method: Method, problem: Problem) -> State:
     return method.start(problem) | {"n": 0, "solves": 0, "seconds": 0.0}
 
 
-def probe(method: Method, problem: Problem, state: State, operator: Operator) -> Probe:
+def solve_waves(method: Method, problem: Problem, state: State, operator: Operator) -> WaveSolves:
     started = time.perf_counter()
     metered = _Metered(operator, problem)
     prepared = method.prepare(state, metered, problem) if method.needs_operator(state) else {}
     residuals, gradients = metered.evaluate((state | prepared)["x"])
-    return Probe(prepared, residuals, gradients, metered.sweeps * len(residuals), time.perf_counter() - started)
+    return WaveSolves(prepared, residuals, gradients, metered.sweeps * len(residuals), time.perf_counter() - started)
 
 
-def update(method: Method, problem: Problem, state: State, found: Probe) -> Iterate:
+def update(method: Method, problem: Problem, state: State, found: WaveSolves) -> Iterate:
     started = time.perf_counter()
     state = state | found.prepared
     evaluation = Evaluation(found.residuals, found.gradients)
@@ -93,7 +93,7 @@ def update(method: Method, problem: Problem, state: State, found: Probe) -> Iter
     solves = int(state["solves"] + found.solves)
     seconds = float(state["seconds"] + found.seconds) + time.perf_counter() - started
     following |= {"n": int(state["n"]) + 1, "solves": solves, "seconds": seconds}
-    row = Row(
+    row = HistoryRow(
         iteration=int(state["n"]),
         residual=evaluation.residual,
         objective=objective,

@@ -1,4 +1,9 @@
-"""Landweber's method, plain and with Nesterov's momentum."""
+"""Landweber's method, plain and with Nesterov's momentum.
+
+    xₙ₊₁ = xₙ − ω F′(xₙ)* Rₙ,    Rₙ = F(xₙ) − y^δ
+
+Source: Klein, Schuster and Wald (arXiv:1911.04855), Section 3. The momentum follows Neubauer (2017).
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -46,7 +51,7 @@ class Landweber(Method):
             raise ValueError("relaxation must be positive or 'auto'")
 
     def start(self, problem: Problem) -> State:
-        state = {"x": problem.start, "z": subgradient(problem.start, problem)}
+        state: State = {"x": problem.start, "z": subgradient(problem.start, problem)}
         return state if self.relaxation == "auto" else state | {"relaxation": self.relaxation}
 
     def needs_operator(self, state: State) -> bool:

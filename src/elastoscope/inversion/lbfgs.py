@@ -93,15 +93,15 @@ class LBFGS(Method):
         total = value + state["penalty_scale"] * problem.sparsity * (problem.l1_weights @ np.abs(state["x"]))
         # Each row holds a value, the norm of its point and its gradient.
         row = np.concatenate([[value, np.linalg.norm(state["x"])], gradient])
-        restart = {"origin": state["x"], "record": row[None]}
+        restart: State = {"origin": state["x"], "record": row[None]}
         known = 0 < len(state.get("record", ())) < _CYCLE
-        state = state | ({"record": np.vstack([state["record"], row])} if known else restart)
+        state = state | {"record": np.vstack([state["record"], row])} if known else state | restart
         x = self._replay(state, problem)
         if x is None and known:
             state = state | restart | {"note": "restarted"}
             x = self._replay(state, problem)
-        state["objective"] = np.sqrt(2 * total)
-        return state | ({"halt": "converged"} if x is None else {"x": x})
+        state["objective"] = float(np.sqrt(2 * total))
+        return state | {"halt": "converged"} if x is None else state | {"x": x}
 
     def _replay(self, state: State, problem: Problem) -> Array | None:
         """The next point, or None if SciPy ends or (in another version) takes another path."""
@@ -117,12 +117,27 @@ class LBFGS(Method):
 _waiting = threading.local()
 
 
+@dataclass(frozen=True)
+class _Settings:
+    """The part of a state that SciPy's optimiser is started with."""
+
+    origin: bytes
+    """Its bytes, so that two settings compare as a whole."""
+    length: float
+    height: float
+    penalty_scale: float
+
+    @classmethod
+    def of(cls, state: State) -> "_Settings":
+        return cls(state["origin"].tobytes(), state["length"], state["height"], state["penalty_scale"])
+
+
 class _Replay:
     """SciPy's optimiser, and the rows that it has been told."""
 
     def __init__(self, state: State, problem: Problem, memory: int) -> None:
         self._problem, self._memory = problem, memory
-        self._settings = {name: state[name] for name in ("origin", "length", "height", "penalty_scale")}
+        self._settings = _Settings.of(state)
         self._told: Array = state["record"][:0]
         self.optimiser = Suspended(self._minimise)
 
@@ -130,7 +145,7 @@ class _Replay:
         return (
             problem is self._problem
             and memory == self._memory
-            and all(np.array_equal(state[name], value) for name, value in self._settings.items())
+            and _Settings.of(state) == self._settings
             and np.array_equal(state["record"][: len(self._told)], self._told)
         )
 
@@ -149,17 +164,17 @@ class _Replay:
 
         problem = self._problem
         settings = self._settings
-        variables = _Variables(problem, settings["origin"], float(settings["length"]))
+        variables = _Variables(problem, np.frombuffer(settings.origin), float(settings.length))
 
         def objective(y: Array) -> tuple[float, Array]:
             row = ask(np.clip(variables.point(y), problem.lower, problem.upper))
             value = row[0]
             gradient = variables.pull_back(row[2:])
             if problem.sparsity:
-                slope = settings["penalty_scale"] * problem.sparsity * variables.l1_slope
+                slope = settings.penalty_scale * problem.sparsity * variables.l1_slope
                 value = value + slope @ y
                 gradient = gradient + slope
-            return value / settings["height"], gradient / settings["height"]
+            return value / settings.height, gradient / settings.height
 
         optimize.minimize(
             objective,

@@ -1,4 +1,7 @@
-"""Conjugate gradients for a fixed number of steps."""
+"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952) for a fixed number of steps.
+
+ρ = ⟨r, W⁻¹r⟩,    p ← W⁻¹r + (ρ/ρ_before) p,    t = ρ/⟨p, Ap⟩,    x ← x + t p,    r ← r − t Ap
+"""
 
 from collections.abc import Callable
 

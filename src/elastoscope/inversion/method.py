@@ -2,22 +2,56 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol, TypedDict
 
 import numpy as np
 
 from elastoscope.inversion.problem import Problem
 from elastoscope.inversion.space import Array
 
-# A few arrays and numbers. "x" is the next point to evaluate and "n" its iteration.
-State = dict[str, Any]
+
+class State(TypedDict, total=False):
+    """What a method carries from one iteration to the next. It is stored with each iterate under these names."""
+
+    x: Array
+    """The next point to evaluate."""
+    n: int
+    """Its iteration."""
+    solves: int
+    seconds: float
+
+    # A step may add these, which go into the history.
+    note: str
+    halt: str
+    """A reason to end."""
+    objective: float
+    """What the method minimises, on the residual's scale."""
+
+    # These belong to Landweber, Nesterov and RESESOP.
+    z: Array
+    """The subgradient of the prior at x."""
+    y: Array
+    relaxation: float
+    cone: float
+    rows: Array
+    stripes: Array
+
+    # These belong to Gauss–Newton and L-BFGS.
+    penalty_scale: float
+    gradient: Array
+    weight: float
+    origin: Array
+    record: Array
+    length: float
+    height: float
+    rounding: float
 
 
 class Operator(Protocol):
     """F, with data in one or more parts (shots). Derivatives are plain vectors of partial derivatives."""
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """For each part, ‖F(x) − y‖ and the derivative of ½‖F(x) − y‖²."""
+        """Return ‖F(x) − y‖ and the derivative of ½‖F(x) − y‖² for each part."""
 
     def normal(self, x: Array, h: Array) -> Array:
         """The derivative of ½‖F′(x) h‖² with respect to h."""
@@ -41,11 +75,7 @@ class Evaluation:
 
 
 class Method(ABC):
-    """A pure step from a state and the evaluation at its point to the next state.
-
-    A step may add "note" (text for the history), "halt" (a reason to end) and "objective" (what the method
-    minimises, on the residual's scale) to the state that it returns.
-    """
+    """A pure step from a state and the evaluation at its point to the next state."""
 
     tries_points = False
     """Whether an iterate may be a trial that the method then rejects."""

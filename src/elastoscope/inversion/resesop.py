@@ -1,4 +1,14 @@
-"""Regularising sequential subspace optimisation."""
+"""Regularising sequential subspace optimisation (RESESOP).
+
+With the residual Rₙ = F(xₙ) − y^δ and the gradient uₙ = F′(xₙ)* Rₙ, the solution lies in the stripe
+
+    |⟨uₙ, x⟩ − αₙ| ≤ ξₙ,    αₙ = ⟨uₙ, xₙ⟩ − ‖Rₙ‖²,    ξₙ = ‖Rₙ‖ (δ + c (‖Rₙ‖ + δ)),
+
+where c is the constant of the tangential cone condition. The next iterate is the projection on the last few stripes.
+In the code αₙ is a stripe's offset, and ξₙ its half-width.
+
+Source: Klein, Schuster and Wald (arXiv:1911.04855), the algorithm in Section 3.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -21,8 +31,7 @@ _LARGEST_CONE = 0.8
 class Resesop(Method):
     """xₙ₊₁ is the projection of xₙ on the intersection of the stripes of the last `directions` iterations.
 
-    Stripe n is {x : |⟨uₙ, x − xₙ⟩ + ‖Rₙ‖²| ≤ ‖Rₙ‖ (δ + c (‖Rₙ‖ + δ))} with uₙ = F′(xₙ)* Rₙ. With δ = 0 this is SESOP.
-    With `kaczmarz`, each part of the data has a stripe of its own in every iteration.
+    With δ = 0 this is SESOP. With `kaczmarz`, each part of the data has a stripe of its own in every iteration.
     `auto` takes for c the largest cone ratio between x₀ and x₁, x₂, x₄, x₈, …
     """
 
@@ -64,8 +73,8 @@ class Resesop(Method):
             # Below the τδ that the estimate asks for, a narrower stripe lets the run go on to a τ that the user gave.
             margin = (evaluation.residual - problem.delta) / (evaluation.residual + problem.delta)
             cone = min(cone, max(0.0, 0.9 * margin))
-        widths = residuals * (deltas + cone * (residuals + deltas))
-        lower, upper = offsets - widths, offsets + widths
+        half_widths = residuals * (deltas + cone * (residuals + deltas))  # ξ
+        lower, upper = offsets - half_widths, offsets + half_widths
         reached = rows @ state["x"]
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, problem.space.riesz(rows)))
         distances = np.abs(reached - np.clip(reached, lower, upper)) / lengths
@@ -86,7 +95,7 @@ class Resesop(Method):
         last = order[-1]
         z = state["z"] - distances[last] / lengths[last] * problem.space.riesz(rows[last])
         x = primal(z, problem)
-        moved = {"x": x, "z": z if problem.penalised else x, "rows": rows[:0], "stripes": stripes[:0]}
+        moved: State = {"x": x, "z": z if problem.penalised else x, "rows": rows[:0], "stripes": stripes[:0]}
         return state | moved | {"note": "the stripe misses the bounds; went as near as one step allows"}
 
     def _with_new_stripes(self, state: State, evaluation: Evaluation, problem: Problem) -> tuple[Array, Array]:
@@ -98,7 +107,8 @@ class Resesop(Method):
             rows = evaluation.gradient[None]
             residuals = np.array([evaluation.residual])
             deltas = np.array([problem.delta])
-        new = np.column_stack([rows @ state["x"] - residuals**2, residuals, deltas, np.full(len(rows), state["n"])])
+        offsets = rows @ state["x"] - residuals**2  # α
+        new = np.column_stack([offsets, residuals, deltas, np.full(len(rows), state["n"])])
         rows = np.vstack([state["rows"], rows])
         stripes = np.vstack([state["stripes"], new])
         kept = (stripes[:, 3] > state["n"] - self.directions) & rows.any(axis=1)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from elastoscope.inversion.iteration import first_state, probe, update
+from elastoscope.inversion.iteration import first_state, solve_waves, update
 from elastoscope.inversion.method import Method
 from elastoscope.inversion.problem import Prior, Problem
 from elastoscope.inversion.resesop import Resesop
 from elastoscope.inversion.space import Array, Space
-from elastoscope.inversion.stopping import Referee, Stop
+from elastoscope.inversion.stopping import Stop, StoppingMonitor
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -112,17 +112,19 @@ def solve(
     if isinstance(method, Resesop) and (stop.tau_for(cone) or np.inf) <= (1 + cone) / (1 - cone):
         raise ValueError(f"tau must exceed (1 + cone_constant)/(1 − cone_constant) = {(1 + cone) / (1 - cone):.4g}")
 
-    referee = Referee(stop, None if delta is None else problem.delta, method.tries_points)
+    monitor = StoppingMonitor(stop, None if delta is None else problem.delta, method.tries_points)
     residuals = []
     candidates = {}
     while True:
-        iterate = update(method, problem, state, probe(method, problem, state, operator))
+        iterate = update(method, problem, state, solve_waves(method, problem, state, operator))
         state = iterate.next_state
         row = iterate.row
         residuals.append(row.residual)
         candidates[row.iteration] = iterate.x
         if callback:
             callback(row.iteration, iterate.x, row.residual)
-        if verdict := referee.see(row):
-            return Result(candidates[verdict.kept], verdict.stopped_by, verdict.last, np.array(residuals), row.solves)
-        candidates = {n: point for n, point in candidates.items() if n in referee.favourites}
+        if termination := monitor.see(row):
+            return Result(
+                candidates[termination.kept], termination.stopped_by, termination.last, np.array(residuals), row.solves
+            )
+        candidates = {n: point for n, point in candidates.items() if n in monitor.favourites}

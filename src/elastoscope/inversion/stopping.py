@@ -1,4 +1,8 @@
-"""Stopping rules. They read the history alone, so a changed rule applies to the iterates that are already there."""
+"""Stopping rules. They read the history alone, so a changed rule applies to the iterates that are already there.
+
+The discrepancy principle ends at ‖Rₙ‖ ≤ τδ, and RESESOP needs τ > (1 + c)/(1 − c): Klein, Schuster and Wald
+(arXiv:1911.04855), Section 3. The rule for an unknown δ is that of Hanke and Raus (1996).
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ _TAU_MARGIN = 1.02
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
+class HistoryRow:
     """One iteration in a run's history."""
 
     iteration: int
@@ -49,13 +53,13 @@ class Stop:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Termination:
     stopped_by: str
     last: int
     kept: int
 
 
-class Referee:
+class StoppingMonitor:
     """Applies a Stop to the rows of a history, one at a time and at a constant cost.
 
     With `trials`, the last row may be a point that a line search went on to reject, so the best one is kept.
@@ -67,18 +71,18 @@ class Referee:
         self._trials = trials
         self._least: list[float] = []
         self._best = self._best_weighted = (math.inf, 0)
-        self.verdict: Verdict | None = None
+        self.termination: Termination | None = None
 
     @property
     def favourites(self) -> set[int]:
         """The earlier iterates that a later verdict may keep."""
         return {self._best[1], self._best_weighted[1]}
 
-    def threshold(self, row: Row) -> float | None:
+    def threshold(self, row: HistoryRow) -> float | None:
         tau = self._stop.tau_for(row.cone)
         return None if tau is None or self._delta is None else tau * self._delta
 
-    def see(self, row: Row) -> Verdict | None:
+    def see(self, row: HistoryRow) -> Termination | None:
         n = row.iteration
         stop = self._stop
         if math.isfinite(row.objective):
@@ -88,16 +92,16 @@ class Referee:
         threshold = self.threshold(row)
         chosen = self._best_weighted[1]
         if threshold and row.residual <= threshold:
-            self.verdict = Verdict("discrepancy", n, n)
+            self.termination = Termination("discrepancy", n, n)
         elif row.halt:
-            self.verdict = Verdict(row.halt, n, self._best[1])
+            self.termination = Termination(row.halt, n, self._best[1])
         elif stop.heuristic and n >= chosen + max(chosen, 10):
-            self.verdict = Verdict("heuristic", n, chosen)
+            self.termination = Termination("heuristic", n, chosen)
         elif self._stagnates(n):
-            self.verdict = Verdict("stagnation", n, self._best[1])
+            self.termination = Termination("stagnation", n, self._best[1])
         elif n >= stop.max_iterations:
-            self.verdict = Verdict("max_iterations", n, self._best[1] if self._trials else n)
-        return self.verdict
+            self.termination = Termination("max_iterations", n, self._best[1] if self._trials else n)
+        return self.termination
 
     def _stagnates(self, n: int) -> bool:
         if not self._stop.stagnation:

@@ -1,4 +1,10 @@
-"""Hyperplanes, half-spaces and stripes, and the metric projection on their intersection."""
+"""Hyperplanes, half-spaces and stripes, and the metric projection on their intersection.
+
+    P(x) = x − Σ tᵢ uᵢ,    and for one stripe that x lies above,    t = (⟨u, x⟩ − α − ξ)/‖u‖².
+
+Source: Klein, Schuster and Wald (arXiv:1911.04855), Section 3. For several sets, the tᵢ come from the least-distance
+programming of Lawson and Hanson, Solving Least Squares Problems (1974).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 # Beside an evaluation that takes longer than this, starting the optimiser anew costs nothing.
-_PATIENCE_SECONDS = 60.0
+_IDLE_SECONDS = 60.0
 
 Ask = Callable[[Any], Any]
 _RELEASE = object()
@@ -36,7 +36,7 @@ class Suspended:
     def _ask(self, question: Any) -> Any:
         self._questions.put(question)
         try:
-            answer = self._answers.get(timeout=_PATIENCE_SECONDS)
+            answer = self._answers.get(timeout=_IDLE_SECONDS)
         except queue.Empty:
             answer = _RELEASE
         if answer is _RELEASE:

@@ -1,1 +1,1 @@
-"""From an area scan to a study that maps its damage. Needs no Firedrake."""
+"""`elastoscope map`: from an area scan to its verdict. Start at `scan_to_verdict.py`."""

@@ -1,21 +1,23 @@
-"""Choose the model for a screened scan. The reasons are in study.yaml.j2, beside each figure."""
+"""Choose the mesh, the clock and the ring of forces for a screened scan. `criteria/model.py` has the numbers."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.model import HARMONIC, MESH, PRIORS
+from elastoscope.criteria.screening import WINDOW
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mapping.harmonic import Harmonic
-from elastoscope.mapping.materials import Stock
+from elastoscope.mapping.materials import NominalMaterial
 from elastoscope.mapping.request import UNITS
 from elastoscope.measurements.gate import Gate
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.directions import slowest_wave
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
 from elastoscope.scales import rounded
-from elastoscope.screening.windows import SOUGHT_MARGIN, gate_in, lead_of
+from elastoscope.screening.windows import gate_in, lead_of
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.material import Material
 from elastoscope.study.methods import Stage
@@ -23,32 +25,14 @@ from elastoscope.study.physics import Incoming, Physics, Solver, Time, Unknown, 
 from elastoscope.study.structure import Box, Degree, Plate, Structure
 from elastoscope.verdict.screening import speed_change
 
-# In wavelengths of A0 at the band's centre, outwards from the scan's rim.
-_RING_MARGIN, _ABSORBING_WIDTH = 0.7, 1.0
-# For each wavelength of A0 at the band's top.
-_CELLS, _MAP_POINTS = 1.3, 3.5
-_PLANE_DEGREE, _THICKNESS_DEGREES = 4, (3, 4, 5, 6)
-# Those elements miss a wave's shape by 1 to 2 %. Of a source's own harmonic, that would drown a damage's.
-_CELLS_FOR_A_HARMONIC, _DEGREE_FOR_A_HARMONIC = 0.98, 6
+_THICKNESS_DEGREES = (3, 4, 5, 6)
 # A pit's rim must be as steep as the nodes allow, or its floor is thinned to make up for that.
-_WALL_POINTS = _CELLS * _PLANE_DEGREE
-# Of A0's speed. The calibration takes out most of it, and a stack of plies converges slowly.
-_METAL_ERROR, _LAMINATE_ERROR = 1e-3, 1e-2
-_FORCES_PER_WAVELENGTH = 2.3
-# Above A1's cut-off a wall has two or three modes of each symmetry. Forces at more depths than this fit no better.
-_DEPTHS = 2
-_STEPS_PER_PERIOD = 3.4
-# In cycles. Beyond it, least squares may pull the wave to the wrong crest.
-_SAFE_LAG = 0.5
-STIFFNESS_BOUNDS, DENSITY_BOUNDS, THICKNESS_BOUNDS = (0.05, 1.15), (0.85, 6.0), (0.2, 1.1)
-BACKGROUND = 0.06
-# No damage shortens a harmonic, so noise is all that is this much shorter than its shortest wave.
-_NOISE_BEYOND = 1.15
+_WALL_POINTS = MESH.cells * MESH.plane_degree
 
 
 @dataclass(frozen=True)
 class Design:
-    """In the study's units. Its physics has the material as the screening found it."""
+    """A scan's model, in the study's units. Its physics has the material as the screening found it."""
 
     physics: Physics
     wavelength: float
@@ -75,16 +59,16 @@ def _widened(area: Box, margin: float) -> Box:
 
 def _thickness_degree(material: Material, plate: Dispersion, frequency: float) -> int:
     wavenumber = plate.wavenumber("A0", frequency)
-    error = _METAL_ERROR if material.all_isotropic else _LAMINATE_ERROR
+    error = MESH.metal_error if material.all_isotropic else MESH.laminate_error
     for degree in _THICKNESS_DEGREES:
-        section = Section(material, plate.section.thickness, 1, degree)
+        section = CrossSection(material, plate.section.thickness, 1, degree)
         if Dispersion(section, plate.angle).frequency("A0", wavenumber) < (1 + error) * frequency:
             break
     return degree
 
 
 def _structure(found: Screening, thickness: float, wavelength: float, cell: float, degree: Degree) -> Structure:
-    outline = _widened(found.area, (_RING_MARGIN + _ABSORBING_WIDTH) * wavelength)
+    outline = _widened(found.area, (MESH.ring_margin + MESH.absorbing_width) * wavelength)
     size: Floats = np.subtract(outline.upper, outline.lower)
     x, y = np.ceil(size / cell).astype(int).tolist()
     middle = np.add(outline.lower, outline.upper) / 2
@@ -103,16 +87,18 @@ def _incoming(found: Screening, plate: Dispersion, band: tuple[float, float], ri
     top = rounded(skirts(band)[1])
     return Incoming(
         ring=ring,
-        spacing=rounded(plate.wavelength("A0", top) / _FORCES_PER_WAVELENGTH),
+        spacing=rounded(plate.wavelength("A0", top) / MESH.forces_per_wavelength),
         band=(rounded(band[0] * band[1] / top), top),
-        depths=0 if is_thin else _DEPTHS,
+        depths=0 if is_thin else MESH.force_depths,
         inside=found.source_discs,
     )
 
 
-def design(found: Screening, stock: Stock, thickness_alone: bool, harmonic: Harmonic | None = None) -> Design:
+def design(
+    found: Screening, nominal: NominalMaterial, thickness_alone: bool, harmonic: Harmonic | None = None
+) -> Design:
     """The plate has the given thickness, unless the scan's is clearly less."""
-    material = stock.material(UNITS, 1 + speed_change(found))
+    material = nominal.material(UNITS, 1 + speed_change(found))
     thickness = modelled_thickness(found)
     low, high = found.band.tolist()
     centre = math.sqrt(low * high)
@@ -127,7 +113,7 @@ def design(found: Screening, stock: Stock, thickness_alone: bool, harmonic: Harm
         # Part of a harmonic is bound to the fundamental, and has half its wavelength.
         shortest = min(plate.wavelength("A0", band[1]), wavelength / 2)
 
-    ring = _widened(found.area, _RING_MARGIN * wavelength)
+    ring = _widened(found.area, MESH.ring_margin * wavelength)
     incoming = _incoming(found, plate, band, ring, is_thin)
     if harmonic and harmonic.taken_as == "band":
         # The burst's own spectrum is so strong that it counts even far down the filter's skirt.
@@ -135,13 +121,15 @@ def design(found: Screening, stock: Stock, thickness_alone: bool, harmonic: Harm
         incoming = incoming.model_copy(update={"band": (rounded(min(lowest, math.sqrt(lowest * high))), top)})
     gate = gate_in(found, found.area)
     lag = max((indication.lag for indication in found.indications), default=0.0)
-    step = rounded(1 / (_STEPS_PER_PERIOD * max(incoming.band[1], 2 * high * bool(harmonic))))
+    step = rounded(1 / (MESH.steps_per_period * max(incoming.band[1], 2 * high * bool(harmonic))))
     slowest_ring = _incoming(found, plate, (low, high), ring, is_thin)
     lead = step * math.ceil(lead_of(gate, found.area, slowest_ring, found.group_speed) / step)
     start = gate.first - lead
     wall_spacing = rounded(shortest / _WALL_POINTS)
-    spacing = wall_spacing if thickness_alone else rounded(slowest / _MAP_POINTS)
-    cells, plane_degree = (_CELLS_FOR_A_HARMONIC, _DEGREE_FOR_A_HARMONIC) if harmonic else (_CELLS, _PLANE_DEGREE)
+    spacing = wall_spacing if thickness_alone else rounded(slowest / MESH.map_points)
+    cells, plane_degree = (
+        (MESH.cells_for_a_harmonic, MESH.degree_for_a_harmonic) if harmonic else (MESH.cells, MESH.plane_degree)
+    )
     degree = Degree(
         plane=plane_degree, thickness=_thickness_degree(material, plate, sum(band) / 2 if harmonic else high)
     )
@@ -152,17 +140,17 @@ def design(found: Screening, stock: Stock, thickness_alone: bool, harmonic: Harm
         unknown=Unknown(over="thickness", spacing=spacing, incoming=incoming),
         solver=Solver(small_strain=True),
     )
-    stiffening = 1.0 if harmonic else (STIFFNESS_BOUNDS[1] + BACKGROUND) / DENSITY_BOUNDS[0]
-    substeps = SheetScheme(physics).substeps(stiffening)
+    stiffening = 1.0 if harmonic else (PRIORS.stiffness_bounds[1] + PRIORS.background) / PRIORS.density_bounds[0]
+    substeps = WaveguideScheme(physics).substeps(stiffening)
     return Design(
         physics.model_copy(update={"time": physics.time.model_copy(update={"substeps": substeps})}),
         wavelength,
         shortest,
-        _widened(found.area, SOUGHT_MARGIN * wavelength),
+        _widened(found.area, WINDOW.sought_margin * wavelength),
         start,
         gate,
         lag,
-        [Stage(band=(rounded(low), rounded(centre)))] if lag > _SAFE_LAG and not harmonic else [],
+        [Stage(band=(rounded(low), rounded(centre)))] if lag > MESH.safe_lag and not harmonic else [],
         wall_spacing,
-        rounded(max(slowest / 2 / _NOISE_BEYOND, 2 * found.pitch.max())) if harmonic else found.noise.beyond,
+        rounded(max(slowest / 2 / HARMONIC.noise_beyond, 2 * found.pitch.max())) if harmonic else found.noise.beyond,
     )

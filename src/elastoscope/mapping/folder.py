@@ -5,26 +5,26 @@ import functools
 import json
 import shlex
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from elastoscope.errors import UserError, say
 from elastoscope.mapping.harmonic import harmonic_of, require_third_order
-from elastoscope.mapping.materials import Hybrid, Laminate, Stock, stand_in
+from elastoscope.mapping.materials import Hybrid, Laminate, NominalMaterial, stand_in
+from elastoscope.mapping.provenance import Provenance, signed
 from elastoscope.mapping.request import UNITS, Request
-from elastoscope.mapping.standing import Standing, signed
 from elastoscope.mapping.study_file import StudyPaths, study_text, write_starts
-from elastoscope.measurements.interpretation import Interpretation, refuse
-from elastoscope.measurements.recordings import READER_VERSION, files_of
-from elastoscope.measurements.scans import import_scan
+from elastoscope.readers.importing.interpretation import Interpretation, refuse
+from elastoscope.readers.importing.recordings import READER_VERSION, files_of
+from elastoscope.readers.importing.scans import import_scan
+from elastoscope.readers.references import pulled_in
 from elastoscope.screening.area import refuse_oversized
-from elastoscope.screening.screen import screen
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import replacing, write_bytes
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.references import pulled_in
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.load import load_study
 from elastoscope.study.scan import Scan
@@ -43,83 +43,118 @@ _ASSUMED = ("quantity", "unit", "direction", "origin")
 class _Command:
     scan: Scan
     request: Request
-    stock: Stock | Hybrid | None
+    nominal: NominalMaterial | Hybrid | None
     of_scan: str
     """The fingerprint of the files, and of the options that they are imported with."""
 
     def fingerprint(self, root: Path | str) -> str:
         unused = [] if self.request.seeks_nonlinearity else ["third_order"]
-        stock = self.stock and {key: value for key, value in vars(self.stock).items() if key not in unused}
-        return digest([self.of_scan, self.request.asked, stock, str(root)])
+        nominal = self.nominal and {key: value for key, value in vars(self.nominal).items() if key not in unused}
+        if isinstance(self.nominal, Hybrid):
+            nominal = {"stack": [layer.model_dump(exclude_defaults=True) for layer in self.nominal.stack]}
+        return digest([self.of_scan, self.request.asked, nominal, str(root)])
 
     @property
     def as_whole(self) -> "_Command":
         return replace(self, request=self.request.model_copy(update={"invert": "whole"}))
 
-    def wrote(self, standing: Standing, root: Path | str) -> bool:
+    def wrote(self, provenance: Provenance, root: Path | str) -> bool:
         """Before there was a screening, the command without a flag inverted the whole scan."""
         meant = [self]
-        if self.request.invert == "windows" and standing.is_of_format_2:
+        if self.request.invert == "windows" and provenance.is_of_format_2:
             meant.append(self.as_whole)
-        return standing.request in [command.fingerprint(root) for command in meant]
+        return provenance.request in [command.fingerprint(root) for command in meant]
 
 
-def prepare_folder(scan: Scan, request: Request, stock: Stock | Hybrid | None, layout: Layout, cores: int) -> Study:
-    """The study that is to be run. A refusal leaves the folder's study and scan as they were."""
-    if isinstance(stock, Laminate) and "thickness" in (request.find or ()) and len(set(stock.plies)) > 1:
-        raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
-    if isinstance(stock, Hybrid) and "thickness" in (request.find or ()):
-        raise UserError("--find: the thickness needs one material through the wall; for a stack, find delamination")
-    if request.seeks_nonlinearity:
-        require_third_order(stock)
-    path = layout.root / "study.yaml"
-    data = layout.root / "imported.h5"
-    command = _Command(scan, request, stock, _scan_fingerprint(scan, request.thickness, layout))
-    standing = _followed(Standing.of(path), command, path)
-    reader = _reader_of(data, command.of_scan)
-    imported = reader == READER_VERSION or bool(reader and _is_read_as_before(command, data))
-    same = command.wrote(standing, layout.root)
-    if standing.edited and not (same or (standing.request is None and reader)):
-        raise UserError(
-            f"{path}: it has been edited, or is another study, and these files and options are not those it was "
-            f"written for. It stays as it is. Run it with `elastoscope run {shlex.quote(str(path))}`, or map into "
-            "another folder"
+@dataclass(frozen=True)
+class DraftStudy:
+    text: str
+    request: Request
+    """Cut down to what the scan allows."""
+    screening: Screening
+    modelled: NominalMaterial
+
+
+class MapFolder:
+    """The folder of one command. A refusal leaves its study and its scan as they were."""
+
+    def __init__(self, scan: Scan, request: Request, nominal: NominalMaterial | Hybrid | None, layout: Layout) -> None:
+        _check_fields(request, nominal)
+        self._layout = layout
+        self._study = layout.root / "study.yaml"
+        self._data = layout.root / "imported.h5"
+        self._command = _Command(scan, request, nominal, _scan_fingerprint(scan, request.thickness, layout))
+        self._provenance = _followed(Provenance.of(self._study), self._command, self._study)
+        self._reader = _reader_of(self._data, self._command.of_scan)
+        self._is_imported = self._reader == READER_VERSION or bool(
+            self._reader and _is_read_as_before(self._command, self._data)
         )
-    if not imported:
-        _refuse_foreign(data, scan)
-    # An untouched study that rests on an older reader's import may be wrong too.
-    if standing.edited or (same and (imported or not reader)):
-        if not imported:
-            _import(command, data)
-        say(f"{path} has been edited, and runs as it is." if standing.edited else f"carrying on with {path}")
+        self._fingerprint = self._command.fingerprint(layout.root)
+        # The name is the request's, so that the start of the study that still stands is not overwritten.
+        self._paths = StudyPaths(layout.root, self._data, layout.root / f"start-{self._fingerprint[:8]}.h5")
+
+    def study_to_carry_on(self) -> Study | None:
+        """The one that this command has written before, or that the user has edited since."""
+        path, provenance = self._study, self._provenance
+        same = self._command.wrote(provenance, self._layout.root)
+        if provenance.edited and not (same or (provenance.request is None and self._reader)):
+            raise UserError(
+                f"{path}: it has been edited, or is another study, and these files and options are not those it was "
+                f"written for. It stays as it is. Run it with `elastoscope run {shlex.quote(str(path))}`, or map into "
+                "another folder"
+            )
+        if not self._is_imported:
+            _refuse_foreign(self._data, self._command.scan)
+        # An untouched study that rests on an older reader's import may be wrong too.
+        if not (provenance.edited or (same and (self._is_imported or not self._reader))):
+            return None
+        if not self._is_imported:
+            _import(self._command, self._data)
+        say(f"{path} has been edited, and runs as it is." if provenance.edited else f"carrying on with {path}")
         return load_study(path)
 
-    asked = command.fingerprint(layout.root)
-    # The name is the request's, so that the start of the study that still stands is not overwritten.
-    paths = StudyPaths(layout.root, data, layout.root / f"start-{asked[:8]}.h5")
-    with contextlib.nullcontext(data) if imported else replacing(data) as source:
-        if not imported:
-            _import(command, source)
-        with activity("screening"):
-            file = DataFile(source, UNITS.model_dump(), label=scan.files[0], images=True)
-            brief = request.brief(stock)
-            screening = screen(file, brief)
+    @contextlib.contextmanager
+    def imported_scan(self) -> Iterator[DataFile]:
+        """A new import replaces the folder's only if the block ends without an error."""
+        with contextlib.nullcontext(self._data) if self._is_imported else replacing(self._data) as source:
+            if not self._is_imported:
+                _import(self._command, source)
+            yield DataFile(source, UNITS.model_dump(), label=self._command.scan.files[0], images=True)
+
+    def draft_study(self, file: DataFile, screening: Screening, ranks: int) -> DraftStudy:
+        command = self._command
         say(screening_text(screening, UNITS))
-        request = _as_far_as_possible(request, screening)
-        modelled = stand_in(screening.plate.learned, UNITS) if brief.learns and screening.plate.learned else stock
-        assert isinstance(modelled, Stock)
-        title = Path(scan.files[0]).resolve().name
+        setup = command.request.setup(command.nominal)
+        request = _as_far_as_possible(command.request, screening)
+        learned = screening.plate.learned if setup.learns else None
+        modelled = stand_in(learned, UNITS) if learned else command.nominal
+        assert isinstance(modelled, NominalMaterial)
+        title = Path(command.scan.files[0]).resolve().name
         harmonic = None
         if request.seeks_nonlinearity:
-            harmonic = harmonic_of(file, screening, brief, _has_absolute_units(command, layout))
-        text = study_text(request, brief, modelled, screening, file.quantity, title, paths, cores, harmonic)
-    write_starts(paths, screening, request, modelled)
-    write_bytes(path, signed(text, asked).encode())
-    study = load_study(path)
-    if found := screened(study, screening):
-        found.store(study)
-    say(f"wrote {path}")
-    return study
+            harmonic = harmonic_of(file, screening, setup, _has_absolute_units(command, self._layout))
+        text = study_text(request, setup, modelled, screening, file.quantity, title, self._paths, ranks, harmonic)
+        return DraftStudy(text, request, screening, modelled)
+
+    def write_study(self, draft: DraftStudy) -> Study:
+        """Write the study with its starting maps and its screening."""
+        write_starts(self._paths, draft.screening, draft.request, draft.modelled)
+        write_bytes(self._study, signed(draft.text, self._fingerprint).encode())
+        study = load_study(self._study)
+        if found := screened(study, draft.screening):
+            found.store(study)
+        say(f"wrote {self._study}")
+        return study
+
+
+def _check_fields(request: Request, nominal: NominalMaterial | Hybrid | None) -> None:
+    if "thickness" in (request.find or ()):
+        if isinstance(nominal, Laminate) and len(set(nominal.plies)) > 1:
+            raise UserError("--find: the thickness needs one material through the wall; for plies, find delamination")
+        if isinstance(nominal, Hybrid):
+            raise UserError("--find: the thickness needs one material through the wall; for a stack, find delamination")
+    if request.seeks_nonlinearity:
+        require_third_order(nominal)
 
 
 def _as_far_as_possible(request: Request, screening: Screening) -> Request:
@@ -132,18 +167,18 @@ def _as_far_as_possible(request: Request, screening: Screening) -> Request:
     return request.model_copy(update={"invert": "nothing"})
 
 
-def _followed(standing: Standing, command: _Command, path: Path) -> Standing:
+def _followed(provenance: Provenance, command: _Command, path: Path) -> Provenance:
     """A folder of format 2 that was moved gets its new paths. Its study cannot be written anew as it was."""
-    former, root = standing.results, path.parent
+    former, root = provenance.results, path.parent
     if (
-        standing.edited
-        or not (standing.is_of_format_2 and former and command.wrote(standing, former))
+        provenance.edited
+        or not (provenance.is_of_format_2 and former and command.wrote(provenance, former))
         or former == str(root)
     ):
-        return standing
+        return provenance
     before, after = (json.dumps(str(folder), ensure_ascii=False)[:-1] for folder in (former, root))
-    write_bytes(path, signed(standing.body.replace(before, after), command.as_whole.fingerprint(root)).encode())
-    return Standing.of(path)
+    write_bytes(path, signed(provenance.body.replace(before, after), command.as_whole.fingerprint(root)).encode())
+    return Provenance.of(path)
 
 
 def _scan_fingerprint(scan: Scan, thickness: float | None, layout: Layout) -> str:

@@ -4,11 +4,12 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, ValidationError
 
+from elastoscope.encoding import Document
 from elastoscope.errors import UserError, warn
 from elastoscope.mechanics.material.moduli import landau_constants, tensor_at_rest
 from elastoscope.study.calibrated import Learned
@@ -20,7 +21,7 @@ from elastoscope.study.yaml_file import read_yaml
 
 @dataclass(frozen=True)
 class Metal:
-    """In SI."""
+    """An isotropic metal, in SI."""
 
     density: float
     longitudinal_speed: float
@@ -41,7 +42,7 @@ class Metal:
 
 @dataclass(frozen=True)
 class Laminate:
-    """In SI."""
+    """A laminate of plies of one kind, in SI."""
 
     density: float
     youngs_moduli: tuple[float, ...]
@@ -66,36 +67,40 @@ class Laminate:
         )
 
 
-Stock = Metal | Laminate
+NominalMaterial = Metal | Laminate
 
 
 @dataclass(frozen=True)
 class Hybrid:
     """Layers of several materials. Only the screening takes them."""
 
-    stack: tuple[dict[str, Any], ...]
+    stack: tuple[Layer, ...]
     """In SI, from the bottom up."""
 
     def layers(self, units: Units) -> list[Layer]:
-        return [Layer.model_validate(_in_units(own, Units(), units)) for own in self.stack]
+        return [_in_units(layer, Units(), units) for layer in self.stack]
 
 
-def _in_units(layer: dict[str, Any], old: Units, new: Units) -> dict[str, Any]:
-    def converted(key: str, value: Any) -> Any:
-        dimension = next((own for part, own in _DIMENSIONS.items() if part in key), None)
+def _in_units(layer: Layer, old: Units, new: Units) -> Layer:
+    def converted(key: str, value: object) -> object:
+        dimension = next((kind for part, kind in _DIMENSIONS.items() if part in key), None)
         if not dimension:
             return value
-        # Ten digits, as a study holds them.
-        return np.vectorize(lambda own: float(f"{own * old.of(dimension) / new.of(dimension):.10g}"))(value).tolist()
+        # A study holds ten digits.
+        scaled = np.vectorize(lambda number: float(f"{number * old.of(dimension) / new.of(dimension):.10g}"))
+        return scaled(value).tolist()
 
-    return {key: converted(key, value) for key, value in layer.items()}
+    given = layer.model_dump(exclude_defaults=True)
+    return Layer.model_validate({key: converted(key, value) for key, value in given.items()})
 
 
 def stand_in(learned: Learned, units: Units) -> Metal:
-    own = learned.stand_in
-    assert own.longitudinal_speed and own.shear_speed
+    isotropic = learned.stand_in
+    assert isotropic.longitudinal_speed and isotropic.shear_speed
     speed = units.of("speed")
-    return Metal(own.density * units.of("density"), own.longitudinal_speed * speed, own.shear_speed * speed)
+    return Metal(
+        isotropic.density * units.of("density"), isotropic.longitudinal_speed * speed, isotropic.shear_speed * speed
+    )
 
 
 # Typical values at room temperature. Alloys differ by a few per cent, which the calibration takes out.
@@ -133,7 +138,7 @@ _ALLOYS = {
 _FILE_SUFFIXES = (".yaml", ".yml", ".json", ".txt")
 
 
-def find_material(name_or_file: str) -> Stock | Hybrid:
+def find_material(name_or_file: str) -> NominalMaterial | Hybrid:
     name = name_or_file.strip().casefold().replace("_", "-").replace(" ", "-")
     if metal := METALS.get(_OTHER_NAMES.get(name, name)):
         return metal
@@ -164,15 +169,15 @@ class _Stack(Section):
     stack: Annotated[list[Layer], Field(min_length=1)]
 
 
-def _hybrid(path: Path, block: dict[str, Any], units: Units) -> Hybrid:
+def _hybrid(path: Path, block: Document, units: Units) -> Hybrid:
     try:
         layers = _Stack.model_validate(block, context=units).stack
     except ValidationError as error:
         raise UserError(f"{path}: {explain(error, _Stack, 'material.')}") from None
-    return Hybrid(tuple(_in_units(own.model_dump(exclude_defaults=True), units, Units()) for own in layers))
+    return Hybrid(tuple(_in_units(layer, units, Units()) for layer in layers))
 
 
-def _read(path: Path) -> Stock | Hybrid:
+def _read(path: Path) -> NominalMaterial | Hybrid:
     raw = read_yaml(path)
     if not isinstance(block := raw.get("material"), dict):
         raise UserError(f"{path}: it has no `material` block")
@@ -205,7 +210,7 @@ def _read(path: Path) -> Stock | Hybrid:
 
 
 def _third_order(material: Material, units: Units) -> tuple[float, float, float] | None:
-    """Of all its energies together, if any states them."""
+    """Return Murnaghan's constants of all its energies together, if any states them."""
     energies = material.dictionary().values()
     if not any(energy.third_order for energy in energies):
         return None

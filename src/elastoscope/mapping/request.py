@@ -1,11 +1,12 @@
 """What `elastoscope map` was asked for."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from elastoscope.mapping.materials import Hybrid, Stock
-from elastoscope.screening.brief import Brief
+from elastoscope.encoding import Document
+from elastoscope.mapping.materials import Hybrid, NominalMaterial
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.screening import Inverted
 from elastoscope.study.structure import Box, Disc
@@ -25,7 +26,7 @@ def _box(corners: Corners) -> Box:
 
 
 class Request(Section):
-    """In SI. The default of a later option is what was done before it came."""
+    """The options of `map`, in SI. The default of a later option is what was done before it came."""
 
     material: str | None = None
     thickness: Length | None = None
@@ -49,8 +50,11 @@ class Request(Section):
         return not self.find and self.invert != "whole"
 
     @property
-    def asked(self) -> dict[str, Any]:
-        """For the fingerprint. A later option counts only where it is used, so that older folders keep theirs."""
+    def asked(self) -> Document:
+        """Return the options as the fingerprint takes them.
+
+        A later option counts only where it is used, so that older folders keep theirs.
+        """
         first = self.model_dump(mode="json", include=_FIRST_OPTIONS)
         if not (self.find or self.in_turn):
             first["find"] = list(USUAL_FIELDS)
@@ -62,16 +66,16 @@ class Request(Section):
 
     @property
     def holes(self) -> list[Disc]:
-        scaled = ([float(f"{value / UNITS.length:.10g}") for value in own] for own in self.hole)
+        scaled = ([float(f"{value / UNITS.length:.10g}") for value in hole] for hole in self.hole)
         return [Disc(centre=[x, y], radius=diameter / 2) for x, y, diameter in scaled]
 
-    def brief(self, stock: Stock | Hybrid | None) -> Brief:
+    def setup(self, nominal: NominalMaterial | Hybrid | None) -> ScreeningSetup:
         """A material without its thickness says nothing of the waves."""
-        stock = stock if self.thickness else None
-        return Brief(
+        nominal = nominal if self.thickness else None
+        return ScreeningSetup(
             units=UNITS,
-            material=None if isinstance(stock, Hybrid | None) else stock.material(UNITS),
-            stack=tuple(stock.layers(UNITS)) if isinstance(stock, Hybrid) else (),
+            material=None if isinstance(nominal, Hybrid | None) else nominal.material(UNITS),
+            stack=tuple(nominal.layers(UNITS)) if isinstance(nominal, Hybrid) else (),
             thickness=self.thickness and self.thickness / UNITS.length,
             holes=tuple(self.holes),
             diameter=self.diameter and self.diameter / UNITS.length,

@@ -10,18 +10,19 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
+from elastoscope.criteria.model import HEAVIEST_START, LEAST_START, PRIORS, Regularisation
 from elastoscope.mapping import design as choices
 from elastoscope.mapping.harmonic import Harmonic
-from elastoscope.mapping.materials import Laminate, Stock
+from elastoscope.mapping.materials import Laminate, NominalMaterial
 from elastoscope.mapping.request import UNITS, USUAL_FIELDS, Request
 from elastoscope.mechanics.estimates.sizing import fields_kept
 from elastoscope.scales import rounded
-from elastoscope.screening.brief import Brief
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.screening.sound_plate import usual_constants, with_damping
 from elastoscope.screening.windows import choose_windows
 from elastoscope.storage import hdf5
 from elastoscope.storage.screening_file import Screening
-from elastoscope.study.physics import ROW_ORDER, FieldKind
+from elastoscope.study.physics import ROW_ORDER, FieldKind, band_centre
 from elastoscope.study.screening import Screen
 from elastoscope.verdict.screened_rows import looks_thin
 from elastoscope.verdict.screening import speed_change
@@ -32,31 +33,6 @@ _BYTES_PER_COLUMN = 64
 
 
 @dataclass(frozen=True)
-class _Tuning:
-    """The study's keys of these names. The penalties are in units of the gradient's noise."""
-
-    sparsity: float
-    total_variation: float
-    threshold: float
-    gentle_step: float | None = None
-    defect_contrast: float | None = None
-
-
-_USUAL = _Tuning(sparsity=0.8, total_variation=0.8, threshold=0.07)
-# A loss of wall slows the wave about twice as much as the same loss of stiffness, so fainter ones count, and
-# the prior must keep the model's error below that.
-_FOR_THE_WALL = _Tuning(sparsity=1.2, total_variation=1.5, threshold=0.04, defect_contrast=0.35)
-# Such a wall is nowhere sound.
-_FOR_A_ROUGH_WALL = replace(_FOR_THE_WALL, sparsity=0.0, gentle_step=0.1)
-# A dish that is a wavelength wide has steps of up to this share of its depth in ln α. Its rim, if steep, has far more.
-_STEP_OF_A_DISH, _GENTLE_STEPS = 0.2, (0.03, 0.1)
-# The model's error grows with a loss, and would make its floor rough.
-_VARIATION_WITH_A_LOSS = 3.0
-# A start stays within these, which the screening can tell apart and the bounds allow.
-_LEAST_START, _HEAVIEST_START = {"thickness": 0.25, "stiffness": 0.18, "delamination": 0.1, "density": 1.0}, 5.6
-
-
-@dataclass(frozen=True)
 class StudyPaths:
     results: Path
     data: Path
@@ -64,29 +40,33 @@ class StudyPaths:
     """Of α as the screening has it."""
 
     def start_of(self, field: FieldKind) -> Path:
-        """For a window that seeks this field alone."""
+        """Return the start of a window that seeks this field alone."""
         return self.start.with_stem(f"{self.start.stem}-{field}")
 
 
-def _fields(request: Request, stock: Stock, found: Screening) -> tuple[FieldKind, ...]:
+def _fields(request: Request, nominal: NominalMaterial, found: Screening) -> tuple[FieldKind, ...]:
     if request.find:
         return tuple(dict.fromkeys(request.find))
-    if found.plate.learned and not isinstance(stock, Laminate):
+    if found.plate.learned and not isinstance(nominal, Laminate):
         return USUAL_FIELDS
     if request.in_turn:
-        return (*USUAL_FIELDS, "delamination" if isinstance(stock, Laminate) else "thickness")
+        return (*USUAL_FIELDS, "delamination" if isinstance(nominal, Laminate) else "thickness")
     if found.is_corroded:
         return ("thickness",)
-    return (*USUAL_FIELDS, "thickness") if any(looks_thin(own, found) for own in found.indications) else USUAL_FIELDS
+    return (
+        (*USUAL_FIELDS, "thickness")
+        if any(looks_thin(indication, found) for indication in found.indications)
+        else USUAL_FIELDS
+    )
 
 
-def _tuning_for(found: Screening) -> _Tuning:
+def _tuning_for(found: Screening) -> Regularisation:
     if found.is_corroded:
-        return _FOR_A_ROUGH_WALL
+        return PRIORS.for_a_rough_wall
     if (wall := float(found.laws.alpha("thickness", found.maps.slowing.max()))) > 0.999:
-        return replace(_FOR_THE_WALL, gentle_step=_GENTLE_STEPS[0])
-    step = np.clip(-_STEP_OF_A_DISH * math.log(max(wall, _LEAST_START["thickness"])), *_GENTLE_STEPS)
-    return replace(_FOR_THE_WALL, total_variation=_VARIATION_WITH_A_LOSS, gentle_step=float(step))
+        return replace(PRIORS.for_the_wall, gentle_step=PRIORS.gentle_steps[0])
+    step = np.clip(-PRIORS.step_of_a_dish * math.log(max(wall, LEAST_START["thickness"])), *PRIORS.gentle_steps)
+    return replace(PRIORS.for_the_wall, total_variation=PRIORS.variation_with_a_loss, gentle_step=float(step))
 
 
 def _exact(value: float | Iterable[float]) -> str:
@@ -95,8 +75,8 @@ def _exact(value: float | Iterable[float]) -> str:
 
 def study_text(
     request: Request,
-    brief: Brief,
-    stock: Stock,
+    setup: ScreeningSetup,
+    nominal: NominalMaterial,
     found: Screening,
     quantity: str,
     title: str,
@@ -104,9 +84,9 @@ def study_text(
     cores: int,
     harmonic: Harmonic | None,
 ) -> str:
-    fields = _fields(request, stock, found)
+    fields = _fields(request, nominal, found)
     thickness_alone = fields == ("thickness",)
-    design = choices.design(found, stock, thickness_alone, harmonic)
+    design = choices.design(found, nominal, thickness_alone, harmonic)
     physics = design.physics
     plate = design.physics.structure.plate
     assert plate
@@ -123,7 +103,7 @@ def study_text(
         cells = int(cells * max(areas, default=0) / np.prod(plate.size[:2]))
         cores //= max(len(windows), 1)
     band = (float(found.band[0]), float(found.band[1]))
-    given = stock.material(UNITS)
+    given = nominal.material(UNITS)
     wall_tuning = _tuning_for(found)
     environment = jinja2.Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     environment.filters |= {
@@ -136,9 +116,9 @@ def study_text(
         title="".join(letter if letter.isprintable() else "?" for letter in title),
         paths=paths,
         request=request,
-        brief=brief,
-        stack=[json.dumps(own.model_dump(exclude_defaults=True)) for own in brief.stack],
-        stock=stock,
+        setup=setup,
+        stack=[json.dumps(layer.model_dump(exclude_defaults=True)) for layer in setup.stack],
+        nominal=nominal,
         harmonic=harmonic,
         given=given,
         quantity=quantity,
@@ -146,24 +126,24 @@ def study_text(
         windows=windows,
         most_windows=most_windows,
         fields=fields,
-        started=_started_fields(found, request, stock),
+        started=_started_fields(found, request, nominal),
         wall_tuning=wall_tuning,
         faster=speed_change(found),
-        laminate=isinstance(stock, Laminate),
+        laminate=isinstance(nominal, Laminate),
         guessed_damping=with_damping(given, band).damping.mass,
         found=found,
         design=design,
         physics=physics,
         plate=plate,
         incoming=physics.unknown.incoming,
-        absorbing_rate=3 * math.pi * math.sqrt(band[0] * band[1]),
-        stiffness_bounds=choices.STIFFNESS_BOUNDS,
-        density_bounds=choices.DENSITY_BOUNDS,
-        background=choices.BACKGROUND,
-        tuning=wall_tuning if thickness_alone else _USUAL,
+        absorbing_rate=3 * math.pi * band_centre(band),
+        stiffness_bounds=PRIORS.stiffness_bounds,
+        density_bounds=PRIORS.density_bounds,
+        background=PRIORS.background,
+        tuning=wall_tuning if thickness_alone else PRIORS.usual,
         thickness_bounds=(
-            choices.THICKNESS_BOUNDS[0],
-            rounded(choices.THICKNESS_BOUNDS[1] * found.thickness / plate.size[2]),
+            PRIORS.thickness_bounds[0],
+            rounded(PRIORS.thickness_bounds[1] * found.thickness / plate.size[2]),
         ),
         diameter=request.diameter and request.diameter / UNITS.length,
         tape_memory_mb=100 * max(10, math.ceil(min(1.1 * wave_megabytes, machine_megabytes() / 3) / 100)),
@@ -171,8 +151,10 @@ def study_text(
     )
 
 
-def _started_fields(found: Screening, request: Request, stock: Stock) -> list[FieldKind]:
-    """Those that start from the screening's map: one, or each in its turn. None does unless the wave is much delayed.
+def _started_fields(found: Screening, request: Request, nominal: NominalMaterial) -> list[FieldKind]:
+    """Return the fields that start from the screening's map: one, or each in its turn.
+
+    None does unless the wave is much delayed.
 
     The wavenumber does not tell heavy from soft. The prior finds softness the cheaper, so the fit gets from a heavy
     place to a soft one more readily than back. A laminate's plies part without changing either.
@@ -180,23 +162,21 @@ def _started_fields(found: Screening, request: Request, stock: Stock) -> list[Fi
     if found.obstacle or found.is_corroded or found.maps.slowing.max() <= 1:
         return []
     order: list[FieldKind] = ["thickness", "delamination"]
-    if not isinstance(stock, Laminate):
+    if not isinstance(nominal, Laminate):
         order += ["density", "stiffness"]
-    sought = [field for field in order if field in _fields(request, stock, found)]
+    sought = [field for field in order if field in _fields(request, nominal, found)]
     return sought if request.in_turn else sought[:1]
 
 
-def write_starts(paths: StudyPaths, found: Screening, request: Request, stock: Stock) -> None:
+def write_starts(paths: StudyPaths, found: Screening, request: Request, nominal: NominalMaterial) -> None:
     """α as a method's `start` reads it."""
     # A sound rim stands for all that lies outside the scan.
     x, y = (np.pad(axis, 1, mode="reflect", reflect_type="odd") for axis in (found.x, found.y))
     slowing = np.pad(found.maps.slowing, 1, constant_values=1).ravel()
     points = np.stack(np.meshgrid(x, y, [0.0], indexing="ij"), axis=-1).reshape(-1, 3)
-    for started in _started_fields(found, request, stock):
-        values = np.where(
-            slowing > 1, found.laws.alpha(started, slowing).clip(_LEAST_START[started], _HEAVIEST_START), 1
-        )
-        rows = [started] if request.in_turn else [own for own in ROW_ORDER if own in _fields(request, stock, found)]
+    for started in _started_fields(found, request, nominal):
+        values = np.where(slowing > 1, found.laws.alpha(started, slowing).clip(LEAST_START[started], HEAVIEST_START), 1)
+        rows = [started] if request.in_turn else [row for row in ROW_ORDER if row in _fields(request, nominal, found)]
         alpha = [values if field == started else np.ones(len(points)) for field in rows]
         path = paths.start_of(started) if request.in_turn else paths.start
         hdf5.save(path, {"units": UNITS.model_dump()}, {"points": points, "alpha": alpha})

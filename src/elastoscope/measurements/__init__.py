@@ -1,1 +1,1 @@
-"""The data norm, and the way from a lab's files to data on the model's clock. Needs no Firedrake."""
+"""Signal processing on measured waves: the data norm, resampling, faulty points, noise and wavenumbers."""

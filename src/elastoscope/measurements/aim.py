@@ -1,6 +1,6 @@
 """Take out of a harmonic what the instrument and the model's error make of the source's own.
 
-Each point's gain, delay and aim scatter it by a tenth or so, which would drown the harmonic of a damage. To first
+Each point's gain, delay and aim vary it by a tenth or so, which would drown the harmonic of a damage. To first
 order a point records g (u + τ ∂ₜu + ξ·∇u), with the same g, τ and ξ in every band. So the fundamental tells them.
 """
 
@@ -61,7 +61,7 @@ def drift_in(residual: Floats, wave: Local, points: Floats, norm: DataNorm) -> F
     plate, and would pass for stripes of nonlinearity. Its terms are u, ∇u and their rates, times polynomials.
     """
     still = [wave.values, *np.moveaxis(wave.slopes, -1, 0)]
-    terms = np.stack(still + [_rate(own, norm.step) for own in still], axis=-1)
+    terms = np.stack(still + [_rate(derivative, norm.step) for derivative in still], axis=-1)
     regression = _Regression(terms, np.isnan(residual), norm)
     x, y = ((points - points.mean(axis=0))[:, :2] / np.ptp(points)).T
     powers = np.column_stack([x**i * y**j for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)])
@@ -91,7 +91,7 @@ class Aim:
             self.offsets = found[:, 2:]
 
     def evened(self, traces: Floats) -> Floats:
-        """Without the gains and the delays."""
+        """Take the points' gains and delays out of the traces."""
         return _delayed(traces, self.delays, self._step) / self.gains[:, None]
 
     def error_in(self, wave: Local) -> Floats:

@@ -1,4 +1,10 @@
-"""The maps that need no model: RMS, the local wavenumber, and delay-and-sum. An inversion has to beat them."""
+"""The maps that need no model: RMS, the local wavenumber, and delay-and-sum. An inversion has to beat them.
+
+    local wavenumber    k(x) = argmaxₖ |F⁻¹[Wₖ û](x)|², with ring filters Wₖ    (Flynn, Chong, Jarmer and Lee, 2013)
+    delay-and-sum       I(x) = Σᵢⱼ eᵢⱼ(t₀ + (|x − xᵢ| + |x − xⱼ|)/c_g)          (Michaels, 2008)
+
+Here eᵢⱼ is the envelope of the change in the record from transducer i to j, and c_g is the group speed.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +14,9 @@ import scipy
 from scipy import fft, ndimage
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.peaks import vertex_offset
 from elastoscope.measurements.raster import Raster
-from elastoscope.measurements.wavenumbers import radial_power
+from elastoscope.measurements.wavenumbers import peak_wavenumbers, radial_power
 
 # The bank of filters, as factors on the scan's own wavenumber, and each one's relative width.
 _FACTORS = np.geomspace(0.6, 2.6, 20)
@@ -18,8 +25,6 @@ _MOST_FREQUENCIES = 7
 _STRONG = 0.25
 # In wavelengths. Less would leave the ripple of standing waves in the map.
 _SMOOTHING = 0.35
-# The first rings of a spectrum hold what all points have in common, such as the drive's crosstalk.
-_FIRST_RING = 3
 _PIXELS = 121
 
 
@@ -59,7 +64,7 @@ def local_wavenumber(fields: np.ndarray, raster: Raster) -> Floats:
     place gives the wavenumber there. A thinner wall, or a ply that has come off, has a higher one.
     """
     axis, power = radial_power(fields, raster)
-    ridges = axis[_FIRST_RING + (power * axis)[:, _FIRST_RING:].argmax(axis=1)]
+    ridges = peak_wavenumbers(axis, power * axis)
     shape = [fft.next_fast_len(math.ceil(1.5 * count)) for count in raster.shape]
     x, y = (2 * np.pi * fft.fftfreq(count, pitch) for count, pitch in zip(shape, raster.pitch, strict=True))
     radii = np.log(np.maximum(np.hypot(x[:, None], y), axis[1] / 10))
@@ -74,8 +79,7 @@ def local_wavenumber(fields: np.ndarray, raster: Raster) -> Floats:
     levels = np.log(np.maximum(ndimage.gaussian_filter(passed, [0, *width]), 1e-300))
     best = np.clip(levels.argmax(axis=0), 1, len(_FACTORS) - 2)
     below, at, above = (np.take_along_axis(levels, best[None] + offset, 0)[0] for offset in (-1, 0, 1))
-    # The top of the parabola through the best filter and its neighbours.
-    between = np.clip((above - below) / np.maximum(2 * (2 * at - above - below), 1e-12), -1, 1)
+    between = vertex_offset(below, at, above)
     return np.asarray(ridges[0] * _FACTORS[best] * (_FACTORS[1] / _FACTORS[0]) ** between)
 
 
@@ -101,7 +105,7 @@ def delay_and_sum(changes: Floats, transducers: Floats, times: Floats, speed: fl
     """The envelopes of the records' changes, each at the time that a wave scattered at the place would arrive."""
     lower, upper = transducers[:, :2].min(axis=0), transducers[:, :2].max(axis=0)
     x, y = np.linspace(lower, upper, _PIXELS).T
-    distances = [np.hypot(x[:, None] - own[0], y - own[1]) for own in transducers]
+    distances = [np.hypot(x[:, None] - transducer[0], y - transducer[1]) for transducer in transducers]
     envelopes = np.abs(scipy.signal.hilbert(np.nan_to_num(changes)))
     total = np.zeros((_PIXELS, _PIXELS))
     for sender, receiver in np.ndindex(changes.shape[:2]):

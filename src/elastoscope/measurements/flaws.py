@@ -3,20 +3,13 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from elastoscope.criteria.signals import FAULTS
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster, filled
 from elastoscope.measurements.tapers import tukey_image
 
 _NEIGHBOURS = [(i, j) for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-# A point is faulty if it follows its neighbours less than this share as well as is usual in the scan…
-_LEAST_COHERENCE = 0.6
-# …or if its strength differs from theirs by this factor. A wave changes more gently, even in a damage.
-_WILD = 2.5
-# A few points of a dark area follow their neighbours by chance. Round a sound one, more than this share are sound too.
-_LEAST_COMPANY = 0.35
-# In steps of the grid: the standard deviation of the mean that tells an area from single points.
-_AREA_WIDTH = 1.2
 _TAPER = 0.3
 # Round a dark area the taper is this wide, in the shortest wavelengths that are not noise.
 _DARK_TAPER = 2.5
@@ -38,40 +31,44 @@ def faulty_image(traces: np.ndarray) -> np.ndarray:
     parts = []
     for first in range(0, traces.shape[1], lines):
         before = min(first, 1)
-        own = _against_neighbours((traces[:, first - before : first + lines + 1] / scale).astype(np.float32))
-        parts.append(own[:, before : before + lines])
+        compared = _against_neighbours((traces[:, first - before : first + lines + 1] / scale).astype(np.float32))
+        parts.append(compared[:, before : before + lines])
     coherence, ratio = np.concatenate(parts, axis=1)
     alive = ratio > 0
     if not alive.any():
         return ~alive
     # Most of a scan may be dark, so what is usual comes from the points that are about as good as the best.
-    usual = np.median(coherence[coherence >= _LEAST_COHERENCE * np.quantile(coherence[alive], 0.95)])
-    sound = (coherence >= _LEAST_COHERENCE * usual) & (ratio < _WILD) & (ratio > 1 / _WILD)
-    company, living = (ndimage.uniform_filter(1.0 * own, 5) for own in (sound, alive))
-    return np.asarray(~sound | (company < _LEAST_COMPANY * living))
+    usual = np.median(coherence[coherence >= FAULTS.least_coherence * np.quantile(coherence[alive], 0.95)])
+    sound = (
+        (coherence >= FAULTS.least_coherence * usual)
+        & (ratio < FAULTS.wild_amplitude)
+        & (ratio > 1 / FAULTS.wild_amplitude)
+    )
+    company, living = (ndimage.uniform_filter(1.0 * marked, 5) for marked in (sound, alive))
+    return np.asarray(~sound | (company < FAULTS.least_good_neighbours * living))
 
 
 def areas_of(marked: np.ndarray) -> np.ndarray:
     """(x, y): where most points are marked. Single points make no area."""
-    return np.asarray(ndimage.gaussian_filter(1.0 * marked, _AREA_WIDTH) > 0.5)
+    return np.asarray(ndimage.gaussian_filter(1.0 * marked, FAULTS.area_width) > 0.5)
 
 
 def _against_neighbours(traces: np.ndarray) -> np.ndarray:
-    """Each point's coherence with its neighbours, and its strength over their median."""
+    """Return each point's coherence with its neighbours, and its strength over their median."""
     spectra = np.pad(np.moveaxis(fft.rfft(traces, axis=0), 0, -1), [(1, 1), (1, 1), (0, 0)])
     strength = np.sqrt(np.vecdot(spectra, spectra).real)
-    own = np.s_[1:-1, 1:-1]
+    centre = np.s_[1:-1, 1:-1]
     windows = [np.s_[i : i + traces.shape[1], j : j + traces.shape[2]] for i, j in _NEIGHBOURS]
-    products = [np.abs(np.vecdot(spectra[own], spectra[window])) for window in windows]
+    products = [np.abs(np.vecdot(spectra[centre], spectra[window])) for window in windows]
     around = np.array([strength[window] for window in windows])
     # The second best neighbour, so that a pair of bad points does not vouch for each other.
-    second, best = np.sort(products / np.maximum(around * strength[own], 1e-30), axis=0)[-2:]
+    second, best = np.sort(products / np.maximum(around * strength[centre], 1e-30), axis=0)[-2:]
     dead = (around == 0).sum(axis=0)
     coherence = np.where(dead < len(around) - 1, second, best)
     # The dead neighbours sort to the front, and the median is that of the rest.
     middle = np.minimum([(dead + len(around) - 1) // 2, (dead + len(around)) // 2], len(around) - 1)
     median = np.take_along_axis(np.sort(around, axis=0), middle, axis=0).mean(axis=0)
-    return np.array([coherence, strength[own] / np.where(median > 0, median, np.inf)])
+    return np.array([coherence, strength[centre] / np.where(median > 0, median, np.inf)])
 
 
 def incoherent_square(traces: Floats, known: np.ndarray, raster: Raster, wavelength: float, label: object) -> float:

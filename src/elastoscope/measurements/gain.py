@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.measurements.norm import DataNorm, point_chunks
+from elastoscope.measurements.norm import DataNorm
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
 
 # Below this likeness the model is out of phase with the measurement, and a damage would be put in the wrong place.

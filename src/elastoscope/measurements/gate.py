@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.signals import GATE
 from elastoscope.geometry.mesh import Floats
-
-# Shares of the peak's power: below the first the scan counts as quiet, and above the second the wave is in it.
-_QUIET, _ARRIVED = 1e-4, 2e-3
-_ENERGY_KEPT = 0.99
-_MOST_PERIODS, _FEWEST_CROSSINGS = 50, 2.5
 
 
 @dataclass(frozen=True)
@@ -28,13 +24,16 @@ class Gate:
         The share `spared` of the energy may be left out at either end, such as a weak, fast mode before a lull.
         """
         energy = np.cumsum(power) / (power.sum() or 1)
-        arrival = int(np.argmax(power > _ARRIVED * power.max()))
-        quiet = np.flatnonzero(power[:arrival] <= max(_QUIET * power.max(), 1.5 * power[: arrival + 1].min()))
-        if len(lulls := np.flatnonzero((energy < spared) & (power <= _ARRIVED * power.max()))) and lulls[-1] > arrival:
+        arrival = int(np.argmax(power > GATE.arrived * power.max()))
+        quiet = np.flatnonzero(power[:arrival] <= max(GATE.quiet * power.max(), 1.5 * power[: arrival + 1].min()))
+        if (
+            len(lulls := np.flatnonzero((energy < spared) & (power <= GATE.arrived * power.max())))
+            and lulls[-1] > arrival
+        ):
             quiet = lulls
         first = times[quiet[-1]] if len(quiet) else times[0]
-        passed = times[min(int(np.searchsorted(energy, min(_ENERGY_KEPT, 1 - spared))), len(times) - 1)]
-        longest = max(_MOST_PERIODS * period, _FEWEST_CROSSINGS * crossing)
+        passed = times[min(int(np.searchsorted(energy, min(GATE.energy_kept, 1 - spared))), len(times) - 1)]
+        longest = max(GATE.most_periods * period, GATE.fewest_crossings * crossing)
         return cls(
             float(first), float(min(times[-1], max(passed, first + crossing), first + longest)), bool(len(quiet))
         )

@@ -35,7 +35,7 @@ def holds_opposite_shots(file: DataFile) -> bool:
     frames = slice(None, None, -(-len(file.times) // _FRAMES_COMPARED))
 
     def correlation(shot: int) -> float:
-        first, second = (np.nan_to_num(np.diff(file.read(own, frames), axis=0)) for own in (shot, shot + 1))
+        first, second = (np.nan_to_num(np.diff(file.read(source, frames), axis=0)) for source in (shot, shot + 1))
         sizes = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
         return float(np.median((first * second).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 0.0
 

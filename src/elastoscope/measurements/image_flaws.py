@@ -1,18 +1,15 @@
 """The faulty points and the noise of complex images. With no trace to compare, a point has only its neighbours."""
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
+from elastoscope.criteria.signals import IMAGE_FAULTS
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.kriging import covariance
 from elastoscope.measurements.raster import Raster, local_mean
 
 # In steps of the grid: the standard deviation of the weights round a point.
 _WIDTH = 1.5
-# A point is wild if it misses its neighbours by so many times the power that they usually do, and by this share of
-# the wave's power.
-_WILD, _HARMFUL = 12.0, 0.3
-# Where the points usually miss each other by this share of their power, there is nothing but noise.
-_DARK = 0.6
 _NEIGHBOURS = [(i, j) for i, j in np.ndindex(5, 5) if (i, j) != (2, 2)]
 _CHUNK = 20_000
 # Of the wave's power, in the kriging.
@@ -23,26 +20,23 @@ def _misses(fields: np.ndarray, known: np.ndarray, raster: Raster, shortest: flo
     """(x, y): the power by which each known point misses the kriging of its known neighbours, for waves longer than
     `shortest`. It is scaled so that for white noise it is the noise's."""
     offsets = np.subtract(_NEIGHBOURS, 2) * raster.pitch
-
-    def covariance(steps: Floats) -> Floats:
-        phases = np.maximum(2 * np.pi / shortest * np.linalg.norm(steps, axis=-1), 1e-9)
-        return np.asarray(2 * special.j1(phases) / phases)
-
-    gram, right = covariance(offsets[:, None] - offsets) + _NOISE * np.eye(len(offsets)), covariance(offsets)
+    wavenumber = 2 * np.pi / shortest
+    gram = covariance(offsets[:, None] - offsets, wavenumber) + _NOISE * np.eye(len(offsets))
+    right = covariance(offsets, wavenumber)
     x, y = np.nonzero(known)
     i, j = np.transpose(_NEIGHBOURS)
     padded, has = np.pad(fields, [(0, 0), (2, 2), (2, 2)]), np.pad(known, 2)
     misses = np.zeros(known.shape)
     for first in range(0, len(x), _CHUNK):
-        own = x[first : first + _CHUNK], y[first : first + _CHUNK]
-        around = own[0][:, None] + i, own[1][:, None] + j
+        middle = x[first : first + _CHUNK], y[first : first + _CHUNK]
+        around = middle[0][:, None] + i, middle[1][:, None] + j
         # Most points have the same neighbours, so each pattern is solved once.
         codes, pattern = np.unique(has[around] @ 2 ** np.arange(len(i)), return_inverse=True)
         used = (codes[:, None] >> np.arange(len(i))) & 1
         matrices = gram * used[:, None] * used[:, :, None] + np.eye(len(i)) * (1 - used[:, None])
         weights = np.linalg.solve(matrices, (right * used)[..., None])[pattern, :, 0]
-        errors = fields[:, *own] - np.sum(padded[:, *around] * weights, axis=2)
-        misses[own] = np.sum(np.abs(errors) ** 2, axis=0) / (1 + np.sum(weights**2, axis=1))
+        errors = fields[:, *middle] - np.sum(padded[:, *around] * weights, axis=2)
+        misses[middle] = np.sum(np.abs(errors) ** 2, axis=0) / (1 + np.sum(weights**2, axis=1))
     return misses
 
 
@@ -56,11 +50,18 @@ def faulty_in_image(fields: np.ndarray, known: np.ndarray, raster: Raster, short
     power = np.sum(np.abs(fields) ** 2, axis=0, dtype=float)
     misses = _misses(fields, known, raster, shortest)
     usual = _median_round(power, known)
-    is_noisy = local_mean((_median_round(misses, known) > _DARK * usual).astype(float), known, np.full(2, _WIDTH)) > 0.5
+    is_noisy = (
+        local_mean(
+            (_median_round(misses, known) > IMAGE_FAULTS.dark_error * usual).astype(float), known, np.full(2, _WIDTH)
+        )
+        > 0.5
+    )
     faulty = known & is_noisy
     # A wild point makes its neighbours miss too, so only the worst of them goes in each round.
     for _ in range(3):
-        wild = (misses > _WILD * _median_round(misses, known)) & (misses > _HARMFUL * usual)
+        wild = (misses > IMAGE_FAULTS.wild_error * _median_round(misses, known)) & (
+            misses > IMAGE_FAULTS.harmful_error * usual
+        )
         faulty |= wild & (misses == ndimage.maximum_filter(misses, 3))
         if not (known & ~faulty).any():
             break
@@ -69,7 +70,7 @@ def faulty_in_image(fields: np.ndarray, known: np.ndarray, raster: Raster, short
 
 
 def noise_share(fields: np.ndarray, known: np.ndarray, raster: Raster, shortest: float) -> float:
-    """Of the power, at a usual point."""
+    """Return the noise's share of the power at a usual point."""
     power = np.sum(np.abs(fields) ** 2, axis=0, dtype=float)
     shares = _median_round(_misses(fields, known, raster, shortest), known) / (_median_round(power, known) + 1e-300)
     return float(np.median(shares[known]))

@@ -3,17 +3,16 @@
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
-from elastoscope.measurements.norm import point_chunks
 from elastoscope.measurements.scan_images import LineSpectrum, ScanImages, line_spectrum, scan_images
-from elastoscope.measurements.scans import import_scan
+from elastoscope.readers.importing.scans import import_scan
+from elastoscope.readers.lab import arrays
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
-from elastoscope.storage.lab import arrays
 from elastoscope.study.scan import Scan
 from elastoscope.study.units import Units
 
@@ -37,7 +36,7 @@ class Inspection:
     """Of a line scan."""
     change: Image | None = None
     """Of a network, by delay-and-sum."""
-    unknown: dict[str, Any] = field(default_factory=dict)
+    unknown: dict[str, object] = field(default_factory=dict)
 
     @property
     def frequencies(self) -> Floats:
@@ -67,7 +66,7 @@ def inspect_scan(scan: Scan, scratch: Path) -> Inspection:
 
 def _imported(scan: Scan, scratch: Path) -> Inspection:
     si = Units()
-    unknown: dict[str, Any] = {}
+    unknown: dict[str, object] = {}
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         converted = Path(folder, "scan.h5")
         import_scan(scan, si, converted, lambda _, option, stand_in: unknown.setdefault(option, stand_in))
@@ -77,7 +76,7 @@ def _imported(scan: Scan, scratch: Path) -> Inspection:
 
 
 def _summary(file: DataFile) -> Inspection:
-    """Of the first source's strongest component."""
+    """Summarise the first source's strongest component."""
     count = len(file.times)
     shape = (len(file.points), len(file.directions))
     rms = np.empty(shape)

@@ -7,8 +7,9 @@ from scipy import sparse
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.measurements.norm import DataNorm, point_chunks
+from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.resampling import lost_samples
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.experiments import Noise
 from elastoscope.study.physics import Physics
@@ -72,8 +73,8 @@ def deltas_in_norm(file: DataFile, physics: Physics) -> Floats | None:
         return None
     identity = sparse.eye_array(len(file.times))
     norms = [DataNorm(physics), DataNorm(theirs)]
-    ours, own = (white_noise_gain(norm, identity) for norm in norms)
-    probe = np.random.default_rng(0).standard_normal(len(file.times))
-    if np.allclose(norms[0].filtered(probe), norms[1].filtered(probe), rtol=0, atol=1e-9):
+    ours, of_the_file = (white_noise_gain(norm, identity) for norm in norms)
+    trial = np.random.default_rng(0).standard_normal(len(file.times))
+    if np.allclose(norms[0].filtered(trial), norms[1].filtered(trial), rtol=0, atol=1e-9):
         return file.deltas
-    return None if "data" in file.settings.get("experiment", {}) else file.deltas * np.sqrt(ours / own)
+    return None if "data" in file.settings.get("experiment", {}) else file.deltas * np.sqrt(ours / of_the_file)

@@ -1,6 +1,6 @@
 """The data norm: ‖d‖² = k Σⱼ ⟨(B m d)ⱼ, W (B m d)ⱼ⟩ with the tapered mask m, the band-pass B and the weights W."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import scipy
 from scipy import linalg
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.study.physics import Physics
 
-_CHUNK_VALUES = 1_000_000
 # Up to this many steps, one product with the filter's matrix is faster than its two recursions.
 _LONGEST_MATRIX = 800
 _ORDER = 4
@@ -18,14 +18,8 @@ _ORDER = 4
 _KAISER, _RAMP_POINTS = 7.0, 2049
 
 
-def point_chunks(samples: int, points: int) -> Iterator[slice]:
-    """Slices of the points whose traces, of so many values each, are small enough to hold."""
-    width = max(1, _CHUNK_VALUES // samples)
-    return (slice(start, min(start + width, points)) for start in range(0, points, width))
-
-
 def _impulse_response(band: tuple[float, float], step: float, count: int) -> Floats:
-    """Of SciPy's digital Butterworth filter, whose import would cost each job half a second.
+    """Reproduce SciPy's digital Butterworth filter, whose import would cost each job half a second.
 
     It is H = 1/∏(p − pₖ), with p = (s² + ω₁ω₂)/(s (ω₂ − ω₁)), s = (z − 1)/(z + 1) and ω = tan(π f step).
     On a circle outside the unit one, the response dies before it wraps round.

@@ -60,13 +60,13 @@ class Raster:
         return np.asarray(np.hypot(x[:, None], y))
 
     def image(self, values: np.ndarray, empty: float = np.nan) -> np.ndarray:
-        """From (…, point) to (…, x, y)."""
+        """Lay values (…, point) out as (…, x, y)."""
         image = np.full((*values.shape[:-1], *self.shape), empty, dtype=values.dtype)
         image[(..., *self.index)] = values
         return image
 
     def filled(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """As `image`, with the gaps filled."""
+        """This is `image`, with the gaps filled."""
         return filled(self.image(values, 0), self.image(known, False))
 
 
@@ -81,9 +81,11 @@ def filled(images: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def local_mean(values: Floats, known: np.ndarray, widths: Floats) -> Floats:
-    """Over the known points, with Gaussian weights. The widths are in steps of the grid."""
+    """Average over the known points, with Gaussian weights. The widths are in steps of the grid."""
     widths = np.maximum(widths, 0.7)
-    sums, counts = (ndimage.gaussian_filter(own, widths, truncate=3) for own in (values * known, known.astype(float)))
+    sums, counts = (
+        ndimage.gaussian_filter(summed, widths, truncate=3) for summed in (values * known, known.astype(float))
+    )
     return np.asarray(sums / np.maximum(counts, 1e-12))
 
 

@@ -1,4 +1,9 @@
-"""From a measurement's clock to the model's."""
+"""Resample traces from a measurement's clock to the model's, by band-limited interpolation.
+
+    u(t) = Σₙ uₙ sinc((t − tₙ)/T) I₀(β √(1 − ((t − tₙ)/L)²)),    normalised so that the weights add up to 1
+
+T is the slower clock's step, and the second factor is Kaiser's window of the half-width L.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +16,7 @@ from elastoscope.geometry.mesh import Floats
 
 @dataclass(frozen=True)
 class Sinc:
-    """With Kaiser's window. The half-width is in steps of the slower clock."""
+    """A sinc with Kaiser's window. The half-width is in steps of the slower clock."""
 
     half_width: int
     kaiser: float
@@ -75,10 +80,10 @@ def _resampling(times: Floats, targets: Floats, sinc: Sinc) -> Any:
     ends = np.clip(columns, 0, count - 1)
     rows = np.broadcast_to(np.arange(len(targets))[:, None], columns.shape).ravel()
 
-    def scattered(values: Floats, where: np.ndarray) -> Any:
+    def as_matrix(values: Floats, where: np.ndarray) -> Any:
         return sparse.csr_array((values.ravel(), (rows, where.ravel())), shape=(len(targets), count))
 
-    return (scattered(2 * weights, ends) - scattered(weights, 2 * ends - columns)) @ to_even
+    return (as_matrix(2 * weights, ends) - as_matrix(weights, 2 * ends - columns)) @ to_even
 
 
 def _interpolation(places: Floats, count: int) -> Any:

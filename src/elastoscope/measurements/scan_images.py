@@ -6,16 +6,15 @@ import numpy as np
 import scipy
 from scipy import fft
 
+from elastoscope.criteria.signals import BAND
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image, local_wavenumber, strong_frequencies
-from elastoscope.measurements.norm import point_chunks
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import snapshots
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
 
-# A wild point would ring through the filters. It counts with at most this multiple of the strong points' strength.
-_LOUDEST = 2.0
 # Up to so many lines side by side make a line scan, which needs so many points.
 _MOST_LINES, _FEWEST_ON_A_LINE = 7, 16
 _MOST_VALUES = 5_000_000
@@ -31,7 +30,7 @@ class ScanImages:
 
 
 def scan_images(file: DataFile, band: tuple[float, float] | None = None) -> ScanImages | None:
-    """Of the first source's strongest component, a part of the points at a time. None unless they form a grid."""
+    """Draw the first source's strongest component, reading a few points at a time. None unless they form a grid."""
     try:
         raster = Raster.of(file.points, file.label)
     except UserError:
@@ -54,7 +53,7 @@ def scan_images(file: DataFile, band: tuple[float, float] | None = None) -> Scan
     chosen = frequencies[strong_frequencies(power[:, component])]
     traces = (np.nan_to_num(file.read(0, points=chunk)[:, :, component]) for chunk in chunks)
     fields = np.hstack([snapshots(part - part.mean(axis=0), step, chosen) for part in traces])
-    loudest = _LOUDEST * np.quantile(rms[rms > 0], 0.95)
+    loudest = BAND.loudest_point * np.quantile(rms[rms > 0], 0.95)
     fields = raster.filled(fields / np.maximum(rms, loudest), rms > 0)
     return ScanImages(
         Image.on(raster, file.points, raster.image(np.where(rms > 0, rms, np.nan))),
@@ -73,7 +72,7 @@ class LineSpectrum:
 
 
 def line_spectrum(file: DataFile, component: int) -> LineSpectrum | None:
-    """Of the middle one of a few even lines along x or y. None for other points."""
+    """Transform the middle one of a few even lines along x or y. None for other points."""
     along = int(np.ptp(file.points[:, :2], axis=0).argmax())
     lines = np.unique(file.points[:, 1 - along])
     chosen = np.flatnonzero(file.points[:, 1 - along] == lines[len(lines) // 2])

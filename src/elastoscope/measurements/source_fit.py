@@ -1,9 +1,15 @@
-"""Fit a source's waveform to measured traces. At small strains they are a convolution with it."""
+"""Fit a source's waveform to measured traces. At small strains they are a convolution with it.
+
+    w = argmin ‖G w − d‖² + ε ‖w‖²,    so    (GᵀG + ε I) w = Gᵀd,
+
+where the columns of G are delayed copies of the model's response. This is Tikhonov's regularised deconvolution.
+"""
 
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.measurements.norm import DataNorm, point_chunks
+from elastoscope.measurements.norm import DataNorm
+from elastoscope.storage.chunks import point_chunks
 
 # Frequencies that reach the sensors this much more weakly, in power, than the strongest are left out.
 _RIDGE = 1e-5

@@ -1,4 +1,8 @@
-"""The wavenumbers that an area scan holds at each frequency."""
+"""Frequency–wavenumber analysis: the wavenumbers that an area scan holds at each frequency.
+
+In a sound plate the field of one frequency is u(x) = Σ aⱼ exp(i k dⱼ·x), with directions dⱼ all round. The wavenumber k
+is the one for which that sum, fitted by least squares, explains most of the field.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,22 +10,37 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, optimize
 
-from elastoscope.geometry.mesh import Floats
+from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.tapers import tukey, tukey_image
 
 # Plane waves that differ too little across the scan to be told apart are damped by this share of their norm.
 _RIDGE = 1e-4
 _END_TAPER = 0.15
+# The first rings of a spectrum hold what all points have in common, such as the drive's crosstalk.
+_FIRST_RING = 3
 
 
 def snapshots(images: np.ndarray, step: float, frequencies: Floats) -> np.ndarray:
-    """From (time, x, y) to the complex (frequency, x, y). The record's ends are tapered, since waves run on there."""
+    """Transform (time, x, y) to the complex (frequency, x, y).
+
+    The record's ends are tapered, since waves run on there.
+    """
     count = len(images)
-    turns = np.exp(-2j * np.pi * np.outer(frequencies, step * np.arange(count)))
-    turns *= tukey(count, 2 * _END_TAPER)
-    flat = images.reshape(count, -1)
-    return np.asarray(turns.real @ flat + 1j * (turns.imag @ flat)).reshape(-1, *images.shape[1:])
+    return fourier_transform(images, step * np.arange(count, dtype=float), frequencies, tukey(count, 2 * _END_TAPER))
+
+
+def fourier_transform(traces: np.ndarray, times: Floats, frequencies: Floats, window: Floats) -> np.ndarray:
+    """û(f) = Σ w(t) u(t) exp(−2πi f t), from (time, …) to (frequency, …)."""
+    kernel = np.exp(-2j * np.pi * np.outer(frequencies, times)) * window
+    flat = traces.reshape(len(times), -1)
+    return np.asarray(kernel.real @ flat + 1j * (kernel.imag @ flat)).reshape(-1, *traces.shape[1:])
+
+
+def spread_over_power(fields: np.ndarray, count: int) -> Indices:
+    """The indices of up to so many of the fields (frequency, x, y), with equal shares of the power between them."""
+    power = np.linalg.norm(fields, axis=(1, 2)) ** 2
+    return np.unique(np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(count) + 0.5) / count))
 
 
 def radial_power(fields: np.ndarray, raster: Raster) -> tuple[Floats, Floats]:
@@ -36,6 +55,11 @@ def radial_power(fields: np.ndarray, raster: Raster) -> tuple[Floats, Floats]:
     return width * np.arange(count, dtype=float), np.array(sums) / np.maximum(1, np.bincount(rings)[:count])
 
 
+def peak_wavenumbers(wavenumbers: Floats, ring_power: Floats) -> Floats:
+    """Where each row of the rings' total power (…, wavenumber) is greatest."""
+    return np.asarray(wavenumbers[_FIRST_RING + ring_power[..., _FIRST_RING:].argmax(axis=-1)])
+
+
 class PlaneWaves:
     """Fits one frequency's field with plane waves from all directions, of one wavenumber for each mode.
 
@@ -46,7 +70,6 @@ class PlaneWaves:
     def __init__(self, field: np.ndarray, raster: Raster, largest: Floats) -> None:
         """`largest` has the most that each mode's wavenumber can be."""
         self._field = field / (np.linalg.norm(field) or 1)
-        self._raster = raster
         self._axes = [pitch * (np.arange(n) - (n - 1) / 2) for n, pitch in zip(raster.shape, raster.pitch, strict=True)]
         counts = np.ceil(largest * np.linalg.norm(raster.size)).astype(int) + 12
         self._angles = [2 * np.pi * (np.arange(count) + 0.25) / count for count in counts]

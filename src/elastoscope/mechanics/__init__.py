@@ -1,1 +1,4 @@
-"""Elastic waves and their adjoint: plate theory, the spectral engine, and apart from them Firedrake's engine."""
+"""Elastic waves and their adjoint. Start at `engines.py`, which builds a study's solver.
+
+`plate` has the dispersion of guided waves, `spectral` the fast explicit engine, and `firedrake_engine` the rest.
+"""

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh
 from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.engines import make_simulator
 from elastoscope.mechanics.installation import has_firedrake
 from elastoscope.mechanics.spectral.build import build_kernel
-from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
+from elastoscope.meshing import build_mesh
 from elastoscope.study.physics import Physics
 
 _PLATE = {
@@ -31,7 +31,7 @@ def _plate(scheme: str, degree: int) -> Physics:
 
 def check_kernels() -> None:
     physics = _plate("spectral", 4)
-    build_kernel(SheetScheme(physics).form, physics.solver.precision)
+    build_kernel(WaveguideScheme(physics).form, physics.solver.precision)
     if has_firedrake():
         physics = _plate("implicit", 2)
         with tempfile.TemporaryDirectory() as scratch:

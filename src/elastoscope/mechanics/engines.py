@@ -7,11 +7,11 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.mechanics.estimates.engine import need_of_firedrake
-from elastoscope.mechanics.simulator import Simulator
+from elastoscope.mechanics.simulator import WaveSolver
 from elastoscope.study.physics import Physics
 
 
-def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
+def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> WaveSolver:
     """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
     if not (need_of_firedrake(physics) or integral):
         from elastoscope.mechanics.spectral.harmonic_simulator import spectral_simulator
@@ -30,7 +30,7 @@ def observed_nodes(physics: Physics, mesh: Mesh) -> tuple[Floats, Any, np.ndarra
 
 
 def observed_positions(physics: Physics, mesh: Mesh) -> Floats:
-    """On any number of ranks: the observed nodes by position."""
+    """Return the observed nodes by position, on any number of ranks."""
     from elastoscope.mechanics.firedrake_engine.elements import body, sensors
 
     return sensors.observed_positions(body.Body(physics, mesh))

@@ -38,7 +38,7 @@ def mpiexec() -> str:
 
 
 def can_start_ranks() -> bool:
-    """On this machine."""
+    """Tell whether MPI ranks can be started on this machine."""
     return has_mpi4py() and shutil.which(mpiexec()) is not None
 
 

@@ -25,7 +25,7 @@ class Ranks(Protocol):
     size: int
 
     def allgather(self, value: Value) -> list[Value]:
-        """Each rank's value, in their order."""
+        """Return each rank's value, in their order."""
 
     def bcast(self, value: Value) -> Value:
         """The first rank's value."""

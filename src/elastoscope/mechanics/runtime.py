@@ -31,7 +31,7 @@ def cache_folder() -> Path:
 
 def _may_hold_programs(folder: Path) -> bool:
     """Sites often mount their scratch or home folders with `noexec`."""
-    existing = next(own for own in (folder, *folder.absolute().parents) if own.exists())
+    existing = next(ancestor for ancestor in (folder, *folder.absolute().parents) if ancestor.exists())
     return not os.statvfs(existing).f_flag & getattr(os, "ST_NOEXEC", 0)
 
 
@@ -45,7 +45,7 @@ def _kernel_caches() -> Path:
     if chosen := os.environ.get(KERNEL_CACHE_VARIABLE):
         return _runnable(Path(chosen), KERNEL_CACHE_VARIABLE)
     lasting = cache_folder() / "kernels"
-    local = [Path(own, f"elastoscope-kernels-{os.getuid()}") for own in (tempfile.gettempdir(), "/tmp", "/var/tmp")]
+    local = [Path(place, f"elastoscope-kernels-{os.getuid()}") for place in (tempfile.gettempdir(), "/tmp", "/var/tmp")]
     local = [folder for folder in local if os.access(folder.parent, os.W_OK)]
     # Cold caches on shared file systems have hung jobs, so a node compiles for itself.
     choices = [*local, lasting] if "SLURM_JOB_ID" in os.environ else [lasting, *local]

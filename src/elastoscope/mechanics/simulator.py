@@ -26,7 +26,7 @@ class Linearisation(Protocol):
         """The plain transpose of `tangent`, summed over the ranks."""
 
 
-class Simulator(Protocol):
+class WaveSolver(Protocol):
     """The structure, its sources and its sensors. Coefficients are whole on every rank."""
 
     physics: Physics

@@ -1,4 +1,9 @@
-"""The squared data norm of the difference from the data."""
+"""The least-squares misfit of full-waveform inversion, in the data norm of `measurements/norm.py`.
+
+    J = ½ ‖s − d‖²,    adjoint source = ∂J/∂s,
+
+for the simulated traces s and the measured ones d. Source: Tarantola (1984).
+"""
 
 import math
 from collections.abc import Callable
@@ -36,15 +41,15 @@ class LeastSquares:
             traces[step] = np.where(np.isnan(self._measured(shot, step)), np.nan, traces[step])
         return self._norm.square(traces, differentiate=True)
 
-    def draw(self, shot: int, probe: int, traces: Traces) -> None:
-        random = np.random.default_rng([shot, probe])
+    def draw(self, shot: int, realisation: int, traces: Traces) -> None:
+        random = np.random.default_rng([shot, realisation])
         for step in range(len(traces)):
             # Drawn for all points, so that it does not depend on the ranks.
             noise = random.standard_normal(self._data(shot, step).shape)[self._points.mine]
             traces[step] = noise / self._points.root_weights / math.sqrt(self._step)
         self.measure(shot, traces)
 
-    def shuffle(self, shot: int, probe: int, source: Traces) -> None:
-        signs = np.random.default_rng([shot, probe, 1]).choice([-1.0, 1.0], len(self._data(shot, 0)))
+    def shuffle(self, shot: int, realisation: int, source: Traces) -> None:
+        signs = np.random.default_rng([shot, realisation, 1]).choice([-1.0, 1.0], len(self._data(shot, 0)))
         for step in range(len(source)):
             source[step] *= signs[self._points.mine, None]

@@ -28,8 +28,8 @@ class Misfit(Protocol):
     def measure(self, shot: int, traces: Traces) -> float:
         """The squared norm of a change of the traces. They become half its derivative."""
 
-    def draw(self, shot: int, probe: int, traces: Traces) -> None:
+    def draw(self, shot: int, realisation: int, traces: Traces) -> None:
         """The source of seeded white noise, whose adjoint has the variance ‖F′ eₖ‖² for each unknown k."""
 
-    def shuffle(self, shot: int, probe: int, source: Traces) -> None:
+    def shuffle(self, shot: int, realisation: int, source: Traces) -> None:
         """Give each point's part of an adjoint source a seeded random sign, which turns a residual into its like."""

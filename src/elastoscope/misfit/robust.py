@@ -1,4 +1,8 @@
-"""Misfits that forgive what least squares punishes: a skipped cycle, a trace's gain, an outlier."""
+"""Misfits that forgive what least squares punishes: a skipped cycle, a trace's gain, an outlier.
+
+Each class gives its formula, for the simulated traces s and the measured ones d. The envelope's follows Bozdağ,
+Trampert and Tromp (2011), and the last is a smooth form of Huber's loss (1964).
+"""
 
 from abc import ABC, abstractmethod
 
@@ -7,9 +11,9 @@ import scipy
 from scipy import fft
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.measurements.norm import point_chunks
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.misfit.misfit import Traces
+from elastoscope.storage.chunks import point_chunks
 
 _POINTS_FOR_A_SCALE = 500
 # As shares of a typical trace's RMS: where an envelope's corner at 0 is rounded, and where an outlier begins.
@@ -22,7 +26,7 @@ class _ByTraces(LeastSquares, ABC):
 
     @abstractmethod
     def _distance(self, simulated: Floats, measured: Floats, typical: float) -> tuple[Floats, Floats]:
-        """Each sample's square, and half the derivative of their sum. Arrays are (step, point, component)."""
+        """Return each sample's square, and half the derivative of their sum. Arrays are (step, point, component)."""
 
     def _typical(self, shot: int, steps: int) -> float:
         """The median trace's RMS. It depends neither on the simulation nor on the ranks."""

@@ -8,7 +8,7 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.parameters.field import Limits
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 from elastoscope.study.physics import Physics
 
 
@@ -31,5 +31,5 @@ class Background:
     def transposed(self, derivative: Coefficients) -> Floats:
         return np.array([getattr(derivative, self._kind).sum()])
 
-    def limits(self, method: Method) -> Limits:
+    def limits(self, method: MethodSettings) -> Limits:
         return Limits(-self._reach, self._reach)

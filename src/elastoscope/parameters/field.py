@@ -7,7 +7,7 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,4 @@ class Field(Protocol):
     def transposed(self, derivative: Coefficients) -> Floats:
         """The transpose of `change`."""
 
-    def limits(self, method: Method) -> Limits: ...
+    def limits(self, method: MethodSettings) -> Limits: ...

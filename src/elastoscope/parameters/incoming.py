@@ -8,7 +8,7 @@ from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.ring import Ring
 from elastoscope.parameters.field import Limits
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 
 # Frequencies and parities that the sensors hardly see keep at least these shares of the largest weight. Otherwise
 # their forces would grow until they fitted the noise.
@@ -39,8 +39,8 @@ class IncomingWave:
         mean = squares.reshape(shots, 2, -1, points, parities).mean(axis=(1, 3), keepdims=True)
         peaks = mean.max(axis=2, keepdims=True)
         peaks = np.maximum(peaks, _LEAST_AMONG_PARITIES * peaks.max())
-        own = np.maximum(mean / np.maximum(mean.max(axis=2, keepdims=True), 1e-300), _LEAST_AMONG_FREQUENCIES)
-        return np.broadcast_to(own * peaks, (shots, 2, mean.shape[2], points, parities)).ravel()
+        relative = np.maximum(mean / np.maximum(mean.max(axis=2, keepdims=True), 1e-300), _LEAST_AMONG_FREQUENCIES)
+        return np.broadcast_to(relative * peaks, (shots, 2, mean.shape[2], points, parities)).ravel()
 
-    def limits(self, method: Method) -> Limits:
+    def limits(self, method: MethodSettings) -> Limits:
         return Limits()

@@ -7,15 +7,15 @@ from elastoscope.geometry.damages import covers
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats
 from elastoscope.parameters.field import Limits
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 from elastoscope.study.physics import FieldKind
 
 # The wave equation needs positive factors.
 FLOOR = 0.01
 
 
-def mask_of(method: Method, grid: Grid) -> np.ndarray:
-    """Where the method lets α differ from 1."""
+def mask_of(method: MethodSettings, grid: Grid) -> np.ndarray:
+    """Mark where the method lets α differ from 1."""
     everywhere = [np.ones(len(grid.points), dtype=bool)]
     return np.any([covers(shape, grid.points) for shape in method.mask] or everywhere, axis=0)
 
@@ -41,7 +41,7 @@ class Map:
     def transposed(self, derivative: Coefficients) -> Floats:
         return np.asarray(self._grid.prolongation.T @ getattr(derivative, self._kind)).T.ravel()
 
-    def limits(self, method: Method) -> Limits:
+    def limits(self, method: MethodSettings) -> Limits:
         lower, upper = method.bounds_of(self._kind)
         free = np.tile(mask_of(method, self._grid), self._rows)
         return Limits(lower or -np.inf, upper or np.inf, FLOOR, free, penalised=True)

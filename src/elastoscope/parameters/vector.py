@@ -13,7 +13,7 @@ from elastoscope.parameters.background import Background
 from elastoscope.parameters.field import Field
 from elastoscope.parameters.incoming import IncomingWave
 from elastoscope.parameters.maps import Map
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 from elastoscope.study.physics import Physics
 
 
@@ -39,7 +39,7 @@ class Parameters:
         return cls(fields, held)
 
     def vector(self, arrays: Mapping[str, Floats]) -> Floats:
-        """From `alpha` and the other fields by their names. What is missing is intact."""
+        """Build the vector from `alpha` and the other fields by their names. What is missing is intact."""
         x = self.intact.copy()
         for name, place in (self.places | {"alpha": self.alpha}).items():
             if name in arrays:
@@ -56,7 +56,7 @@ class Parameters:
         """The transpose of `change`."""
         return np.concatenate([field.transposed(derivative) for field in self.fields])
 
-    def limit(self, method: Method, name: str) -> np.ndarray:
+    def limit(self, method: MethodSettings, name: str) -> np.ndarray:
         """One entry of the fields' `Limits`, for each unknown."""
         parts = [np.broadcast_to(getattr(field.limits(method), name), field.size) for field in self.fields]
         return np.concatenate(parts)

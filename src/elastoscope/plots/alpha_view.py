@@ -4,7 +4,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.plots.interactive import Layer, Looks, MapView, Packed, layers_of, listed, marks_of
+from elastoscope.plots.interactive import Looks, MapLayer, MapView, Packed, layers_of, listed, marks_of
 from elastoscope.plots.maps import TopView
 from elastoscope.plots.stored import StoredRun, StoredStudy
 
@@ -15,11 +15,11 @@ _LEAST_REACH = 0.05
 def map_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
     view = TopView(study, study.grid.points, _PIXELS)
     scale = study.to_length
-    alpha = run.arrays["alpha"]
+    alpha = run.result.alpha
     x, y = (listed(axis * scale) for axis in view.axes)
 
-    def layer(label: str, values: Floats, neutral: float, reach: float | None = None) -> Layer:
-        return Layer(label, x, y, Packed.of(view.image(values, neutral).filled(np.nan)), reach)
+    def layer(label: str, values: Floats, neutral: float, reach: float | None = None) -> MapLayer:
+        return MapLayer(label, x, y, Packed.of(view.image(values, neutral).filled(np.nan)), reach)
 
     reach = max(_LEAST_REACH, float(np.abs(alpha - 1).max()))
     rows = sorted(zip(study.map_names, alpha, strict=True), key=lambda row: -np.abs(row[1] - 1).max())

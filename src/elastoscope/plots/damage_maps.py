@@ -85,7 +85,7 @@ def reconstruction_figure(study: StoredStudy, experiment: str) -> Figure:
     panels: list[tuple[str, Floats, StoredRun | None]] = [] if truth is None else [("exact", truth, None)]
     for run in runs:
         error = "" if run.summary.error is None else f", error {run.summary.error:.2f}"
-        panels.append((f"{literal(run.method)}{error}\n{run.ending}", run.arrays["alpha"], run))
+        panels.append((f"{literal(run.method)}{error}\n{run.ending}", run.result.alpha, run))
     columns = min(len(panels), _MOST_COLUMNS)
     rows = -(-len(panels) // columns) * len(names)
     if len(panels) == 1:

@@ -9,7 +9,7 @@ from elastoscope.plots.damage_maps import reconstruction_figure, setup_figure
 from elastoscope.plots.illustration import cone_figure
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import literal, new_figure, save
-from elastoscope.storage.tables import write_csv
+from elastoscope.storage.tables import Cell, write_csv
 
 _OF_EXPERIMENT = {
     "setup": setup_figure,
@@ -21,14 +21,15 @@ _COLUMNS = ("iterations", "solves", "stopped_by", "residual", "delta", "error", 
 _FORMATS = {"residual": ".3e", "delta": ".3e", "error": ".3f", "seconds": ".1f", "published_hours": "g"}
 
 
-def table_rows(study: StoredStudy) -> list[dict[str, object]]:
+def table_rows(study: StoredStudy) -> list[dict[str, Cell]]:
     rows = []
     for run in study.all_runs:
-        row: dict[str, object] = {"experiment": run.experiment, "method": run.method}
+        row: dict[str, Cell] = {"experiment": run.experiment, "method": run.method}
         row |= {key: getattr(run.summary, key) for key in _COLUMNS}
         if published := study.options.published:
             known = published.get(run.experiment, {}).get(run.method)
-            row |= {"published_iterations": known and known.iterations, "published_hours": known and known.hours}
+            row["published_iterations"] = known.iterations if known else None
+            row["published_hours"] = known.hours if known else None
         rows.append(row)
     return rows
 

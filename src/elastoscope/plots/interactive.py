@@ -9,7 +9,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import Image
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.scales import prefixed
-from elastoscope.storage.comparison import Comparison
+from elastoscope.storage.comparison import WaveComparison
 
 _LEVELS = 32767
 
@@ -36,7 +36,7 @@ class Packed:
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     label: str
     x: list[float]
     y: list[float]
@@ -57,7 +57,7 @@ class Mark:
 @dataclass(frozen=True)
 class MapView:
     unit: str
-    layers: list[Layer]
+    layers: list[MapLayer]
     damages: list[Mark]
     judged: list[list[list[float]]]
     """The outlines of the judged area, each as its x and its y."""
@@ -83,23 +83,25 @@ def listed(values: Floats) -> list[float]:
 
 
 def screening_view(study: StoredStudy, run: StoredRun, looks: Looks) -> MapView:
-    """Without a mesh. The first of the looks is the raw scan, so it opens with the second. A wide damage
+    """This view needs no mesh. The first of the looks is the raw scan, so it opens with the second. A wide damage
     shows best by its wavenumber, which is the fourth."""
     raw, *layers = layers_of(looks)
-    if study.screening and any(own.is_wide for own in study.screening.indications):
+    if study.screening and any(indication.is_wide for indication in study.screening.indications):
         layers.insert(0, layers.pop(2))
     return MapView(study.length_name, [*layers, raw], marks_of(study, run), [])
 
 
-def layers_of(looks: Looks) -> list[Layer]:
-    return [Layer(label, listed(own.x), listed(own.y), Packed.of(own.values.T)) for label, own in looks.items()]
+def layers_of(looks: Looks) -> list[MapLayer]:
+    return [
+        MapLayer(label, listed(image.x), listed(image.y), Packed.of(image.values.T)) for label, image in looks.items()
+    ]
 
 
 def marks_of(study: StoredStudy, run: StoredRun) -> list[Mark]:
     return [Mark(*found.position[:2] * study.to_length, *study.circled(found)) for found in study.damages(run)]
 
 
-def wave_view(study: StoredStudy, found: Comparison) -> WaveView:
+def wave_view(study: StoredStudy, found: WaveComparison) -> WaveView:
     factor, time_unit = prefixed(found.times[-1] * study.physics.units.time, "s")
     known = np.abs(found.measured[np.isfinite(found.measured)])
     size = (float(np.quantile(known, 0.999)) if known.size else 0.0) or 1.0

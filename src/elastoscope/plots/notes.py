@@ -17,7 +17,7 @@ def _harmonic_notes(study: StoredStudy, experiment: Experiment, calibration: Cal
             "They are the sum of two opposite shots." if observe.harmonic == "sum" else "They are the second harmonic."
         )
     if observe.band and (observe.harmonic or experiment.observe):
-        low, high = (quantity_text(own / study.physics.units.time, "Hz") for own in observe.band)
+        low, high = (quantity_text(edge / study.physics.units.time, "Hz") for edge in observe.band)
         notes.append(f"Their band is {low} to {high}.")
     if not (fundamental := calibration.fundamental):
         return notes
@@ -104,9 +104,9 @@ def dispersion_notes(study: StoredStudy, name: str) -> list[str]:
     )
     field = study.physics.rows[0].field
     backgrounds = [
-        f"{run.method} went on to change the whole plate's {field} by {100 * run.arrays['background'][0]:+.2f} %."
+        f"{run.method} went on to change the whole plate's {field} by {100 * run.result.background:+.2f} %."
         for run in study.runs[name]
-        if "background" in run.arrays
+        if run.result.background is not None
     ]
     return [_moves(calibration), left, *backgrounds]
 

@@ -14,7 +14,7 @@ from elastoscope.plots.damage_table import DamageRow
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.scales import BOUND_WORDS, quantity_text
 from elastoscope.storage.atomic import read_json, write_bytes
-from elastoscope.storage.tables import write_csv
+from elastoscope.storage.tables import Cell, write_csv
 from elastoscope.version import __version__
 
 _PACKAGES = ("firedrake", "pyadjoint-ad", "petsc4py", "snakemake", "numpy", "scipy", "h5py")
@@ -32,7 +32,7 @@ def _own_file(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _cells(row: DamageRow) -> dict[str, object]:
+def _cells(row: DamageRow) -> dict[str, Cell]:
     """A bound has no uncertainty, and a nonlinearity may have no size, but their cells must still read as numbers."""
     lacking = [name for name, value in vars(row).items() if isinstance(value, float) and math.isnan(value)]
     return vars(row) | dict.fromkeys(lacking if row.at_bound or "peak_alpha" in lacking else [], "nan")

@@ -27,7 +27,7 @@ from elastoscope.plots.wall import wall_figure
 from elastoscope.scales import prefixed, quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment
-from elastoscope.storage.comparison import Comparison, PlottedTraces
+from elastoscope.storage.comparison import PlottedTraces, WaveComparison
 from elastoscope.storage.dispersion_file import read_spectrum
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.summary_file import StageSummary
@@ -70,15 +70,13 @@ class _ExperimentPart:
 
 
 def _iteration_films(study: StoredStudy, run: StoredRun) -> list[Film]:
-    snapshots = run.arrays["snapshots"]
+    snapshots = run.result.snapshots
     view = TopView(study, study.grid.points, _FILM_PIXELS)
-    captions = [f"iteration {n}, residual {run.history['residual'][n]:.3e}" for n in snapshots["iterations"]]
-    colours = alpha_colours(snapshots["alpha"])
+    captions = [f"iteration {n}, residual {run.history['residual'][n]:.3e}" for n in snapshots.iterations]
+    colours = alpha_colours(snapshots.alpha)
     energies = study.row_names
     return [
-        film(
-            view, (view.image(alpha[row], 1) for alpha in snapshots["alpha"]), captions, colours, f"α, {literal(name)}"
-        )
+        film(view, (view.image(alpha[row], 1) for alpha in snapshots.alpha), captions, colours, f"α, {literal(name)}")
         for row, name in enumerate(energies)
     ]
 
@@ -104,7 +102,7 @@ def _wave_film(study: StoredStudy, run: StoredRun) -> Film:
 def _run_part(study: StoredStudy, run: StoredRun, looks: Looks) -> _RunPart:
     with hdf5.open_file(run.folder / "wave.h5") as file:
         traces = PlottedTraces(**hdf5.read_arrays(file["traces"]))
-        comparison = Comparison(**hdf5.read_arrays(file["comparison"])) if "comparison" in file else None
+        comparison = WaveComparison(**hdf5.read_arrays(file["comparison"])) if "comparison" in file else None
     wall = study.wall_map(run)
     return _RunPart(
         method=run.method,

@@ -14,7 +14,7 @@ from elastoscope.plots.screening import ScreeningMaps
 from elastoscope.plots.stored import StoredRun, StoredStudy
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import Outcome
-from elastoscope.storage.comparison import Comparison
+from elastoscope.storage.comparison import WaveComparison
 from elastoscope.storage.dispersion_file import read_spectrum
 from elastoscope.storage.layout import key_of
 from elastoscope.storage.screening_file import Indication
@@ -33,7 +33,7 @@ _OUTCOMES: dict[Outcome, str] = {
 
 @dataclass(frozen=True)
 class _IndicationRow:
-    """In the figures' unit of length."""
+    """An indication, in the figures' unit of length."""
 
     position: list[float]
     extent: list[float]
@@ -64,7 +64,7 @@ def _indication_row(study: StoredStudy, indication: Indication, outcome: Outcome
 
 def _window_part(study: StoredStudy, run: StoredRun, box: Box, fields: list[FieldKind]) -> _WindowPart:
     with hdf5.open_file(study.layout.stage(key_of(run.experiment, run.method), "wave.h5")) as file:
-        comparison = Comparison(**hdf5.read_arrays(file["comparison"]))
+        comparison = WaveComparison(**hdf5.read_arrays(file["comparison"]))
     return _WindowPart((box.corners * study.to_length).tolist(), fields, run, wave_view(study, comparison))
 
 
@@ -114,6 +114,6 @@ def write_screened_report(study: StoredStudy) -> None:
         screening_maps=maps,
         notes=[*screening_notes(study, screening, run), *inversion.data_notes],
         indications=[_indication_row(study, *pair) for pair in pairs],
-        windows=[_window_part(study, *own) for own in windows],
+        windows=[_window_part(study, *window) for window in windows],
         **vars(inversion),
     )

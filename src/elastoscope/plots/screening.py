@@ -41,7 +41,7 @@ def _ticks(low: float, high: float, count: int) -> list[Tick]:
 
 
 @dataclass(frozen=True)
-class Panel:
+class MapPanel:
     label: str
     image: Image
     """In the figures' unit of length."""
@@ -61,7 +61,7 @@ class Panel:
 
     @property
     def bar(self) -> list[str]:
-        """Its colours, from `low` to `high`."""
+        """Return the colours from `low` to `high`."""
         return [to_hex(colormaps[self.colours](share)) for share in np.linspace(0, 1, 17)]
 
     @property
@@ -71,7 +71,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Outline:
-    """In pixels from a map's upper left corner."""
+    """An outline, in pixels from a map's upper left corner."""
 
     x: float
     y: float
@@ -81,7 +81,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class Stroke:
-    """Its ends, in pixels from a map's upper left corner."""
+    """A line's ends, in pixels from a map's upper left corner."""
 
     x1: float
     y1: float
@@ -91,7 +91,7 @@ class Stroke:
 
 @dataclass(frozen=True)
 class ScreeningMaps:
-    panels: list[Panel]
+    panels: list[MapPanel]
     width: float
     height: float
     x_ticks: list[Tick]
@@ -121,8 +121,8 @@ class ScreeningMaps:
             return [outline(box.corners.mean(axis=0) * scale, np.ptp(box.corners, axis=0) * scale) for box in boxes]
 
         def strokes(*kinds: str) -> list[Stroke]:
-            ends = (own.ends * scale for own in screening.all_features if own.kind in kinds)
-            return [Stroke(*((own - [lower[0], upper[1]]) * [pixels, -pixels]).round(1).ravel()) for own in ends]
+            ends = (feature.ends * scale for feature in screening.all_features if feature.kind in kinds)
+            return [Stroke(*((end - [lower[0], upper[1]]) * [pixels, -pixels]).round(1).ravel()) for end in ends]
 
         return cls(
             _panels(study, screening, run),
@@ -134,13 +134,13 @@ class ScreeningMaps:
             [outline(source, np.full(2, 2 * source[2])) for source in screening.sources * scale],
             outlines(study.judging.exclude),
             [outline(damage.position * scale, study.circled(damage)) for damage in study.damages(run)],
-            outlines([own.box for own in screening.features if own.kind == "hole"]),
+            outlines([feature.box for feature in screening.features if feature.kind == "hole"]),
             strokes("edge"),
             strokes("crack", "line"),
         )
 
 
-def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Panel]:
+def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[MapPanel]:
     def image(values: Floats, pick: np.ufunc = np.fmax) -> Image:
         rows, columns = (np.arange(0, count, math.ceil(count / _MOST_LINES)) for count in values.shape)
         x, y = (
@@ -149,9 +149,9 @@ def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Pa
         )
         return Image(x, y, pick.reduceat(pick.reduceat(values, rows), columns, axis=1))
 
-    def from_zero(label: str, values: Floats, least: float) -> Panel:
+    def from_zero(label: str, values: Floats, least: float) -> MapPanel:
         """An intact scan's own grain must not look like a finding."""
-        return Panel(label, image(values), "magma", 0, np.nanmax(values, initial=least))
+        return MapPanel(label, image(values), "magma", 0, np.nanmax(values, initial=least))
 
     maps = screening.maps
     seen = run.assessment
@@ -163,19 +163,19 @@ def _panels(study: StoredStudy, screening: Screening, run: StoredRun) -> list[Pa
     if screening.plate.learned:
         slowing = screening.laws.slowing_by(maps.wall)
         label = "wavenumber over the sound part's"
-        by_wavenumber = Panel(label, image(slowing), "magma", 0.9, np.nanmax(slowing, initial=1.2))
+        by_wavenumber = MapPanel(label, image(slowing), "magma", 0.9, np.nanmax(slowing, initial=1.2))
     else:
         given = study.given_wall
         wall = given * screening.sound_wall * maps.wall
         thinnest, thickest = np.nanmin(wall, initial=0.8 * given), np.nanmax(wall, initial=given)
         label = f"wall by the wavenumber ({study.length_name})"
-        by_wavenumber = Panel(label, image(wall, np.fmin), "magma_r", thinnest, thickest)
+        by_wavenumber = MapPanel(label, image(wall, np.fmin), "magma_r", thinnest, thickest)
     weak, strong = np.nanquantile(maps.rms, [0.001, 0.995])
     stated = 100 * seen.defect_contrast / study.physics.spans[0]
     return [
-        Panel("RMS over its median", image(maps.rms), "viridis", min(weak, 0.9), max(strong, 1.1)),
+        MapPanel("RMS over its median", image(maps.rms), "viridis", min(weak, 0.9), max(strong, 1.1)),
         from_zero("unexplained power over the usual", maps.unexplained, 5),
         from_zero("significance of a point scatterer", maps.scatterers, 10),
         by_wavenumber,
-        Panel(f"least change of {field} seen (%)", image(100 * smallest), "viridis_r", 0, stated, marks_blind=True),
+        MapPanel(f"least change of {field} seen (%)", image(100 * smallest), "viridis_r", 0, stated, marks_blind=True),
     ]

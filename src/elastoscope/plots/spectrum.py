@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from elastoscope.plots.stored import StoredStudy
 from elastoscope.plots.style import new_figure
 from elastoscope.scales import prefixed, quantity_text
-from elastoscope.storage.dispersion_file import Curve, Directions, Spectrum
+from elastoscope.storage.dispersion_file import Directions, FittedCurve, Spectrum
 
 _DECIBELS = 50
 _BEYOND_A0 = 1.35
@@ -81,7 +81,7 @@ def _draw_directions(axes: Axes, study: StoredStudy, directions: Directions) -> 
     axes.yaxis.set_major_locator(MaxNLocator(3))
 
 
-def _draw_errors(errors: Axes, curves: Mapping[str, Curve], to_frequency: float, name: str) -> None:
+def _draw_errors(errors: Axes, curves: Mapping[str, FittedCurve], to_frequency: float, name: str) -> None:
     for (mode, curve), marker in zip(curves.items(), "os", strict=True):
         if curve.measured is None or not len(curve.measured):
             continue

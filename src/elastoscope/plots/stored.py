@@ -1,26 +1,25 @@
 """A results folder, read for drawing."""
 
 import copy
-import csv
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from elastoscope.geometry.build import carrier_mesh
 from elastoscope.geometry.findings import find_damages
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.meshing import carrier_mesh
 from elastoscope.scales import prefixed
-from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import WHOLE_WALL, ListedDamage, StoredAssessment, read_assessment
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.data_file import DataFile
+from elastoscope.storage.history_file import read_history
 from elastoscope.storage.layout import Layout, key_of
 from elastoscope.storage.mesh_file import Discretisation, read_discretisation
 from elastoscope.storage.plan_file import FigureSettings, Schedule, Settings, VerdictSettings
+from elastoscope.storage.result_file import StoredResult, read_result
 from elastoscope.storage.screening_file import Screening, read_screening
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.experiments import Experiment
@@ -40,8 +39,8 @@ class StoredRun:
         return Summary.read(self.folder / "summary.json")
 
     @cached_property
-    def arrays(self) -> dict[str, Any]:
-        return hdf5.load(self.folder / "result.h5", "points", "alpha")
+    def result(self) -> StoredResult:
+        return read_result(self.folder / "result.h5")
 
     @cached_property
     def assessment(self) -> StoredAssessment | None:
@@ -51,9 +50,11 @@ class StoredRun:
 
     @cached_property
     def history(self) -> dict[str, Floats]:
-        with (self.folder / "history.csv").open(encoding="utf-8", newline="") as file:
-            rows = list(csv.DictReader(file))
-        return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0] if name != "note"}
+        """Return each column of numbers by its name."""
+        lines = read_history(self.folder / "history.csv")
+        return {
+            name: np.array([getattr(line, name) for line in lines], float) for name in vars(lines[0]) if name != "note"
+        }
 
     @property
     def ending(self) -> str:
@@ -73,18 +74,18 @@ class StoredStudy:
             for name, methods in self.options.runs.items()
         }
         metres = self.physics.units.length
-        sheet = self.physics.structure.sheet
-        size = max(sheet.size) if sheet else float(np.ptp(self.mesh.vertices, axis=0).max())
+        waveguide = self.physics.structure.waveguide
+        size = max(waveguide.size) if waveguide else float(np.ptp(self.mesh.vertices, axis=0).max())
         factor, self.length_name = prefixed(size * metres / 3, "m")
         self.to_length = factor * metres
 
     def seen_by(self, experiment: str) -> "StoredStudy":
-        """With that experiment's fields and band."""
-        own = self.experiment(experiment)
-        if not (own.fields or own.observe):
+        """Return the study with that experiment's fields and band."""
+        settings = self.experiment(experiment)
+        if not (settings.fields or settings.observe):
             return self
         view = copy.copy(self)
-        view.physics = own.seen_in(self.physics)
+        view.physics = settings.seen_in(self.physics)
         return view
 
     @property
@@ -131,15 +132,15 @@ class StoredStudy:
 
     @property
     def window_fields(self) -> list[list[FieldKind]]:
-        return [Physics.model_validate(own.physics).unknown.fields for own in self._windows]
+        return [Physics.model_validate(window.physics).unknown.fields for window in self._windows]
 
     @property
     def window_boxes(self) -> list[Box]:
-        return [own.window.box for own in self._windows if own.window]
+        return [window.window.box for window in self._windows if window.window]
 
     @property
     def window_runs(self) -> list[StoredRun]:
-        return [StoredRun(own.names[0], own.names[1], self.layout.run(*own.names)) for own in self._windows]
+        return [StoredRun(window.names[0], window.names[1], self.layout.run(*window.names)) for window in self._windows]
 
     def wall_map(self, run: StoredRun) -> Floats | None:
         """At the run's points and in the unit of the figures, if it has measured any."""
@@ -147,19 +148,19 @@ class StoredStudy:
             sought = any("thickness" in fields for fields in self.window_fields)
             if not (sought or self.screening.has_lost_wall):
                 return None
-        if "wall" in run.arrays and self.screening:
+        if run.result.wall is not None and self.screening:
             # Beyond a scan whose wall is lost all over, there is no sound plate to draw.
-            beyond = ~self.screening.area.holds(run.arrays["points"]) & self.screening.has_lost_wall
-            return np.where(beyond, np.nan, self.wall * run.arrays["wall"])
+            beyond = ~self.screening.area.holds(run.result.points) & self.screening.has_lost_wall
+            return np.where(beyond, np.nan, self.wall * run.result.wall)
         if "thickness" in self.physics.unknown.fields:
-            return np.asarray(self.wall * run.arrays["alpha"][self.physics.row_of("thickness")])
+            return np.asarray(self.wall * run.result.alpha[self.physics.row_of("thickness")])
         return None
 
     @property
     def wall(self) -> float:
-        """Of a plate or a pipe as modelled, in the unit of the figures."""
-        assert self.physics.structure.sheet
-        return self.physics.structure.sheet.size[2] * self.to_length
+        """Return the modelled wall of a plate or a pipe, in the unit of the figures."""
+        assert self.physics.structure.waveguide
+        return self.physics.structure.waveguide.size[2] * self.to_length
 
     @property
     def given_wall(self) -> float:
@@ -179,7 +180,7 @@ class StoredStudy:
 
     @property
     def map_names(self) -> list[str]:
-        """Each row's field or, among several sought energies, its own name."""
+        """A map is named by its field or, among several sought energies, by its energy."""
         return [row.name if self.physics.sought[1:] else row.field for row in self.physics.rows]
 
     def circled(self, damage: ListedDamage) -> Floats:
@@ -194,10 +195,10 @@ class StoredStudy:
         return size * self.to_length
 
     def truth(self, experiment: str) -> Floats | None:
-        return self.runs[experiment][0].arrays.get("true_alpha")
+        return self.runs[experiment][0].result.true_alpha
 
     def damages(self, run: StoredRun) -> list[ListedDamage]:
         if run.assessment:
             return run.assessment.damages
-        findings = find_damages(self.grid, run.arrays["alpha"], self.options.threshold)
+        findings = find_damages(self.grid, run.result.alpha, self.options.threshold)
         return [ListedDamage(found.row, found.position, found.extent, found.peak) for found in findings]

@@ -7,22 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, ndimage
 
+from elastoscope.criteria.signals import BAND
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import covers
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.gridding import Gridded, moving, wide_gaps
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.resampling import bridged, is_even, resampled, resampling_matrix
-from elastoscope.measurements.scattered import Gridded, moving, wide_gaps
-from elastoscope.screening.brief import Brief
 from elastoscope.screening.nodes import Nodes
+from elastoscope.screening.setup import ScreeningSetup
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.structure import Shape, outside_boxes
 
 _LEAST_NORMAL_SHARE = 0.5
 _FEWEST_SAMPLES = 32
-# The band's top and a damage make waves this many times shorter than those in the band's middle.
-_SHORTER = 1.6
 # With these, a screening stays within about 8 GB of memory and a few minutes.
 MOST_POINTS, MOST_SAMPLES = 1_000_000, 1_000_000_000
 
@@ -49,37 +48,37 @@ class Area(Nodes):
     """Whether the points lie on their nodes."""
 
     @classmethod
-    def of(cls, file: DataFile, brief: Brief) -> "Area":
+    def of(cls, file: DataFile, setup: ScreeningSetup) -> "Area":
         direction, mixture = _normal_component(file)
-        chosen = _cropped(file, brief)
+        chosen = _cropped(file, setup)
         refuse_oversized(len(chosen), len(file.times), file.label)
         if file.frequencies is None and len(file.times) < _FEWEST_SAMPLES:
             raise UserError(f"{file.label}: its record has only {len(file.times)} samples; check --axes")
         points = file.points[chosen]
         gridded = Gridded.of(points, file.label)
         raster, lower = gridded.raster, gridded.lower
-        if np.ptp(points[:, 2]) > 0.01 * (brief.thickness or raster.pitch.max()):
+        if np.ptp(points[:, 2]) > 0.01 * (setup.thickness or raster.pitch.max()):
             raise UserError(f"{file.label}: its points do not lie at one height; for a flat plate, give that with --z")
         places = lower + raster.pitch * np.moveaxis(np.indices(raster.shape), 0, -1)
-        for box in brief.excluded:
+        for box in setup.excluded:
             if not box.holds(places).any():
-                raise UserError(f"--exclude: one holds none of the scan's points, {_spans(points, brief)}")
-        if (excluded := ~outside_boxes(brief.excluded, places)).all():
+                raise UserError(f"--exclude: one holds none of the scan's points, {_spans(points, setup)}")
+        if (excluded := ~outside_boxes(setup.excluded, places)).all():
             raise UserError("--exclude: it leaves none of the scan's points")
-        _check_holes(points, raster, brief)
+        _check_holes(points, raster, setup)
         gaps = wide_gaps(raster)
         unscanned = ~ndimage.binary_fill_holes(~gaps)
         vacant = ~raster.present & ~gaps
-        own = chosen[gridded.own]
-        return cls(raster, lower, excluded, unscanned, vacant, file, own, direction, mixture, gridded.is_exact)
+        on_nodes = chosen[gridded.kept]
+        return cls(raster, lower, excluded, unscanned, vacant, file, on_nodes, direction, mixture, gridded.is_exact)
 
     def move_to_nodes(self, images: np.ndarray, valid: np.ndarray, wavelength: float) -> None:
         """Give the valid points of (…, x, y) the values that the wave has at their nodes."""
         if self.is_exact:
             return
-        own = valid[self.raster.index]
-        x, y = (index[own] for index in self.raster.index)
-        matrix = moving(self.points[own, :2], self.places[x, y], _SHORTER * 2 * math.pi / wavelength)
+        usable = valid[self.raster.index]
+        x, y = (index[usable] for index in self.raster.index)
+        matrix = moving(self.points[usable, :2], self.places[x, y], BAND.shortening * 2 * math.pi / wavelength)
         for image in images:
             image[x, y] = matrix @ image[x, y]
 
@@ -97,7 +96,7 @@ class Area(Nodes):
 
     @property
     def samples(self) -> int:
-        """On an even clock, which also fills the file's gaps."""
+        """Count the samples on an even clock, which also fills the file's gaps."""
         times = self.file.times
         return min(round(self.duration / np.median(np.diff(times))) + 1, 100 * len(times))
 
@@ -107,18 +106,20 @@ class Area(Nodes):
 
     @property
     def frequencies(self) -> Floats:
-        """Those of `spectra`. The record is padded to twice its length."""
+        """These are the frequencies of `spectra`. The record is padded to twice its length."""
         return np.asarray(fft.rfftfreq(2 * fft.next_fast_len(self.samples - 1, real=True), 1 / self.rate))
 
     def part(self, lines: tuple[range, range]) -> "Area":
         """The points on these lines of the grid."""
-        own = np.all([np.isin(index, span) for index, span in zip(self.raster.index, lines, strict=True)], axis=0)
-        x, y = ((index[own] - span.start) // span.step for index, span in zip(self.raster.index, lines, strict=True))
+        on_lines = np.all([np.isin(index, span) for index, span in zip(self.raster.index, lines, strict=True)], axis=0)
+        x, y = (
+            (index[on_lines] - span.start) // span.step for index, span in zip(self.raster.index, lines, strict=True)
+        )
         pitch = self.raster.pitch
         raster = Raster(pitch * [span.step for span in lines], (len(lines[0]), len(lines[1])), (x, y))
         lower = self.lower + pitch * [span.start for span in lines]
         masks = {name: getattr(self, name)[np.ix_(*lines)] for name in ("excluded", "unscanned", "vacant")}
-        return replace(self, chosen=self.chosen[own], raster=raster, lower=lower, **masks)
+        return replace(self, chosen=self.chosen[on_lines], raster=raster, lower=lower, **masks)
 
     def frame(self, shot: int, sample: int) -> Floats:
         """(x, y), with 0 for what is missing."""
@@ -134,10 +135,10 @@ class Area(Nodes):
             first, last = np.searchsorted(self.chosen, [chunk.start, chunk.stop])
             if first == last:
                 continue
-            own = self.chosen[first:last]
-            values = file.read(shot, points=slice(own[0], own[-1] + 1))
-            if len(own) < values.shape[1]:
-                values = values[:, own - own[0]]
+            in_chunk = self.chosen[first:last]
+            values = file.read(shot, points=slice(in_chunk[0], in_chunk[-1] + 1))
+            if len(in_chunk) < values.shape[1]:
+                values = values[:, in_chunk - in_chunk[0]]
             traces = np.einsum("tpc,c->tp", values, self.mixture / scale)
             means = traces.mean(axis=0)
             if plain and np.isfinite(means).all():
@@ -154,27 +155,27 @@ class Area(Nodes):
         return largest if 0 < largest < math.inf else 1.0
 
 
-def _cropped(file: DataFile, brief: Brief) -> Indices:
-    if not brief.crop:
+def _cropped(file: DataFile, setup: ScreeningSetup) -> Indices:
+    if not setup.crop:
         return np.arange(len(file.points))
-    if not len(chosen := np.flatnonzero(covers(Shape(box=brief.crop), file.points))):
-        raise UserError(f"--crop: it holds none of the scan's points, {_spans(file.points, brief)}")
+    if not len(chosen := np.flatnonzero(covers(Shape(box=setup.crop), file.points))):
+        raise UserError(f"--crop: it holds none of the scan's points, {_spans(file.points, setup)}")
     return chosen
 
 
-def _check_holes(points: Floats, raster: Raster, brief: Brief) -> None:
+def _check_holes(points: Floats, raster: Raster, setup: ScreeningSetup) -> None:
     """A crop may leave some outside."""
-    for hole in brief.holes:
+    for hole in setup.holes:
         if hole.radius > raster.size.max() / 2:
             raise UserError("--hole: one is wider than the scan. Bare numbers are in SI")
         distance = np.linalg.norm(points[:, :2] - hole.centre, axis=1).min()
-        if distance > 2 * hole.radius + 4 * raster.pitch.max() and not brief.crop:
-            raise UserError(f"--hole: one lies off the scan's points, {_spans(points, brief)}")
+        if distance > 2 * hole.radius + 4 * raster.pitch.max() and not setup.crop:
+            raise UserError(f"--hole: one lies off the scan's points, {_spans(points, setup)}")
 
 
-def _spans(points: Floats, brief: Brief) -> str:
+def _spans(points: Floats, setup: ScreeningSetup) -> str:
     spans = " and ".join(
-        f"{axis} from {brief.length_text(values.min())} to {brief.length_text(values.max())}"
+        f"{axis} from {setup.length_text(values.min())} to {setup.length_text(values.max())}"
         for axis, values in zip("xy", points.T, strict=False)
     )
     return f"which have {spans}. Bare numbers are in SI"

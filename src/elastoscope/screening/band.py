@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from elastoscope.criteria.signals import BAND
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
@@ -14,26 +15,13 @@ from elastoscope.measurements.wavenumbers import radial_power
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
-from elastoscope.screening.brief import Brief
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.storage.screening_file import RadialPower
 
 # A record with more periods than this is too long to simulate, so higher frequencies are not held.
 MOST_FREQUENCIES = 1200
-_FEWEST_PERIODS = 4
-_POINTS_PER_WAVELENGTH = 3.0
-_FEWEST_WAVELENGTHS = 2.0
-_HIGHEST_SHARE_OF_RATE = 0.35
-# The band reaches down to this share of the peak's power, within this factor of the peak either way…
-_LEAST_POWER = 0.05
-_WIDEST = 1.8
-# …and by at least this factor.
-_NARROWEST = 1.1
-# A wild point would outweigh the wave. It counts with at most this multiple of the strong points' strength.
-_LOUDEST = 2.0
 # The sample has at most so many lines each way, and so many frames choose it.
 _SAMPLE_LINES, _SAMPLE_FRAMES = 100, 24
-# Points that are this alike lie less than a fourteenth of a wavelength apart.
-_OVERSAMPLED = 0.9
 _DRAWN_FREQUENCIES, _DRAWN_BEYOND_BAND = 40, 1.3
 
 
@@ -49,12 +37,12 @@ class Sample:
     @classmethod
     def of(cls, area: Area, shot: int) -> "Sample":
         part = _clearest_part(area, shot)
-        values = np.hstack([own for _, own in part.spectra(shot, MOST_FREQUENCIES, area.scale(shot))])
+        values = np.hstack([chunk for _, chunk in part.spectra(shot, MOST_FREQUENCIES, area.scale(shot))])
         values[:, part.excluded[part.raster.index]] = 0
         strengths = np.linalg.norm(values, axis=0)
         if not 0 < strengths.max() < math.inf:
             raise UserError(f"{area.file.label}: it holds no signal: every trace is constant or missing")
-        loudest = _LOUDEST * np.quantile(strengths[strengths > 0], 0.95)
+        loudest = BAND.loudest_point * np.quantile(strengths[strengths > 0], 0.95)
         values *= 1 / np.maximum(strengths, loudest)
         return cls(part.raster, area.frequencies[:MOST_FREQUENCIES], part.raster.image(values, 0))
 
@@ -70,7 +58,7 @@ class Sample:
         """At each frequency, the power above the noise in the wavelengths that the sample both spans and resolves."""
         raster = self.raster
         radii = raster.spatial_frequencies
-        usable = (radii > 2 / raster.size.max()) & (radii < 1 / (_POINTS_PER_WAVELENGTH * raster.pitch.max()))
+        usable = (radii > 2 / raster.size.max()) & (radii < 1 / (BAND.points_per_wavelength * raster.pitch.max()))
         window = tukey_image(raster.shape, 0.3)
         power = np.zeros(len(self.values))
         for index, image in enumerate(self.values):
@@ -82,7 +70,7 @@ class Sample:
 
 
 def _clearest_part(area: Area, shot: int) -> Area:
-    """Where neighbours move most alike. Of a very fine grid, it takes only some lines, so as to span the waves."""
+    """Find where neighbours move most alike. Of a very fine grid, it takes only some lines, so as to span the waves."""
     shape = np.array(area.raster.shape)
     if shape.max() <= _SAMPLE_LINES:
         return area
@@ -92,13 +80,13 @@ def _clearest_part(area: Area, shot: int) -> Area:
     changes /= np.maximum(np.linalg.norm(changes, axis=0), 1e-300)
 
     def likeness(lag: int) -> Floats:
-        """Along whichever axis the wave changes more."""
+        """Correlate along whichever axis the wave changes more."""
         along_x, along_y = (np.einsum("sxy,sxy->xy", changes, np.roll(changes, lag, axis)) for axis in (1, 2))
         return np.asarray(np.minimum(along_x, along_y))
 
     near = likeness(1) * ~area.excluded
     step = 1
-    while 2 * step * _SAMPLE_LINES <= shape.min() and likeness(2 * step).mean() > _OVERSAMPLED * near.mean():
+    while 2 * step * _SAMPLE_LINES <= shape.min() and likeness(2 * step).mean() > BAND.oversampled * near.mean():
         step *= 2
     size = np.minimum(shape, step * _SAMPLE_LINES)
     means = ndimage.uniform_filter(near, size, mode="constant")
@@ -109,61 +97,64 @@ def _clearest_part(area: Area, shot: int) -> Area:
 def strongest_band(samples: list[Sample], duration: float) -> tuple[float, float]:
     frequencies = samples[0].frequencies
     power = np.sum([sample.wave_power() for sample in samples], axis=0)
-    smooth = ndimage.gaussian_filter1d(power, 2.0) * (frequencies * duration >= _FEWEST_PERIODS)
+    smooth = ndimage.gaussian_filter1d(power, 2.0) * (frequencies * duration >= BAND.fewest_periods)
     peak = int(smooth.argmax()) if smooth.max() > 0 else len(smooth) // 4
     centre = frequencies[peak]
-    near = np.abs(np.log(np.maximum(frequencies / centre, 1e-9))) <= math.log(_WIDEST)
-    strong = frequencies[near & (smooth >= _LEAST_POWER * smooth[peak])]
-    return strong.min(initial=centre / _NARROWEST), strong.max(initial=centre * _NARROWEST)
+    near = np.abs(np.log(np.maximum(frequencies / centre, 1e-9))) <= math.log(BAND.widest)
+    strong = frequencies[near & (smooth >= BAND.least_power * smooth[peak])]
+    return strong.min(initial=centre / BAND.narrowest), strong.max(initial=centre * BAND.narrowest)
 
 
-def check_recorded(band: tuple[float, float], area: Area, brief: Brief) -> None:
+def check_recorded(band: tuple[float, float], area: Area, setup: ScreeningSetup) -> None:
     lowest, highest = 2 / area.duration, area.frequencies[:MOST_FREQUENCIES][-1]
     if not lowest < band[1] <= highest:
-        usable = f"{brief.frequency_text(lowest)} to {brief.frequency_text(highest)}"
+        usable = f"{setup.frequency_text(lowest)} to {setup.frequency_text(highest)}"
         raise UserError(f"--band: the record holds frequencies from {usable}. Bare numbers are in SI")
 
 
-def check_tones(tones: Floats, plate: Dispersion, area: Area, brief: Brief) -> None:
+def check_tones(tones: Floats, plate: Dispersion, area: Area, setup: ScreeningSetup) -> None:
     raster = area.raster
     shortest, longest = (plate.wavelength("A0", float(tone)) for tone in (tones.max(), tones.min()))
-    if shortest < _POINTS_PER_WAVELENGTH * raster.pitch.max():
-        need = f"a pitch of at most {brief.length_text(shortest / _POINTS_PER_WAVELENGTH)}"
+    if shortest < BAND.points_per_wavelength * raster.pitch.max():
+        need = f"a pitch of at most {setup.length_text(shortest / BAND.points_per_wavelength)}"
         tone, wavelength = tones.max(), shortest
-    elif _FEWEST_WAVELENGTHS * longest > raster.size.min():
-        need = f"an area of at least {brief.length_text(_FEWEST_WAVELENGTHS * longest)} each way"
+    elif BAND.fewest_wavelengths * longest > raster.size.min():
+        need = f"an area of at least {setup.length_text(BAND.fewest_wavelengths * longest)} each way"
         tone, wavelength = tones.min(), longest
     else:
         return
     raise UserError(
-        f"{area.file.label}: at {brief.frequency_text(float(tone))} A0 is {brief.length_text(wavelength)} long, which "
+        f"{area.file.label}: at {setup.frequency_text(float(tone))} A0 is {setup.length_text(wavelength)} long, which "
         f"needs {need}; check --spacing and --frequency. Bare numbers are in SI"
     )
 
 
-def usable_band(band: tuple[float, float], plate: Dispersion, area: Area, brief: Brief) -> tuple[float, float]:
-    """Within what the pitch and the clock resolve, and what the area spans. A band that was asked for is not cut."""
+def usable_band(band: tuple[float, float], plate: Dispersion, area: Area, setup: ScreeningSetup) -> tuple[float, float]:
+    """Cut the band to what the pitch and the clock resolve, and the area spans.
+
+    A band that was asked for is not cut.
+    """
     raster = area.raster
     limits = {
-        "the pitch resolves": plate.frequency("A0", 2 * math.pi / (_POINTS_PER_WAVELENGTH * raster.pitch.max())),
-        "the clock resolves": _HIGHEST_SHARE_OF_RATE * area.rate,
+        "the pitch resolves": plate.frequency("A0", 2 * math.pi / (BAND.points_per_wavelength * raster.pitch.max())),
+        "the clock resolves": BAND.highest_share_of_rate * area.rate,
     }
     cause, highest = min(limits.items(), key=lambda item: item[1])
-    lowest = plate.frequency("A0", 2 * math.pi * _FEWEST_WAVELENGTHS / raster.size.min())
+    lowest = plate.frequency("A0", 2 * math.pi * BAND.fewest_wavelengths / raster.size.min())
     low, high = band
-    if not brief.band:
+    if not setup.band:
         low, high = max(low, min(lowest, math.sqrt(low * high))), min(high, highest)
-    where = "--band" if brief.band else area.file.label
+    where = "--band" if setup.band else area.file.label
     # The slack is that of a band's three digits in a study.
-    if high > 1.005 * highest or (not brief.band and high < 1.1 * low):
+    if high > 1.005 * highest or (not setup.band and high < 1.1 * low):
         raise UserError(
-            f"{where}: {cause} waves up to {brief.frequency_text(highest)} only, and the band reaches "
-            f"{brief.frequency_text(band[1])}"
+            f"{where}: {cause} waves up to {setup.frequency_text(highest)} only, and the band reaches "
+            f"{setup.frequency_text(band[1])}"
         )
     if math.sqrt(low * high) < 0.995 * lowest:
-        wavelength = brief.length_text(plate.wavelength("A0", math.sqrt(low * high)))
+        wavelength = setup.length_text(plate.wavelength("A0", math.sqrt(low * high)))
         raise UserError(
-            f"{where}: the area is {brief.length_text(raster.size.min())} across, which is less than "
-            f"{_FEWEST_WAVELENGTHS:g} wavelengths of {wavelength}; take a larger area or a higher band"
+            f"{where}: the area is {setup.length_text(raster.size.min())} across, which is less than "
+            f"{BAND.fewest_wavelengths:g} wavelengths of {wavelength}; take a larger area or a higher band"
         )
     return rounded(low), rounded(high)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastoscope.criteria.features import SOURCE
+from elastoscope.criteria.screening import PATCH, WALL
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
@@ -20,18 +22,6 @@ from elastoscope.screening.shots import Shots
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.source import distances_from, transducer_radius
 from elastoscope.screening.wall import WallFit, WallMap
-
-# In wavelengths: the rim round a transducer that is not judged either, since few patches reach there.
-_SOURCE_RIM = 0.5
-# A wall is rough if its logarithm has this standard deviation, unless this share of it is flat at this share of the
-# given wall or more.
-_ROUGH, _LEAST_FLAT, _LEAST_SOUND_WALL = 0.03, 0.3, 0.94
-# In ln(wall): how far the sound part of a learned plate reaches.
-_SOUND_PART = 0.15
-# Above A1's cut-off, what the top's motion feels of the back falls with about this power of the frequency.
-_FADING = 4
-# A rough wall is fitted again with patches of this share of the width, and with so many frequencies against the noise.
-_FINER, _ROUGH_FREQUENCIES = 0.8, 8
 
 
 @dataclass(frozen=True)
@@ -84,15 +74,17 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
 
     def patches_of(size: tuple[int, int]) -> list[Patches]:
         pairs = zip(shots.wavefields, scattered, strict=True)
-        return checked([Patches(shot.valid, size, raster.pitch, sides, None, shot.lit, own) for shot, own in pairs])
+        return checked([Patches(shot.valid, size, raster.pitch, sides, None, shot.lit, waves) for shot, waves in pairs])
 
     walls = [WallFit.of(*pair, plate) for pair in zip(shots.wavefields, patches_of(size), strict=True)]
     sources, clearance = _transducers(shots, walls, area, wavelength)
     # A transducer scatters the other shots' waves too, so no shot's patches may touch any. They may reach across an
     # excluded area as across any gap, unless something in there disturbs the waves.
-    spoilt = [own.patches.holding(clearance < 0) | (own.patches.holding(part.closed) & own.unsound) for own in walls]
-    covers = checked([own.patches.without(left_out) for own, left_out in zip(walls, spoilt, strict=True)])
-    outside = (clearance >= _SOURCE_RIM * wavelength) & ~part.spared
+    spoilt = [
+        wall.patches.holding(clearance < 0) | (wall.patches.holding(part.closed) & wall.unsound) for wall in walls
+    ]
+    covers = checked([wall.patches.without(left_out) for wall, left_out in zip(walls, spoilt, strict=True)])
+    outside = (clearance >= SOURCE.unjudged_rim * wavelength) & ~part.spared
     gaps = areas_of(~shots.lit & outside) & outside
     judged = outside & np.any([cover.covered for cover in covers], axis=0)
     if not (seen := judged & ~gaps).any():
@@ -103,16 +95,18 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
     wall = WallMap.of(walls, covers, raster.shape)
     wall = replace(wall, logarithms=wall.logarithms - plate.drifted_walls(area.places - area.box.corners.mean(axis=0)))
     # A learned plate is the scan's fastest part, however small that is.
-    is_sound = seen & (np.abs(wall.logarithms) < _SOUND_PART) if plate.learned else seen
+    is_sound = seen & (np.abs(wall.logarithms) < WALL.sound_part) if plate.learned else seen
     is_sound = is_sound if is_sound.any() else seen
     roughness = has_wall * wall.roughness(is_sound)
     # Beside a wide pit there is still a flat part with the given wall.
-    has_sound_part = plate.wall * usual > _LEAST_SOUND_WALL and wall.share_near(math.log(usual), seen) > _LEAST_FLAT
-    if is_rough := roughness > _ROUGH and not (has_sound_part or plate.learned):
+    has_sound_part = (
+        plate.wall * usual > WALL.least_sound_wall and wall.share_near(math.log(usual), seen) > WALL.least_flat
+    )
+    if is_rough := roughness > WALL.rough and not (has_sound_part or plate.learned):
         usual = 1.0
-        finer = patches_of((round(_FINER * size[0]), round(_FINER * size[1])))
-        finer = checked([own.without(own.holding(part.closed | (clearance < 0))) for own in finer])
-        walls = [WallFit.of(*pair, plate, _ROUGH_FREQUENCIES) for pair in zip(shots.wavefields, finer, strict=True)]
+        finer = patches_of((round(WALL.finer_patches * size[0]), round(WALL.finer_patches * size[1])))
+        finer = checked([cover.without(cover.holding(part.closed | (clearance < 0))) for cover in finer])
+        walls = [WallFit.of(*pair, plate, WALL.rough_frequencies) for pair in zip(shots.wavefields, finer, strict=True)]
         wall = WallMap.of(walls, finer, raster.shape, sharpened=True)
     plate = replace(plate, wall=plate.wall * usual)
 
@@ -135,7 +129,7 @@ def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:
         wall=replace(wall, logarithms=has_wall * (wall.logarithms - math.log(usual))),
         roughness=roughness,
         is_rough=is_rough,
-        residual=residual(0 if has_wall else _FADING),
+        residual=residual(0 if has_wall else PATCH.fading),
         unweighted=None if has_wall else residual(0),
     )
 
@@ -149,5 +143,5 @@ def _transducers(shots: Shots, walls: list[WallFit], area: Area, wavelength: flo
         if place is not None:
             radius = transducer_radius(place, fit.patches, fit.misfits, wavelength)
             clearance = np.minimum(clearance, distances_from(place, raster.shape, raster.pitch) - radius)
-            sources.append([*(area.lower + place).round(9), rounded(radius + _SOURCE_RIM * wavelength)])
+            sources.append([*(area.lower + place).round(9), rounded(radius + SOURCE.unjudged_rim * wavelength)])
     return np.reshape(sources, (-1, 3)), clearance

@@ -2,25 +2,23 @@
 
 import numpy as np
 
+from elastoscope.criteria.features import NEAR_FIELD
 from elastoscope.geometry.features import Feature
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.schema import Study
 from elastoscope.study.structure import Box, Disc
-
-# In wavelengths. The forces send out any wave, but not a feature's own near field. So the discs reach this far beyond.
-_NEAR_FIELD = 0.25
-# The least radius of a disc, which is also the distance between those of a chain.
-_LINK = 0.35
 
 
 def with_forces(study: Study, screening: Screening) -> Study:
     """An edge needs none, since its echo could come from the ring."""
     incoming = study.unknown.incoming
     assert incoming
-    link = _LINK * screening.wavelength
-    features = [own for own in screening.all_features if own.kind != "edge"]
-    radii = [own.radius + _NEAR_FIELD * screening.wavelength * (own.kind != "line") for own in features]
-    chains = [Feature(own.kind, own.ends, radius) for own, radius in zip(features, radii, strict=True)]
+    link = NEAR_FIELD.force_spacing * screening.wavelength
+    features = [feature for feature in screening.all_features if feature.kind != "edge"]
+    radii = [
+        feature.radius + NEAR_FIELD.masked * screening.wavelength * (feature.kind != "line") for feature in features
+    ]
+    chains = [Feature(feature.kind, feature.ends, radius) for feature, radius in zip(features, radii, strict=True)]
     for box in study.verdict.exclude:
         chains += _just_inside(box.within(screening.area.widened(link)), link) if box.overlaps(screening.area) else []
     discs = {

@@ -5,27 +5,20 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
+from elastoscope.criteria.features import HOLE, NEAR_FIELD
+from elastoscope.criteria.screening import INDICATION
 from elastoscope.geometry.features import Feature
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
 from elastoscope.mechanics.plate.mindlin import round_a_free_hole
 from elastoscope.screening.area import Area
-from elastoscope.screening.multipoles import REACH, beside, orthonormal, unit_columns, within
+from elastoscope.screening.fitted_scan import FittedScan
+from elastoscope.screening.multipoles import beside, orthonormal, unit_columns, within
 from elastoscope.screening.shots import Shots
-from elastoscope.screening.surroundings import Look, Surroundings
-from elastoscope.screening.view import View
-from elastoscope.storage.screening_file import CLEAR
+from elastoscope.screening.surroundings import LocalField, Surroundings
 
-# Over the radius that a dark area would have if it were round: the most that it spans, and the radii that are tried.
-_LONGEST, _SIZES = 4.0, np.linspace(0.7, 1.1, 9)
-# A valid point counts against a disc as much as so many dark ones count for it.
-_LIT_WITHIN = 3
-# The least share of a dark area that lies in its disc.
-_ROUND = 0.6
-# Of the wave that a dark disc scatters, a free rim of its size leaves at most this share.
-_MOST_LEFT = 0.5
-# That is tested on this share of the way to the next feature, whose wave is then part of the one that comes in.
-_CLEAR_OF_NEIGHBOURS = 0.65
+# The radii that are tried, over the one that a dark area would have if it were round.
+_SIZES = np.linspace(0.7, 1.1, 9)
 # In steps of the grid: how far a hole's radius may be from its dark area's.
 _TRIED = (0.0, -0.3, 0.3, -0.6)
 
@@ -38,9 +31,9 @@ def dark_discs(shots: Shots, area: Area) -> list[Feature]:
     for points in ndimage.value_indices(labels, ignore_value=0).values():
         places = area.places[points]
         radius = math.sqrt(len(places) * area.cell / math.pi)
-        if radius > area.raster.pitch.max() and np.ptp(places, axis=0).max() < _LONGEST * radius:
+        if radius > area.raster.pitch.max() and np.ptp(places, axis=0).max() < HOLE.longest * radius:
             disc = _darkest_disc(places.mean(axis=0), radius * _SIZES, radius / 2, shots.lit, area)
-            if np.mean(disc.distances(places) < area.raster.pitch.max() / 4) >= _ROUND:
+            if np.mean(disc.distances(places) < area.raster.pitch.max() / 4) >= HOLE.roundness:
                 discs.append(disc)
     return discs
 
@@ -52,59 +45,66 @@ def _darkest_disc(near: Floats, radii: Floats, reach: float, lit: np.ndarray, ar
     steps = np.linspace(-reach, reach, 17)
     centres = near + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     distances = np.linalg.norm(area.places[around] - centres[:, None], axis=2)
-    merits = np.array([(distances <= radius) @ np.where(lit[around], -_LIT_WITHIN, 1) for radius in radii.tolist()])
+    merits = np.array(
+        [(distances <= radius) @ np.where(lit[around], -HOLE.lit_penalty, 1) for radius in radii.tolist()]
+    )
     size, place = np.nonzero(merits == merits.max())
     return Feature("hole", np.tile(centres[place].mean(axis=0), (2, 1)), float(radii[size].mean()))
 
 
 def placed(hole: Feature, slack: float, shots: Shots, area: Area) -> Feature:
-    """On its dark disc. One without any, as under a fastener's head, grows by the `slack` of its place."""
+    """Move a hole onto its dark disc.
+
+    One without any, as under a fastener's head, grows by the `slack` of its place.
+    """
     disc = _darkest_disc(hole.centre, np.array([hole.radius]), 1.5 * slack, shots.lit, area)
     inside = shots.lit[within(0, disc, area)]
-    return disc if len(inside) and inside.mean() < 1 - _ROUND else Feature("hole", hole.ends, hole.radius + slack)
+    return (
+        disc if len(inside) and inside.mean() < 1 - HOLE.roundness else Feature("hole", hole.ends, hole.radius + slack)
+    )
 
 
-def scattering_discs(view: View) -> list[Feature]:
+def scattering_discs(fitted: FittedScan) -> list[Feature]:
     """The dark discs that are not accounted for. A dull spot scatters nothing."""
-    area = view.area
-    discs = [own for own in dark_discs(view.shots, area) if view.fits.outside[area.nearest(own.centre)]]
-    reach = REACH * view.fits.wavelength
-    return [disc for disc in discs if view.scores.significance[within(reach, disc, area)].max() >= CLEAR]
+    area = fitted.area
+    discs = [disc for disc in dark_discs(fitted.shots, area) if fitted.fits.outside[area.nearest(disc.centre)]]
+    reach = NEAR_FIELD.fitted * fitted.fits.wavelength
+    return [disc for disc in discs if fitted.scores.significance[within(reach, disc, area)].max() >= INDICATION.clear]
 
 
-def find_holes(view: View) -> list[Feature]:
+def find_holes(fitted: FittedScan) -> list[Feature]:
     """A dull spot that hides a pit scatters otherwise than a free rim."""
-    area = view.area
+    area = fitted.area
     pitch = float(area.raster.pitch.max())
-    discs = scattering_discs(view)
+    discs = scattering_discs(fitted)
     found = []
     for disc in discs:
-        others = [own for own in (*discs, *view.part.features) if own is not disc]
-        gaps = [float(own.distances(disc.centre)) - disc.radius for own in others]
-        reach = min([REACH * view.fits.wavelength, *(_CLEAR_OF_NEIGHBOURS * gap for gap in gaps)])
-        around = view.surroundings(within(reach, disc, area) & ~within(pitch / 2, disc, area), [])
+        others = [other for other in (*discs, *fitted.part.features) if other is not disc]
+        gaps = [float(other.distances(disc.centre)) - disc.radius for other in others]
+        reach = min([NEAR_FIELD.fitted * fitted.fits.wavelength, *(HOLE.clear_of_neighbours * gap for gap in gaps)])
+        around = fitted.surroundings(within(reach, disc, area) & ~within(pitch / 2, disc, area), [])
         holes = [Feature("hole", disc.ends, disc.radius + pitch * step) for step in _TRIED]
-        if around.can_tell and any(_left_by_a_free_rim(hole, around) <= _MOST_LEFT for hole in holes):
+        if around.can_tell and any(_left_by_a_free_rim(hole, around) <= HOLE.most_left for hole in holes):
             found.append(disc)
     return found
 
 
 def _left_by_a_free_rim(hole: Feature, around: Surroundings) -> float:
-    """As a share of what any multipoles at its centre would explain."""
+    """Return what a free rim leaves, as a share of what any multipoles at its centre would explain."""
     x, y = (around.places - hole.centre).T
     angles = np.arctan2(y, x)
 
-    def left(look: Look) -> np.ndarray:
-        medium = look.medium
-        phases = np.maximum(medium.phases(x, y), 1e-3)
-        kh, ka = medium.wavenumber * medium.thickness, medium.wavenumber * hole.radius
+    def left(local: LocalField) -> np.ndarray:
+        plate_at = local.plate_at
+        phases = np.maximum(plate_at.phases(x, y), 1e-3)
+        kh, ka = plate_at.wavenumber * plate_at.thickness, plate_at.wavenumber * hole.radius
         orders = range(math.ceil(phases.max()) + 4)
         radial = [round_a_free_hole(kh, ka, n, phases) if n < ka + 4 else special.jv(n, phases) for n in orders]
         columns = [radial[abs(n)] * np.exp(1j * n * angles) for n in range(-orders[-1], len(orders))]
         # The lowest orders of a long wave, such as S0.
         columns += [np.ones(len(x)), x, y]
-        return beside(orthonormal(unit_columns(np.column_stack(columns))), look.values)
+        return beside(orthonormal(unit_columns(np.column_stack(columns))), local.values)
 
-    before = around.power(lambda look: look.left).sum()
-    least = around.power(lambda look: look.left_by(look.medium.of_hole(hole, around.places))).sum()
+    before = around.power(lambda local: local.left).sum()
+    least = around.power(lambda local: local.left_by(local.plate_at.of_hole(hole, around.places))).sum()
     return float((around.power(left).sum() - least) / max(before - least, 1e-300))

@@ -1,8 +1,12 @@
 """The waves that a hole or a crack sends out, and their fit to the points round it.
 
 Outside either, the field is a sound wave plus outgoing and evanescent ones. A sound wave can stand for the regular half
-of an outgoing one, so Y_n(kr) and K_n(κr) are all that is needed. A hole has them round its centre. A crack has their
-orders 0 and 1 spread along it, which let the slope and the deflection jump from one face to the other.
+of an outgoing one, so round a hole
+
+    u = sound wave + Σₙ (aₙ Yₙ(kr) + bₙ Kₙ(κr)) exp(inθ),
+
+as in Norris and Vemula (1995). A crack has the orders 0 and 1 spread along it, which let the slope and the deflection
+jump from one face to the other.
 """
 
 import functools
@@ -14,24 +18,21 @@ import numpy as np
 from scipy import linalg, special
 from scipy.sparse import csgraph
 
+from elastoscope.criteria.features import NEAR_FIELD
 from elastoscope.geometry.features import Feature
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.plate.mindlin import evanescent_share
 from elastoscope.mechanics.plate.modes import Waves
 from elastoscope.screening.area import Area
-from elastoscope.screening.patches import Scattered, rectangle_of
+from elastoscope.screening.patches import ScatteredWave, rectangle_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 from elastoscope.study.structure import Box
 
-# In wavelengths from a feature: how far its fit reaches, and how far its near field does.
-REACH, _NEAR_FIELD = 0.9, 0.8
 # A hole scatters in the orders up to ka, and in so many more.
 _MORE_ORDERS = 2
 # In the steps between the points: the blur of a crack's jump.
 _BLUR = 0.4
-# In wavelengths: features with no wider gap are fitted together.
-_TOUCHING = 0.5
 # On unit columns. The second keeps the noise out of the waves that reach beyond a fit's own points.
 _RIDGE, _CAUTIOUS = 1e-7, 1e-4
 _TABLE = np.geomspace(1e-3, 400, 6000)
@@ -52,7 +53,7 @@ def _radial(phases: Floats, evanescent: bool) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Medium:
+class PlateAtFrequency:
     """The sound plate at one frequency."""
 
     waves: Waves
@@ -104,7 +105,9 @@ class Medium:
             for order in range(1, math.ceil(self.wavenumber * hole.radius) + _MORE_ORDERS):
                 radial.append(2 * order / (share * phases) * radial[-1] + (1 if evanescent else -1) * radial[-2])
             columns.append(radial[0])
-            columns += [own * part(n * angles) for n, own in enumerate(radial) if n for part in (np.cos, np.sin)]
+            columns += [
+                function * part(n * angles) for n, function in enumerate(radial) if n for part in (np.cos, np.sin)
+            ]
         return np.array(columns, dtype=float).T
 
     def of_crack(self, crack: Feature, places: Floats, step: float, terms: int | None = None) -> np.ndarray:
@@ -114,7 +117,7 @@ class Medium:
         angles = np.pi * (np.arange(count) + 0.5) / count
         openings = (np.sin(angles[:, None] * np.arange(1, terms + 1)) * np.sin(angles)[:, None]).astype(np.float32)
         nodes = crack.centre + np.outer(crack.length / 2 * np.cos(angles), crack.tangent)
-        x, y = (own[:, None] - theirs for own, theirs in zip(places.T, nodes.T, strict=True))
+        x, y = (at_places[:, None] - theirs for at_places, theirs in zip(places.T, nodes.T, strict=True))
         phases = np.hypot(self.phases(x, y), _BLUR * step * self.wavenumber)
         cosines = (self.wavenumber * crack.frame(places)[1][:, None] / phases).astype(np.float32)
         kinks, jumps = [], []
@@ -145,7 +148,7 @@ def unit_columns(columns: np.ndarray) -> np.ndarray:
 
 
 def weights_of(columns: np.ndarray, values: np.ndarray, ridge: float = _RIDGE) -> np.ndarray:
-    """By least squares, for columns of up to unit length."""
+    """Solve by least squares, for columns of up to unit length."""
     gram = columns.conj().T @ columns + ridge * np.eye(columns.shape[1])
     return np.asarray(linalg.cho_solve(linalg.cho_factor(gram), columns.conj().T @ values))
 
@@ -160,43 +163,45 @@ def within(reach: float, feature: Feature, area: Area) -> np.ndarray:
 
 def reaching(features: Sequence[Feature], places: Floats, wavelength: float) -> list[Feature]:
     """The holes and cracks whose near fields touch these places."""
-    near = (own for own in features if own.kind in ("hole", "crack"))
-    return [own for own in near if own.distances(places).min(initial=np.inf) < _NEAR_FIELD * wavelength]
+    near = (feature for feature in features if feature.kind in ("hole", "crack"))
+    return [feature for feature in near if feature.distances(places).min(initial=np.inf) < NEAR_FIELD.felt * wavelength]
 
 
 def _touching(features: Sequence[Feature], gap: float) -> list[list[Feature]]:
     """The holes and the cracks, in groups whose waves cannot be told apart."""
-    own = [feature for feature in features if feature.kind in ("hole", "crack")]
-    gaps = [[a.distances(b.stations(gap)).min() - b.radius for b in own] for a in own]
-    count, labels = csgraph.connected_components(np.less(gaps, gap)) if own else (0, [])
-    return [[own[index] for index in np.flatnonzero(labels == label)] for label in range(count)]
+    scatterers = [feature for feature in features if feature.kind in ("hole", "crack")]
+    gaps = [[a.distances(b.stations(gap)).min() - b.radius for b in scatterers] for a in scatterers]
+    count, labels = csgraph.connected_components(np.less(gaps, gap)) if scatterers else (0, [])
+    return [[scatterers[index] for index in np.flatnonzero(labels == label)] for label in range(count)]
 
 
 def scattered_by(
     features: Sequence[Feature], shot: Wavefield, plate: SoundPlate, area: Area, wavelength: float, patch: float
-) -> list[Scattered]:
+) -> list[ScatteredWave]:
     """The holes' and the cracks' own waves, as far as a patch of this width can feel their near fields."""
     found = []
     step = area.step_for(wavelength)
-    for group in _touching(features, _TOUCHING * wavelength):
+    for group in _touching(features, NEAR_FIELD.touching * wavelength):
         # Over less than a patch, waves that are wrong further out would fit as well.
-        points = np.any([within(patch, own, area) for own in group], axis=0) & shot.valid
-        points &= area.thinned(wavelength) | np.any([within(2 * step, own, area) for own in group], axis=0)
+        points = np.any([within(patch, member, area) for member in group], axis=0) & shot.valid
+        points &= area.thinned(wavelength) | np.any([within(2 * step, member, area) for member in group], axis=0)
         if not points.any():
             continue
         places = area.places[points]
-        others = [own for own in reaching(features, places, wavelength) if not any(own is one for one in group)]
-        around = functools.reduce(Box.joined, (own.box for own in group)).widened(_NEAR_FIELD * wavelength + patch)
+        others = [other for other in reaching(features, places, wavelength) if not any(other is one for one in group)]
+        around = functools.reduce(Box.joined, (member.box for member in group)).widened(
+            NEAR_FIELD.felt * wavelength + patch
+        )
         box = rectangle_of(around.corners - area.lower, area.raster)
         fields = []
         for frequency, field in zip(shot.frequencies.tolist(), shot.fields, strict=True):
-            medium = Medium(plate.waves(frequency), plate.thickness)
-            sent = np.hstack([medium.sent_by(own, area.places[box].reshape(-1, 2), step) for own in group])
+            plate_at = PlateAtFrequency(plate.waves(frequency), plate.thickness)
+            sent = np.hstack([plate_at.sent_by(member, area.places[box].reshape(-1, 2), step) for member in group])
             sent /= np.maximum(np.linalg.norm(sent[points[box].ravel()], axis=0), 1e-300)
-            theirs = (unit_columns(medium.sent_by(own, places, step)) for own in others)
+            theirs = (unit_columns(plate_at.sent_by(other, places, step)) for other in others)
             columns = np.hstack([sent[points[box].ravel()], *theirs])
-            sound = medium.sound(places)
+            sound = plate_at.sound(places)
             weights = weights_of(beside(sound, columns), beside(sound, field[points]), _CAUTIOUS)
             fields.append((sent @ weights[: sent.shape[1]]).reshape(points[box].shape))
-        found.append(Scattered(box, np.array(fields, dtype=np.complex64)))
+        found.append(ScatteredWave(box, np.array(fields, dtype=np.complex64)))
     return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.geometry.nearest import nearest_nodes
 from elastoscope.measurements.raster import Raster, local_mean
 from elastoscope.study.structure import Box
 
@@ -50,8 +51,7 @@ class Nodes:
 
     def nearest(self, places: Floats) -> tuple[Indices, Indices]:
         """The index of each place's node."""
-        steps = np.round((places - self.lower) / self.raster.pitch).astype(np.int64)
-        return steps[..., 0].clip(0, self.raster.shape[0] - 1), steps[..., 1].clip(0, self.raster.shape[1] - 1)
+        return nearest_nodes((places - self.lower) / self.raster.pitch, self.raster.shape)
 
     def _strides(self, wavelength: float, count: int) -> Indices:
         return np.maximum(wavelength / count / self.raster.pitch, 1).astype(np.int64)

@@ -30,7 +30,7 @@ class Part:
 
     def having(self, features: list[Feature], area: Area, wavelength: float) -> "Part":
         closed, modelled = self.closed.copy(), self.modelled.copy()
-        for own in features:
-            taken = closed if own.kind == "line" else modelled
-            taken |= within(_BLURRED[own.kind] * area.step_for(wavelength), own, area)
+        for feature in features:
+            taken = closed if feature.kind == "line" else modelled
+            taken |= within(_BLURRED[feature.kind] * area.step_for(wavelength), feature, area)
         return replace(self, features=(*self.features, *features), closed=closed, modelled=modelled)

@@ -11,21 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.screening import PATCH
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.tapers import tukey_image
 from elastoscope.mechanics.plate.modes import Waves
 
-# ε over the largest of Λ: patterns whose singular values are below 1 % are not fitted.
-_RIDGE = 1e-4
-# In wavelengths of A0. A narrower patch takes up more of a damage's wave. A wider one shows more of the model's error.
-_WIDTH = 1.5
-# The share of a patch's degrees of freedom that sound waves may take.
-_MOST_TAKEN = 0.4
-# Each point lies in this many patches along x, and as many along y.
-_OVERLAP = 4
-# A patch with more gaps than this share would fit anything.
-_MOST_GAPS = 0.5
 _DIAGONALS = (math.pi / 4, 3 * math.pi / 4)
 
 
@@ -39,23 +30,23 @@ def plane_waves(waves: Waves, size: tuple[int, int], pitch: Floats) -> np.ndarra
     )
     x = x * np.sqrt(np.tile(waves.visibilities, 2))
     squares, vectors = np.linalg.eigh((x.conj().T @ x) * (y.conj().T @ y))
-    ridge = _RIDGE * squares[-1]
+    ridge = PATCH.ridge * squares[-1]
     kept = squares > ridge / 30
     columns = (x[:, None] * y).reshape(-1, len(exponents))
     return np.asarray(columns @ (vectors[:, kept] / np.sqrt(squares[kept] + ridge)), dtype=np.complex64)
 
 
 def patch_size(middle: Waves, highest: Waves, raster: Raster, fill: float = 1.0) -> tuple[int, int]:
-    """In points, for the waves in the band's middle and at its top.
+    """Return the size in points, for the waves in the band's middle and at its top.
 
     Several modes, a coarse pitch or a low share `fill` of nodes with a point need a wider patch, or the waves would fit
     anything.
     """
-    width = _WIDTH * math.sqrt(middle.count) * 2 * math.pi / middle.slowest.max()
+    width = PATCH.width * math.sqrt(middle.count) * 2 * math.pi / middle.slowest.max()
     while True:
         x, y = np.minimum(np.round(width / raster.pitch), raster.shape).astype(int).tolist()
         taken = np.sum(np.abs(plane_waves(highest, (x, y), raster.pitch)) ** 2)
-        if taken <= _MOST_TAKEN * fill * x * y or (x, y) == raster.shape:
+        if taken <= PATCH.most_taken * fill * x * y or (x, y) == raster.shape:
             return x, y
         width *= 1.1
 
@@ -67,7 +58,7 @@ def rectangle_of(corners: Floats, raster: Raster) -> tuple[slice, slice]:
 
 
 @dataclass(frozen=True)
-class Scattered:
+class ScatteredWave:
     """A hole's or a crack's own waves. Beyond `box` they are sound ones, so only the patches within it need them."""
 
     box: tuple[slice, slice]
@@ -94,7 +85,7 @@ class Patches:
         sides: Sequence[Sequence[int]] = ((), ()),
         left_out: np.ndarray | None = None,
         lit: np.ndarray | None = None,
-        scattered: Sequence[Scattered] = (),
+        scattered: Sequence[ScatteredWave] = (),
     ) -> None:
         """Further patches start and end at the lines `sides`. `left_out` has an entry for each pair of `centres`.
 
@@ -106,12 +97,12 @@ class Patches:
         self.pitch = pitch
         self._valid = valid
         self._sides = sides
-        starts = [_starts(whole, own, abut) for whole, own, abut in zip(valid.shape, size, sides, strict=True)]
-        self.centres = [start + (own - 1) / 2 for start, own in zip(starts, size, strict=True)]
+        starts = [_starts(whole, count, abut) for whole, count, abut in zip(valid.shape, size, sides, strict=True)]
+        self.centres = [start + (count - 1) / 2 for start, count in zip(starts, size, strict=True)]
         """Along x and along y, in steps of the grid."""
         corners = np.add.outer(starts[0] * valid.shape[1], starts[1])
         points = corners[..., None] + np.add.outer(np.arange(size[0]) * valid.shape[1], np.arange(size[1])).ravel()
-        self.used = self._lit.ravel()[points].mean(axis=2) >= 1 - _MOST_GAPS
+        self.used = self._lit.ravel()[points].mean(axis=2) >= 1 - PATCH.most_gaps
         """For each pair of `centres`."""
         if left_out is not None:
             self.used &= ~left_out
@@ -147,7 +138,7 @@ class Patches:
         return np.asarray(sums, dtype=float).reshape(self._valid.shape)
 
     def _blended(self, values: np.ndarray) -> Floats:
-        """From real (patch, point) to the grid. A patch counts most in its middle."""
+        """Blend real values (patch, point) on the grid. A patch counts most in its middle."""
         return np.asarray(self._summed(values * self._weights) / np.where(self.covered, self._cover, 1))
 
     def cut(self, fields: np.ndarray, index: int) -> np.ndarray:
@@ -159,9 +150,9 @@ class Patches:
             return 0.0
         values = np.zeros((len(self._points), *self.size), dtype=np.complex64)
         corners = np.array(np.divmod(self._points[:, 0], self._valid.shape[1])).T
-        for own in self._scattered:
-            views = np.lib.stride_tricks.sliding_window_view(own.fields[index], self.size)
-            steps = corners - [span.start for span in own.box]
+        for wave in self._scattered:
+            views = np.lib.stride_tricks.sliding_window_view(wave.fields[index], self.size)
+            steps = corners - [span.start for span in wave.box]
             inside = np.all((steps >= 0) & (steps < views.shape[:2]), axis=1)
             values[inside] += views[*steps[inside].T]
         return values.reshape(self._points.shape)
@@ -193,8 +184,8 @@ class Patches:
         values = self.cut(fields, index)
         waves = np.zeros_like(values)
         for number, basis in enumerate(bases):
-            own = chosen == number if bases[1:] else slice(None)
-            waves[own] = self._solved(basis, values @ basis.conj())[own] @ basis.T
+            using = chosen == number if bases[1:] else slice(None)
+            waves[using] = self._solved(basis, values @ basis.conj())[using] @ basis.T
         waves += self._of_features(index)
         return np.asarray(self._blended(waves.real) + 1j * self._blended(waves.imag), dtype=np.complex64)
 
@@ -217,15 +208,15 @@ class Patches:
             phases = waves.slowest_along(np.array(angle)) * np.add.outer(x * math.cos(angle), y * math.sin(angle))
             wave = np.exp(1j * phases).astype(np.complex64).ravel()[self._points]
             # The phase at a patch's middle only scales a sound wave.
-            own = phases[: self.size[0], : self.size[1]].ravel().astype(np.float32)
-            left = self.left((own - own.mean()) * wave * self._known, basis)
+            patch_phases = phases[: self.size[0], : self.size[1]].ravel().astype(np.float32)
+            left = self.left((patch_phases - patch_phases.mean()) * wave * self._known, basis)
             power += self._blended(left.real) ** 2 + self._blended(left.imag) ** 2
         return power / len(_DIAGONALS)
 
 
-def _starts(whole: int, own: int, sides: Sequence[int]) -> Indices:
-    even = np.linspace(0, whole - own, math.ceil(_OVERLAP * (whole - own) / own) + 1).round()
-    return np.unique(np.concatenate([even, sides, np.subtract(sides, own)]).clip(0, whole - own)).astype(np.int64)
+def _starts(whole: int, count: int, sides: Sequence[int]) -> Indices:
+    even = np.linspace(0, whole - count, math.ceil(PATCH.overlap * (whole - count) / count) + 1).round()
+    return np.unique(np.concatenate([even, sides, np.subtract(sides, count)]).clip(0, whole - count)).astype(np.int64)
 
 
 def sides_of(boxes: np.ndarray) -> list[list[int]]:

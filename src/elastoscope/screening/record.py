@@ -6,18 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from elastoscope.criteria.signals import GATE
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import faulty_image
 from elastoscope.measurements.raster import Raster
 from elastoscope.screening.area import Area
 from elastoscope.screening.band import MOST_FREQUENCIES
-from elastoscope.screening.lighting import Powers
+from elastoscope.screening.signal_quality import Powers
 
-# A point's wave has arrived once it has seen this share of its energy.
-_ARRIVAL = 0.25
-# The hiss is measured beyond the band-pass, and at least in this top share of the record's frequencies.
-_LEAST_HISS = 0.25
+# The noise floor is measured beyond the band-pass, and at least in this top share of the record's frequencies.
+_LEAST_NOISE_BAND = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Record:
         step = 1 / (2 * half * area.frequencies[1])
         times = area.file.times[0] + step * np.arange(math.floor(area.duration / step + 1e-6) + 1, dtype=float)
         scale = area.scale(shot)
-        above = min(len(passed), int((1 - _LEAST_HISS) * len(area.frequencies)))
+        above = min(len(passed), int((1 - _LEAST_NOISE_BAND) * len(area.frequencies)))
         passed *= 2 * half / (len(area.frequencies) - 1)
 
         traces = np.zeros((len(times), *raster.shape), dtype=np.float32)
@@ -61,13 +60,13 @@ class Record:
             powers.signal[x, y] = _squares(within)
             # Every other frequency is the unpadded record's. Their differences taper it, so that its ends do not count.
             beyond = np.diff(spectra[above::2], axis=0)
-            powers.hiss[x, y] = _squares(beyond) / (2 * len(beyond)) * (passed @ passed)
+            powers.noise_floor[x, y] = _squares(beyond) / (2 * len(beyond)) * (passed @ passed)
             analytic = fft.ifft(within, 2 * half, axis=0)[: len(times)]
             traces[:, x, y] = analytic.real
-            own = analytic.real**2 + analytic.imag**2
-            own /= np.maximum(own.sum(axis=0), 1e-30)
-            power[:, x, y] = len(times) * own
-            arrivals[x, y] = times[np.argmax(np.cumsum(own, axis=0) >= _ARRIVAL, axis=0)]
+            envelope = analytic.real**2 + analytic.imag**2
+            envelope /= np.maximum(envelope.sum(axis=0), 1e-30)
+            power[:, x, y] = len(times) * envelope
+            arrivals[x, y] = times[np.argmax(np.cumsum(envelope, axis=0) >= GATE.arrival_energy, axis=0)]
         traces[:, area.excluded] = 0
         valid = ~faulty_image(traces) if mask_faulty else np.asarray(traces.any(axis=0))
         if not valid.any():

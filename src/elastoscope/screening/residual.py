@@ -6,6 +6,8 @@ In the Born approximation, a small place of the area A that changes the wavenumb
 
 A mass has the order n = 0, a loss of shear stiffness mostly ±1, and one of bending stiffness also ±2. The far field,
 at q = 1, is a sound wave, which the patches take up. So the residual is matched with the near field alone.
+
+The factor 1/(q⁴ − 1) is the Fourier transform of the Green function of a thin plate in bending.
 """
 
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from elastoscope.criteria.screening import PATCH, RESIDUAL
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import local_mean
 from elastoscope.screening.patches import Patches, plane_waves
@@ -20,22 +23,8 @@ from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 
 ORDERS = 3
-# In q. A damage's near field fades beyond the first, so the noise is measured beyond the second, or else in the
-# outer part of the wavenumbers that the pitch resolves.
-_NEAR_FIELD, _NOISE_BEYOND, _MOST_WAVENUMBERS = 4.0, 2.4, 0.6
-# Near its cut-off a mode changes so fast with the wall that no calibration pins it down. So with several modes,
-# the waves of walls that are this far off count as sound too.
-_WALL_TOLERANCE = 0.02
 # In ln(wall): the steps in which the patches follow a drift.
 _DRIFT_STEP = 0.04
-# The patches leave about this share of a leak, of which the patterns below see about a sixteenth.
-_LEAK_LEFT, _LEAK_MATCHED = 0.4, 1 / 16
-# In wavelengths: the standard deviations of the local means.
-_WIDE, _NARROW, _SPOT = 0.6, 0.25, 0.15
-# One noisy point must not pass for a scatterer. This share of the noise on the spot counts, if it is the greater.
-_SPOT_SHARE = 0.7
-# Towards the rim a scatterer's match falls with this power of the share that the fit leaves, as planted defects show.
-_RIM_EXPONENT = 1.4
 
 
 @dataclass(frozen=True)
@@ -70,7 +59,9 @@ class Residual:
         return self.smooth / np.maximum(self.expected, 1e-300)
 
     def __add__(self, other: "Residual") -> "Residual":
-        return Residual(*(own + theirs for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Residual(
+            *(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     @classmethod
     def of(
@@ -83,7 +74,7 @@ class Residual:
         radii = np.hypot(x[:, None], y).astype(np.float32)
         angles = np.arctan2(y, x[:, None])
         turn = np.exp(1j * angles).astype(np.complex64)
-        outermost = np.quantile(radii, _MOST_WAVENUMBERS)
+        outermost = np.quantile(radii, RESIDUAL.most_wavenumbers)
         known = shot.valid & patches.covered
 
         drift = plate.drifted_walls(patches.middles - patches.pitch * np.subtract(shape, 1) / 2)
@@ -100,12 +91,12 @@ class Residual:
         matches, weights = np.zeros((2, ORDERS, *shape))
         for index, frequency in enumerate(shot.frequencies.tolist()):
             waves = plate.waves(frequency)
-            tolerance = _WALL_TOLERANCE * min(waves.count - 1, 1)
+            tolerance = PATCH.wall_tolerance * min(waves.count - 1, 1)
             allowed = [
                 plate.waves(frequency, wall * (1 - tolerance)) + plate.waves(frequency, wall * (1 + tolerance))
                 for wall in np.exp(_DRIFT_STEP * levels).tolist()
             ]
-            bases = [plane_waves(own, patches.size, patches.pitch) for own in allowed]
+            bases = [plane_waves(allowed_waves, patches.size, patches.pitch) for allowed_waves in allowed]
             fitted = patches.fitted(shot.fields, index, bases, chosen)
             left = (shot.fields[index] - fitted) * known * float(emphasis[index])
             fitted *= float(emphasis[index])
@@ -115,7 +106,7 @@ class Residual:
             by_angle = waves.slowest_along(angles) if np.ptp(slowest) else wavenumber
             q = radii / np.float32(by_angle)
 
-            outer = radii >= min(_NOISE_BEYOND * wavenumber, outermost)
+            outer = radii >= min(RESIDUAL.noise_beyond * wavenumber, outermost)
             rough = image(spectrum * outer)
             variance = np.abs(rough) ** 2 / outer.mean()
             smooth += np.abs(left - rough) ** 2
@@ -126,30 +117,30 @@ class Residual:
 
             detuning = np.square(q * q) - 1
             green = detuning / (detuning**2 + 1)
-            pattern = green * np.exp(-np.square(q / _NEAR_FIELD))
+            pattern = green * np.exp(-np.square(q / RESIDUAL.near_field))
             gains += 4 * np.abs(fitted) ** 2 * np.mean(green * pattern) / patches.pitch.prod()
-            for order, own, incident in _multipoles(pattern, q * turn, fitted, wavenumber * patches.pitch):
-                matches[order] += (incident.conj() * image(spectrum * own)).real
-                weights[order] += np.abs(incident) ** 2 * np.vdot(own, own).real / own.size
+            for order, near_field, incident in _multipoles(pattern, q * turn, fitted, wavenumber * patches.pitch):
+                matches[order] += (incident.conj() * image(spectrum * near_field)).real
+                weights[order] += np.abs(incident) ** 2 * np.vdot(near_field, near_field).real / near_field.size
 
         usual_waves = plate.waves(float(np.median(shot.frequencies)))
         middle = plane_waves(usual_waves, patches.size, patches.pitch)
-        leak = _LEAK_LEFT * local(np.tensordot(emphasis**2, shot.leaks, 1), _NARROW)
+        leak = RESIDUAL.leak_left * local(np.tensordot(emphasis**2, shot.leaks, 1), RESIDUAL.narrow_mean)
         # A leak is a wave with a slightly wrong k. Most of it is left at a patch's sides, which count only at a rim.
-        detuned = local(patches.left_of_detuning(usual_waves, middle), _NARROW)
+        detuned = local(patches.left_of_detuning(usual_waves, middle), RESIDUAL.narrow_mean)
         at_the_rim = np.maximum(detuned / np.median(detuned[known]) - 1, 0)
         # A point's gain and jitter are the same at all frequencies, so their errors add up as a scatterer's waves do.
         # What counts is the noise along the wave's own spectrum.
         alike = np.abs(along) ** 2 / np.maximum(power, 1e-300)
-        variance = np.maximum(local(alike, _WIDE), _SPOT_SHARE * local(alike, _SPOT))
-        leaked = leak * _LEAK_MATCHED * wavelength**2 / patches.pitch.prod()
+        variance = np.maximum(local(alike, RESIDUAL.wide_mean), RESIDUAL.spot_share * local(alike, RESIDUAL.spot_mean))
+        leaked = leak * RESIDUAL.leak_matched * wavelength**2 / patches.pitch.prod()
         # At the rim and beside gaps, the fit takes up a part of a scatterer's wave, and of the noise.
         freedom = ndimage.gaussian_filter(
-            patches.freedom(middle), _NARROW * wavelength / patches.pitch, mode="constant"
+            patches.freedom(middle), RESIDUAL.narrow_mean * wavelength / patches.pitch, mode="constant"
         )
         return cls(
-            local(smooth, _NARROW),
-            np.maximum(local(expected, _WIDE), local(expected, _NARROW)) + leak,
+            local(smooth, RESIDUAL.narrow_mean),
+            np.maximum(local(expected, RESIDUAL.wide_mean), local(expected, RESIDUAL.narrow_mean)) + leak,
             leak * at_the_rim,
             noise,
             matches,
@@ -157,20 +148,20 @@ class Residual:
             weights * leaked,
             weights * leaked * at_the_rim,
             leak,
-            local(power, _NARROW),
-            gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** _RIM_EXPONENT,
+            local(power, RESIDUAL.narrow_mean),
+            gains * np.minimum(freedom / np.quantile(freedom[known], 0.75), 1) ** RESIDUAL.rim_exponent,
         )
 
 
 def _multipoles(
     pattern: np.ndarray, turned: np.ndarray, wave: np.ndarray, phase_steps: Floats
 ) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    """Each order |n|, with its pattern in the wavenumbers and with Dⁿ u. `turned` is q e^{iθ}."""
+    """Return each order |n|, with its pattern in the wavenumbers and with Dⁿ u. `turned` is q e^{iθ}."""
     found = [(0, pattern, wave)]
     for sign, factor in ((1, turned), (-1, turned.conj())):
-        own, incident = pattern, wave
+        near_field, incident = pattern, wave
         for order in range(1, ORDERS):
             along_x, along_y = np.gradient(incident, *phase_steps.tolist())
-            own, incident = own * factor, sign * along_y - 1j * along_x
-            found.append((order, own, incident))
+            near_field, incident = near_field * factor, sign * along_y - 1j * along_x
+            found.append((order, near_field, incident))
     return found

@@ -1,4 +1,9 @@
-"""How far each point of the screening's maps stands out."""
+"""How far each point of the screening's maps stands out, in standard deviations.
+
+    score = (value − median)/(1.4826 · median |value − median|)
+
+Both medians are over the quiet part of the same map, so a score also allows for the model's smooth errors.
+"""
 
 import functools
 from dataclasses import dataclass, replace
@@ -6,25 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, special
 
+from elastoscope.criteria.screening import INDICATION, SCORE, WALL
 from elastoscope.geometry.mesh import Floats
 from elastoscope.screening.fits import Fits
 from elastoscope.screening.residual import Residual
 from elastoscope.screening.shots import Shots
-from elastoscope.storage.screening_file import FAINT, MOST_TEXTURE
 from elastoscope.verdict.evidence import robust_deviation
-
-# Of ln(unexplained power) and of ln(wall): the least that is taken for their standard deviations. Smooth errors of the
-# model do that much in places, however even the rest of a scan is.
-_LEAST_MISFIT_DEVIATION, _LEAST_WALL_DEVIATION = 0.2, 0.011
-# The orders' noises go together, so that the three count as this many.
-_INDEPENDENT_ORDERS = 1.5
-# The error of ln(wall), over the root of the leaks' share of the power.
-_LEAK_IN_WALL = 0.25
-# A map's usual size is measured without the places of this significance, if this share of it is left.
-_STANDS_OUT, _LEAST_QUIET = 4.0, 0.4
-_GLARING, _TAIL = 15.0, 0.985
-# In wavelengths: what is left out round such a place, and the standard deviation of a local mean.
-_SURROUNDINGS, _SMOOTHING = 0.4, 0.2
 
 
 @dataclass(frozen=True)
@@ -48,7 +40,7 @@ class Scores:
 
     @property
     def significance(self) -> Floats:
-        return np.asarray(np.max([self.scatterers, self.misfit, self.wall, FAINT * self.ringing], axis=0))
+        return np.asarray(np.max([self.scatterers, self.misfit, self.wall, INDICATION.faint * self.ringing], axis=0))
 
     @classmethod
     def of(cls, fits: Fits, pitch: Floats, shots: Shots) -> "Scores":
@@ -70,7 +62,7 @@ class Scores:
         judged = fits.judged
         # In a gap the maps are smooth, since they are no measurements. That must not lower their usual size.
         seen = fits.usual
-        reach = round(_SURROUNDINGS * fits.wavelength / pitch.max())
+        reach = round(SCORE.surroundings * fits.wavelength / pitch.max())
         standardised = functools.partial(_standardised, reach=reach, by_tails=shots.is_steady)
         misfit = np.log(np.maximum(residual.over_noise, 1e-6))
         variances = np.maximum(residual.variances, 1e-300)
@@ -78,27 +70,27 @@ class Scores:
         # The leaks are overrated, so the scale comes from the half of the scan that has least of them.
         leaks = residual.leaked[0] / variances[0]
         clean = seen & (leaks <= max(np.median(leaks[seen]), 0.1))
-        matches = [standardised(own, clean) for own in residual.matches / deviations]
+        matches = [standardised(match, clean) for match in residual.matches / deviations]
         orders = np.array([scores for scores, _ in matches]) * judged
         # The rest of the map does not tell what a leak does at the rim, so that counts in full.
         usual = deviations * np.reshape([size for _, size in matches], (-1, 1, 1))
         cautious = orders * usual / np.sqrt(usual**2 + residual.leaked_at_the_rim)
-        unexplained, size = standardised(misfit, seen, least=_LEAST_MISFIT_DEVIATION)
+        unexplained, size = standardised(misfit, seen, least=SCORE.least_misfit_deviation)
         by_leaks = np.log1p(residual.expected_at_the_rim / np.maximum(residual.expected, 1e-300)) / size
-        power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), _SMOOTHING * fits.wavelength / pitch)
+        power = ndimage.gaussian_filter(np.sum(orders**2, axis=0), SCORE.smoothing * fits.wavelength / pitch)
         wall = fits.wall
         errors = np.maximum(wall.errors / np.median(wall.errors[seen]), 1)
         # Beyond what texture and noise can do, the map's own spread is damage, and must not be its yardstick.
-        most = np.hypot(MOST_TEXTURE, np.median(wall.noise[seen]))
-        spread = np.maximum(min(standardised(wall.logarithms, seen)[1], most) * errors, _LEAST_WALL_DEVIATION)
+        most = np.hypot(WALL.most_texture, np.median(wall.noise[seen]))
+        spread = np.maximum(min(standardised(wall.logarithms, seen)[1], most) * errors, SCORE.least_wall_deviation)
         # A leak shifts a field's mean frequency, and with it the wavenumber.
-        spread = np.hypot(spread, _LEAK_IN_WALL * np.sqrt(residual.leak / np.maximum(residual.power, 1e-300)))
+        spread = np.hypot(spread, SCORE.leak_in_wall * np.sqrt(residual.leak / np.maximum(residual.power, 1e-300)))
         # A rough wall is one finding, and has no single places.
         thin = np.abs(wall.logarithms) / spread * (fits.seen & (not fits.is_rough))
         if shots.is_steady:
             # Beside a dark area, one frequency leaves a patch too few numbers for more than a suspicion.
             beside = ndimage.maximum_filter(fits.gaps, np.ceil(2 * fits.wavelength / pitch).astype(int))
-            thin[beside] = np.minimum(thin[beside], FAINT)
+            thin[beside] = np.minimum(thin[beside], INDICATION.faint)
         with np.errstate(divide="ignore", invalid="ignore"):
             resolution = np.where(judged, matches[0][1] * deviations[0] / residual.gains, np.nan)
         return cls(
@@ -115,11 +107,11 @@ class Scores:
 
 def _faint_unless_sure(scores: Floats, sure: Floats) -> Floats:
     """At the rim a leak can pass for a damage. What it could explain is still an indication, but a faint one."""
-    return np.asarray(np.maximum(sure, np.minimum(scores, FAINT)))
+    return np.asarray(np.maximum(sure, np.minimum(scores, INDICATION.faint)))
 
 
 def _together(orders: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.sum(orders**2, axis=0) / _INDEPENDENT_ORDERS))
+    return np.asarray(np.sqrt(np.sum(orders**2, axis=0) / SCORE.independent_orders))
 
 
 def _standardised(
@@ -143,10 +135,13 @@ def _standardised(
 
     def below(significance: float) -> np.ndarray:
         quiet = judged & ~ndimage.maximum_filter(judged & (np.abs(scores) > significance), 2 * reach + 1)
-        return np.asarray(quiet if quiet.sum() >= _LEAST_QUIET * judged.sum() else judged)
+        return np.asarray(quiet if quiet.sum() >= SCORE.least_quiet * judged.sum() else judged)
 
     if by_tails:
         least = max(
-            least, deviation * np.quantile(np.abs(scores[below(_GLARING)]), _TAIL) / special.ndtri((1 + _TAIL) / 2)
+            least,
+            deviation
+            * np.quantile(np.abs(scores[below(SCORE.glaring)]), SCORE.tail)
+            / special.ndtri((1 + SCORE.tail) / 2),
         )
-    return against(below(_STANDS_OUT), least)
+    return against(below(SCORE.stands_out), least)

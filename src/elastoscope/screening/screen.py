@@ -1,26 +1,31 @@
-"""A scan's way from its file to its indications."""
+"""The screening from top to bottom: grid the points, calibrate the plate, then find its features and indications."""
 
 import numpy as np
 
 from elastoscope.screening.area import Area
-from elastoscope.screening.brief import Brief
-from elastoscope.screening.reading import read_scan
+from elastoscope.screening.reading import CalibratedScan, read_and_calibrate
 from elastoscope.screening.recognition import Recognised, recognise
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.storage.data_file import DataFile
 from elastoscope.storage.screening_file import Maps, Screening
 
 
-def screen(file: DataFile, brief: Brief) -> Screening:
-    """`file` is read in the brief's units."""
-    area = Area.of(file, brief)
-    reading = read_scan(area, brief)
-    found = recognise(reading.shots, reading.plate, area, brief)
-    view = found.last
-    shots, fits = view.shots, view.fits
-    measured = reading.measured if fits.has_wall else reading.measured.model_copy(update={"wall": None})
+def screen(file: DataFile, setup: ScreeningSetup) -> Screening:
+    """`file` is read in the set-up's units."""
+    area = Area.of(file, setup)
+    calibrated = read_and_calibrate(area, setup)
+    found = recognise(calibrated.shots, calibrated.plate, area, setup)
+    return _summary(area, calibrated, found, setup)
+
+
+def _summary(area: Area, calibrated: CalibratedScan, found: Recognised, setup: ScreeningSetup) -> Screening:
+    """All that the later steps need, in the form that is stored."""
+    fitted = found.last
+    shots, fits = fitted.shots, fitted.fits
+    measured = calibrated.measured if fits.has_wall else calibrated.measured.model_copy(update={"wall": None})
     return Screening(
-        x=view.surface.axes[0],
-        y=view.surface.axes[1],
+        x=fitted.surface.axes[0],
+        y=fitted.surface.axes[1],
         top=float(area.points[:, 2].mean()),
         direction=area.direction,
         band=np.array(shots.band),
@@ -29,15 +34,15 @@ def screen(file: DataFile, brief: Brief) -> Screening:
         valid=np.array([shot.valid for shot in shots.wavefields]),
         noise=shots.noise,
         envelopes=shots.envelopes,
-        spectrum=reading.spectrum,
+        spectrum=calibrated.spectrum,
         plate=measured,
         usual_wall=fits.usual_wall,
-        laws=view.laws,
+        laws=fitted.laws,
         sources=fits.sources,
         maps=_maps(found),
-        misfit=view.misfit,
+        misfit=fitted.misfit,
         indications=found.indications,
-        thickness=measured.learned.thickness if measured.learned else brief.thickness or np.nan,
+        thickness=measured.learned.thickness if measured.learned else setup.thickness or np.nan,
         roughness=fits.roughness,
         is_rough=fits.is_rough,
         feels_the_back=fits.plate.tells_the_wall(shots.band[0]),
@@ -49,8 +54,8 @@ def screen(file: DataFile, brief: Brief) -> Screening:
 
 def _maps(found: Recognised) -> Maps:
     """The features that are listed stay in the maps that show what stands out."""
-    first, view = found.first, found.last
-    fits, surface = view.fits, view.surface
+    first, fitted = found.first, found.last
+    fits, surface = fitted.fits, fitted.surface
     unseen = np.where(first.fits.seen, 0, np.nan)
     return Maps(
         rms=first.surface.rms,
@@ -58,10 +63,10 @@ def _maps(found: Recognised) -> Maps:
         scatterers=first.scores.scatterers + unseen,
         wall=np.where(fits.seen & fits.has_wall, np.exp(fits.wall.logarithms), np.nan),
         slowing=found.first_guess,
-        resolution=np.where(surface.dark, np.nan, view.scores.resolution),
+        resolution=np.where(surface.dark, np.nan, fitted.scores.resolution),
         dark=surface.dark,
         hidden=surface.hidden,
-        off=view.part.off,
-        spared=view.part.spared,
+        off=fitted.part.off,
+        spared=fitted.part.spared,
         outline=found.outline,
     )

@@ -1,25 +1,22 @@
 """Read a scan's shots, one at a time, down to what the fits need."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastoscope.criteria.features import SOURCE
+from elastoscope.criteria.signals import BAND
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.gate import Gate
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.scales import rounded
 from elastoscope.screening.area import Area
-from elastoscope.screening.brief import Brief
 from elastoscope.screening.record import Record
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.screening.source import distances_from, find_source
 from elastoscope.screening.wavefield import Wavefield, frequencies_in, noise_law
-from elastoscope.storage.screening_file import Envelopes, Noise
-
-# No damage shortens a wave by more than this, except within itself.
-_NOISE_BEYOND = 1.6
-# In wavelengths from a source: its near field would pass for noise, so the noise is measured from there on.
-_NEAR_FIELD_ENDS = (1.0, 3.0)
+from elastoscope.storage.screening_file import Envelopes, NoiseModel
+from elastoscope.study.physics import band_centre
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Shots:
     wavefields: list[Wavefield]
     sources: list[Floats | None]
     """Each shot's from the grid's first point, if it lies among the points."""
-    noise: Noise
+    noise: NoiseModel
     envelopes: Envelopes
     ringing: np.ndarray
     """(x, y), in any shot."""
@@ -40,7 +37,7 @@ class Shots:
 
     @property
     def centre(self) -> float:
-        return math.sqrt(self.band[0] * self.band[1])
+        return band_centre(self.band)
 
     @property
     def lit(self) -> np.ndarray:
@@ -51,28 +48,28 @@ class Shots:
         return replace(self, wavefields=[shot.without(places) for shot in self.wavefields])
 
 
-def noise_beyond(plate: Dispersion, band: tuple[float, float], area: Area, brief: Brief) -> float:
-    shortest = plate.wavelength("A0", band[1]) / _NOISE_BEYOND
-    return brief.noise_beyond or rounded(max(shortest, 2 * area.raster.pitch.max()))
+def noise_beyond(plate: Dispersion, band: tuple[float, float], area: Area, setup: ScreeningSetup) -> float:
+    shortest = plate.wavelength("A0", band[1]) / BAND.shortening
+    return setup.noise_beyond or rounded(max(shortest, 2 * area.raster.pitch.max()))
 
 
-def read_shots(area: Area, brief: Brief, band: tuple[float, float], plate: Dispersion) -> Shots:
+def read_shots(area: Area, setup: ScreeningSetup, band: tuple[float, float], plate: Dispersion) -> Shots:
     """`plate` has about the scan's slowest wave."""
     raster = area.raster
-    centre = math.sqrt(band[0] * band[1])
+    centre = band_centre(band)
     wavelength = plate.wavelength("A0", centre)
     group_speed = plate.group_speed("A0", band[0])
     crossing = float(np.linalg.norm(raster.size)) / group_speed
-    beyond = noise_beyond(plate, band, area, brief)
+    beyond = noise_beyond(plate, band, area, setup)
     wavefields, sources, laws, powers = [], [], [], []
     ringing = np.zeros(raster.shape, dtype=bool)
     for shot in range(area.file.sources):
-        record = Record.of(area, shot, band, wavelength, brief.mask_faulty)
+        record = Record.of(area, shot, band, wavelength, setup.mask_faulty)
         gate = Gate.of(record.times, record.envelopes.sum(axis=(1, 2)), 1 / centre, crossing)
         weights = np.ones(raster.shape)
         if (source := find_source(record, wavelength, 1 / centre)) is not None:
             distances = distances_from(source, raster.shape, raster.pitch) / wavelength
-            weights = np.sin(np.interp(distances, _NEAR_FIELD_ENDS, [0, np.pi / 2])) ** 2
+            weights = np.sin(np.interp(distances, SOURCE.noise_fades_in, [0, np.pi / 2])) ** 2
             # A taper at the start would cut the source's own wave.
             gate = replace(gate, first=record.times[0], quiet_start=True)
         wavefields.append(Wavefield.of(record, gate, frequencies_in(band, area.duration)))
@@ -85,4 +82,6 @@ def read_shots(area: Area, brief: Brief, band: tuple[float, float], plate: Dispe
         del record
     floors, shares = np.transpose(laws)
     envelopes = Envelopes(times, np.array(powers, dtype=np.float32), block)
-    return Shots(band, wavelength, group_speed, wavefields, sources, Noise(floors, shares, beyond), envelopes, ringing)
+    return Shots(
+        band, wavelength, group_speed, wavefields, sources, NoiseModel(floors, shares, beyond), envelopes, ringing
+    )

@@ -6,30 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from elastoscope.criteria.signals import TONES
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.image_flaws import faulty_in_image, noise_share
-from elastoscope.measurements.norm import point_chunks
+from elastoscope.measurements.peaks import vertex_offset
 from elastoscope.measurements.raster import filled
-from elastoscope.measurements.wavenumbers import radial_power
+from elastoscope.measurements.wavenumbers import fourier_transform, radial_power
 from elastoscope.mechanics.plate.dispersion import Dispersion
 from elastoscope.screening.area import Area
-from elastoscope.screening.brief import Brief
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.screening.shots import Shots, noise_beyond
 from elastoscope.screening.source import find_steady_source
 from elastoscope.screening.wavefield import Wavefield
-from elastoscope.storage.screening_file import Envelopes, Noise, RadialPower
+from elastoscope.storage.chunks import point_chunks
+from elastoscope.storage.screening_file import Envelopes, NoiseModel, RadialPower
+from elastoscope.study.physics import band_centre
 
 # A study needs a band. It reaches beyond the tones by this factor.
 _MARGIN = 1.1
-# The share of a record that is left to a tone for its ringing up.
-_RINGING_UP = 0.25
-# A tone has so many periods in the rest, and this share of the strongest one's power.
-_FEWEST_PERIODS, _LEAST_POWER, _MOST_TONES = 2.5, 0.02, 8
-# Its images from the two halves of the rest differ by at most this share of their power.
-_MOST_CHANGE = 0.1
-# The tones hold this share of the power that stands out of the noise.
-_LEAST_IN_TONES = 0.8
 _SAMPLE_POINTS, _PADDING = 200, 8
 # The envelopes' length in periods. It only gives the study a clock.
 _PERIODS = 20
@@ -42,11 +37,11 @@ class Images:
     """(shot, frequency, x, y), with 0 for what is missing."""
 
     @classmethod
-    def of(cls, area: Area, brief: Brief) -> "Images | None":
+    def of(cls, area: Area, setup: ScreeningSetup) -> "Images | None":
         """None for a record of bursts."""
         file = area.file
         frequencies = _tones(area) if file.frequencies is None else file.frequencies
-        low, high = brief.band or (0, math.inf)
+        low, high = setup.band or (0, math.inf)
         if not (kept := (frequencies >= low) & (frequencies <= high)).any():
             if file.frequencies is None:
                 return None
@@ -68,34 +63,33 @@ class Images:
         return float(self.frequencies.min() / _MARGIN), float(self.frequencies.max() * _MARGIN)
 
     @property
-    def calmed(self) -> np.ndarray:
+    def clipped(self) -> np.ndarray:
         """The first shot's fields, in which no wild point outweighs the wave."""
         sizes = np.abs(self.fields[0])
         return np.asarray(self.fields[0] / np.maximum(sizes / np.quantile(sizes[sizes > 0], 0.9), 1))
 
     def spectrum(self, area: Area) -> RadialPower:
-        return RadialPower(self.frequencies, *radial_power(self.calmed, area.raster))
+        return RadialPower(self.frequencies, *radial_power(self.clipped, area.raster))
 
 
 def _settled(area: Area) -> slice:
-    return slice(int(_RINGING_UP * len(area.file.times)), None)
+    return slice(int(TONES.ringing_up * len(area.file.times)), None)
 
 
 def _transformed(traces: Floats, times: Floats, frequencies: Floats) -> np.ndarray:
-    """From (time, point) to (frequency, point), with Hann's window."""
+    """Transform (time, point) to (frequency, point), with Hann's window."""
     window = np.sin(np.pi * (times - times[0]) / np.ptp(times)) ** 2 * np.gradient(times)
-    turns = np.exp(-2j * np.pi * np.outer(frequencies, times)) * window
     known = np.nan_to_num(traces)
     known = np.where(np.isnan(traces), 0, known - known.mean(axis=0))
-    return np.asarray(turns.real @ known + 1j * (turns.imag @ known))
+    return fourier_transform(known, times, frequencies, window)
 
 
 def _tones(area: Area) -> Floats:
     """The frequencies of a steady record, from some of its points. A burst has none."""
     file = area.file
     span = _settled(area)
-    own = area.chosen[~area.excluded[area.raster.index]]
-    some = slice(own[0], own[-1] + 1, math.ceil((own[-1] + 1 - own[0]) / _SAMPLE_POINTS))
+    included = area.chosen[~area.excluded[area.raster.index]]
+    some = slice(included[0], included[-1] + 1, math.ceil((included[-1] + 1 - included[0]) / _SAMPLE_POINTS))
     whole = np.nan_to_num(file.read(0, points=some) @ area.mixture)
     whole -= whole.mean(axis=0)
     # What all points have in common is crosstalk.
@@ -103,26 +97,24 @@ def _tones(area: Area) -> Floats:
     whole /= np.maximum(np.abs(whole).max(axis=0), 1e-300)
     traces, times = whole[span], file.times[span]
     # A hum may be all that is left after an early burst.
-    if np.mean(traces**2) <= _LEAST_IN_TONES * np.mean(whole**2):
+    if np.mean(traces**2) <= TONES.least_in_tones * np.mean(whole**2):
         return np.empty(0)
     length = _PADDING * fft.next_fast_len(len(times), real=True)
     axis = fft.rfftfreq(length, 1 / area.rate)
     tapered = (traces.T * np.hanning(len(times))).astype(np.float32)
-    power = np.sum([np.abs(fft.rfft(own, length)) ** 2 for own in tapered], axis=0)
+    power = np.sum([np.abs(fft.rfft(trace, length)) ** 2 for trace in tapered], axis=0)
     # A side lobe has a higher one beside it.
     is_highest = power == ndimage.maximum_filter1d(power, 8 * _PADDING)
-    power = np.maximum(power - 2 * np.median(power), 0) * (axis * np.ptp(times) >= _FEWEST_PERIODS)
-    peaks = np.flatnonzero((is_highest & (power > _LEAST_POWER * power.max()))[:-1])
+    power = np.maximum(power - 2 * np.median(power), 0) * (axis * np.ptp(times) >= TONES.fewest_periods)
+    peaks = np.flatnonzero((is_highest & (power > TONES.least_power * power.max()))[:-1])
     lobes = ndimage.binary_dilation(np.isin(np.arange(len(axis)), peaks), iterations=2 * _PADDING)
-    if not 0 < len(peaks) <= _MOST_TONES or power[lobes].sum() < _LEAST_IN_TONES * power.sum():
+    if not 0 < len(peaks) <= TONES.most_tones or power[lobes].sum() < TONES.least_in_tones * power.sum():
         return np.empty(0)
-    # The vertex of a parabola through each peak and its neighbours.
-    below, at, above = (power[peaks + step] for step in (-1, 0, 1))
-    tones = axis[peaks] + axis[1] * (below - above) / np.minimum(2 * (below - 2 * at + above), -1e-30)
+    tones = axis[peaks] + axis[1] * vertex_offset(power[peaks - 1], power[peaks], power[peaks + 1])
     half = len(times) // 2
-    before, after = (_transformed(traces[own], times[own], tones) for own in (np.s_[:half], np.s_[half:]))
+    before, after = (_transformed(traces[part], times[part], tones) for part in (np.s_[:half], np.s_[half:]))
     alike = 2 * np.abs(np.vecdot(before, after)) / np.sum(np.abs(before) ** 2 + np.abs(after) ** 2, axis=1)
-    return np.asarray(tones if alike.min() >= 1 - _MOST_CHANGE else np.empty(0))
+    return np.asarray(tones if alike.min() >= 1 - TONES.most_change else np.empty(0))
 
 
 def _demodulated(area: Area, shot: int, frequencies: Floats) -> np.ndarray:
@@ -141,20 +133,20 @@ def _fading_forwards(fields: np.ndarray, valid: np.ndarray, width: Floats) -> np
     strength = np.log(ndimage.gaussian_filter(np.abs(whole) ** 2, [0, *width]) + 1e-12)
     slopes = zip(np.gradient(whole, axis=(1, 2)), np.gradient(strength, axis=(1, 2)), strict=True)
     # With exp(iωt), both the phase and the strength fall along the way.
-    agreement = sum(np.sum((whole.conj() * own).imag * rise * valid, axis=(1, 2)) for own, rise in slopes)
+    agreement = sum(np.sum((whole.conj() * slope).imag * rise * valid, axis=(1, 2)) for slope, rise in slopes)
     return np.where(np.reshape(agreement, (-1, 1, 1)) < 0, fields.conj(), fields)
 
 
-def steady_shots(images: Images, area: Area, brief: Brief, plate: Dispersion) -> Shots:
+def steady_shots(images: Images, area: Area, setup: ScreeningSetup, plate: Dispersion) -> Shots:
     raster = area.raster
     band = images.band
-    centre = math.sqrt(band[0] * band[1])
+    centre = band_centre(band)
     wavelength = plate.wavelength("A0", centre)
-    beyond = noise_beyond(plate, band, area, brief)
+    beyond = noise_beyond(plate, band, area, setup)
     wavefields, shares = [], []
     for fields in images.fields:
         valid = np.asarray(fields.all(axis=0))
-        if brief.mask_faulty:
+        if setup.mask_faulty:
             valid &= ~faulty_in_image(fields, valid, raster, beyond)
         if not valid.any():
             raise UserError(f"{area.file.label}: it shows no wave; check --axes, --spacing and the frequency")
@@ -170,7 +162,7 @@ def steady_shots(images: Images, area: Area, brief: Brief, plate: Dispersion) ->
         group_speed=plate.group_speed("A0", band[0]),
         wavefields=wavefields,
         sources=[find_steady_source(shot, raster.pitch, wavelength) for shot in wavefields],
-        noise=Noise(np.zeros(len(shares)), np.array(shares), beyond),
+        noise=NoiseModel(np.zeros(len(shares)), np.array(shares), beyond),
         envelopes=Envelopes(times, np.ones((len(shares), len(times), 1, 1)), max(raster.shape)),
         ringing=np.zeros(raster.shape, dtype=bool),
         is_steady=True,

@@ -4,21 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.features import CRACK
+from elastoscope.criteria.screening import DARK
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import local_mean
 from elastoscope.screening.area import Area
 from elastoscope.screening.fits import Fits
-from elastoscope.screening.lighting import between
 from elastoscope.screening.shots import Shots
-from elastoscope.storage.screening_file import Laws
-
-# A place is dark if most points within so many wavelengths are faulty, or have so many times the usual noise. The
-# short waves in a deep pit or over a shallow delamination pass for such noise.
-_DARK_REACH, _NOISY = 0.2, 6.0
-# Noise below this share of the wave's power hides nothing, however unusual it is in a scan as clean as a simulation.
-_HARMLESS = 1e-3
-# Nor is a point rough against less than this share.
-_SMOOTH = 3e-3
+from elastoscope.screening.signal_quality import between
+from elastoscope.storage.screening_file import SlowingLaws
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class Surface:
     """Without a map of the wall the modes are many, and the amplitude says nothing of a damage."""
 
     @classmethod
-    def of(cls, area: Area, shots: Shots, fits: Fits, laws: Laws) -> "Surface":
+    def of(cls, area: Area, shots: Shots, fits: Fits, laws: SlowingLaws) -> "Surface":
         pitch = area.raster.pitch
         axes = [area.lower[axis] + pitch[axis] * np.arange(count) for axis, count in enumerate(area.raster.shape)]
         valid = np.any([shot.valid for shot in shots.wavefields], axis=0)
@@ -53,15 +47,15 @@ class Surface:
         noise = fits.residual.noise
         known = fits.judged & valid
         usual = np.maximum(np.median(noise[known]), power * np.median((noise / (power + 1e-300))[known]))
-        unclear = ~shots.lit | (noise > np.maximum(_NOISY * usual, _HARMLESS * power))
+        unclear = ~shots.lit | (noise > np.maximum(DARK.noisy * usual, DARK.harmless * power))
         shares = local_mean(
             1.0 * unclear,
             fits.outside & ~area.vacant,
-            np.maximum(_DARK_REACH * fits.wavelength / pitch, 1.2 / area.fill),
+            np.maximum(DARK.reach * fits.wavelength / pitch, 1.2 / area.fill),
         )
         dark = (shares > 0.5) & fits.outside
         hidden = dark & ~between(~dark & ~area.left_out) if dark.any() else dark
-        roughness = known * noise / np.maximum(np.maximum(usual, _SMOOTH * fits.residual.power), 1e-300)
+        roughness = known * noise / np.maximum(np.maximum(usual, CRACK.smooth * fits.residual.power), 1e-300)
         rms = np.where(valid, rms / np.median(rms[valid]), np.nan)
         return cls(axes, pitch, rms, slowing, dark, dark & fits.gaps, hidden, roughness, fits.has_wall)
 

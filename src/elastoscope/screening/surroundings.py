@@ -7,8 +7,9 @@ import numpy as np
 
 from elastoscope.geometry.features import Feature
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.wavenumbers import spread_over_power
 from elastoscope.screening.area import Area
-from elastoscope.screening.multipoles import Medium, beside, orthonormal, reaching, unit_columns, weights_of
+from elastoscope.screening.multipoles import PlateAtFrequency, beside, orthonormal, reaching, unit_columns, weights_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 
@@ -16,10 +17,10 @@ _FREQUENCIES = 4
 
 
 @dataclass(frozen=True)
-class Look:
-    """At one frequency."""
+class LocalField:
+    """The field round a place, at one frequency."""
 
-    medium: Medium
+    plate_at: PlateAtFrequency
     values: np.ndarray
     known: np.ndarray
     """Orthonormal columns."""
@@ -28,15 +29,15 @@ class Look:
 
     def left_by(self, columns: np.ndarray) -> np.ndarray:
         """What is left with these columns too."""
-        own = beside(self.known, unit_columns(columns))
-        return np.asarray(self.left - own @ weights_of(own, self.left))
+        added = beside(self.known, unit_columns(columns))
+        return np.asarray(self.left - added @ weights_of(added, self.left))
 
 
 @dataclass(frozen=True)
 class Surroundings:
     places: Floats
     step: float
-    looks: list[Look]
+    fields: list[LocalField]
 
     @classmethod
     def of(
@@ -53,21 +54,21 @@ class Surroundings:
         places = area.places[points]
         step = area.step_for(wavelength)
         near = reaching(features, places, wavelength)
-        looks = []
+        fields = []
         for shot in shots if len(places) else ():
-            for index in shot.spread(max(_FREQUENCIES // len(shots), 2)).tolist():
-                medium = Medium(plate.waves(float(shot.frequencies[index])), plate.thickness)
-                sent = [unit_columns(medium.sent_by(feature, places, step)) for feature in near]
-                known = orthonormal(np.hstack([medium.sound(places), *sent]))
+            for index in spread_over_power(shot.fields, max(_FREQUENCIES // len(shots), 2)).tolist():
+                plate_at = PlateAtFrequency(plate.waves(float(shot.frequencies[index])), plate.thickness)
+                sent = [unit_columns(plate_at.sent_by(feature, places, step)) for feature in near]
+                known = orthonormal(np.hstack([plate_at.sound(places), *sent]))
                 values = shot.fields[index][points].astype(complex)
-                looks.append(Look(medium, values, known, beside(known, values)))
-        return cls(places, step, looks)
+                fields.append(LocalField(plate_at, values, known, beside(known, values)))
+        return cls(places, step, fields)
 
     @property
     def can_tell(self) -> bool:
         """Whether there are far more points than the known waves can fit."""
-        return bool(self.looks) and len(self.places) > 2.5 * max(look.known.shape[1] for look in self.looks)
+        return bool(self.fields) and len(self.places) > 2.5 * max(local.known.shape[1] for local in self.fields)
 
-    def power(self, values: Callable[[Look], np.ndarray]) -> Floats:
-        """At each place, over all frequencies."""
-        return np.asarray(np.sum([np.abs(values(look)) ** 2 for look in self.looks], axis=0))
+    def power(self, values: Callable[[LocalField], np.ndarray]) -> Floats:
+        """Sum the power at each place over all frequencies."""
+        return np.asarray(np.sum([np.abs(values(local)) ** 2 for local in self.fields], axis=0))

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from elastoscope.criteria.screening import INDICATION
 from elastoscope.screening.windows import Window
-from elastoscope.storage.screening_file import CLEAR, Screening
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.screening import Turn
 from elastoscope.verdict.screened_rows import likely_fields
@@ -15,14 +16,18 @@ def in_turns(window: Window, screening: Screening, turns: dict[FieldKind, Turn])
         return window
     if screening.is_corroded and "thickness" in turns:
         return _seeking(window, ["thickness"], turns["thickness"])
-    held = [own for own in screening.indications if window.place.box.holds(own.position) and not own.feature]
+    held = [
+        indication
+        for indication in screening.indications
+        if window.place.box.holds(indication.position) and not indication.feature
+    ]
     order = likely_fields(held[0] if held else None, list(turns))
     attempts = [_seeking(window, [field], turns[field]) for field in order]
     # To call a place sound, the inversion must have been free to find a soft and a heavy damage alike.
     # In a thick wall, a loss from the back passes for neither.
     needed = ("stiffness", "density") if screening.has_wall_map else ("stiffness", "density", "thickness")
     together = [field for field in turns if field in needed]
-    if together[1:] and not any(own.significance >= CLEAR for own in held):
+    if together[1:] and not any(indication.significance >= INDICATION.clear for indication in held):
         attempts.insert(0, _seeking(window, together, Turn()))
     return replace(attempts[0], fallbacks=tuple(attempts[1:]))
 

@@ -1,4 +1,8 @@
-"""The local wall: each patch is fitted with the waves of a bank of thicknesses, and takes the best."""
+"""The local wall: each patch is fitted with the Lamb waves of a bank of thicknesses, and takes the best.
+
+A plate's wavenumbers scale as k(f, h) = k₁(f h)/h. So a patch's wall is the h that minimises Σ_f ‖u − E(k(f, h)) a‖²,
+with the plane waves E of `patches.py`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from elastoscope.criteria.screening import WALL
 from elastoscope.geometry.mesh import Floats
+from elastoscope.measurements.wavenumbers import spread_over_power
 from elastoscope.screening.patches import Patches, plane_waves, squares_of
 from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
-from elastoscope.storage.screening_file import MOST_TEXTURE
 from elastoscope.verdict.evidence import robust_deviation
 
 # In ln(wall). A step changes A0's wavenumber by about 6 %, over which the misfit is smooth.
@@ -20,10 +25,6 @@ _FREQUENCIES = 4
 # In steps. The misfit is lopsided, so a parabola through three walls would be 2 % off, and a quartic takes five.
 _NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
 _QUARTIC = np.vander(_BETWEEN, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
-# In ln(wall): a patch within this of the calibrated plate counts as sound.
-_SOUND = 0.08
-# Nor does one that leaves this many times the usual misfit.
-_UNSOUND = 2.0
 # In steps between the patches. Twice the first mean less the second undoes the leading term of a patch's blur.
 _SHARPENING = (0.5, 1.05)
 
@@ -44,15 +45,15 @@ class WallFit:
 
     @classmethod
     def of(cls, shot: Wavefield, patches: Patches, plate: SoundPlate, count: int = _FREQUENCIES) -> "WallFit":
-        chosen = shot.spread(count)
+        chosen = spread_over_power(shot.fields, count)
         values = [patches.cut(shot.fields, index) for index in chosen.tolist()]
         # It spans about the same shares of the given wall, however thin the calibrated one is.
         bank = _BANK - _STEP * min(round(math.log(plate.wall) / _STEP), 0)
         left = np.zeros((len(_BANK), len(values[0])))
-        for own, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
+        for at_frequency, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
             for index, wall in enumerate(np.exp(bank).tolist()):
                 basis = plane_waves(plate.waves(frequency, wall), patches.size, patches.pitch)
-                left[index] += patches.unexplained(own, basis)
+                left[index] += patches.unexplained(at_frequency, basis)
         logarithms, errors = _minima(left, bank)
         least = left.min(axis=0)
         shares = least * values[0].shape[1] / np.maximum(sum(map(squares_of, values)), 1e-30)
@@ -63,13 +64,15 @@ class WallFit:
     @property
     def usual(self) -> float:
         """The wall of the sound patches."""
-        sound = self.logarithms[np.abs(self.logarithms) < _SOUND]
+        sound = self.logarithms[np.abs(self.logarithms) < WALL.sound]
         return math.exp(np.median(sound)) if len(sound) else 1.0
 
     @property
     def unsound(self) -> np.ndarray:
         """The patches that the calibrated plate explains far less well than most."""
-        return np.asarray((self.misfits > _UNSOUND * np.median(self.misfits)) | (np.abs(self.logarithms) > _SOUND))
+        return np.asarray(
+            (self.misfits > WALL.unsound_misfit * np.median(self.misfits)) | (np.abs(self.logarithms) > WALL.sound)
+        )
 
     def maps(self, kept: Patches, shape: tuple[int, int], sharpened: bool = False) -> Floats:
         """The logarithms and the errors on the grid, from the kept patches. The nearest stands in for the rest."""
@@ -83,9 +86,10 @@ class WallFit:
             fine, coarse = (ndimage.gaussian_filter(logarithms, width, mode="nearest") for width in _SHARPENING)
             # The outermost centres lie two steps from the rim. The slope runs on for one of them.
             logarithms, errors = np.pad(2 * fine - coarse, 1, "reflect", reflect_type="odd"), np.pad(errors, 1, "edge")
-            centres = [np.concatenate([[0], own, [count - 1]]) for own, count in zip(centres, shape, strict=True)]
+            centres = [np.concatenate([[0], centre, [count - 1]]) for centre, count in zip(centres, shape, strict=True)]
         x, y = (
-            np.interp(np.arange(count), own, np.arange(len(own))) for count, own in zip(shape, centres, strict=True)
+            np.interp(np.arange(count), centre, np.arange(len(centre)))
+            for count, centre in zip(shape, centres, strict=True)
         )
         places = np.meshgrid(x, y, indexing="ij")
         return np.array([ndimage.map_coordinates(image, places, order=1) for image in (logarithms, errors)])
@@ -93,7 +97,7 @@ class WallFit:
 
 @dataclass(frozen=True)
 class WallMap:
-    """From all shots, as (x, y)."""
+    """The wall from all shots together, as (x, y)."""
 
     logarithms: Floats
     errors: Floats
@@ -102,7 +106,9 @@ class WallMap:
 
     @classmethod
     def of(cls, fits: list[WallFit], kept: list[Patches], shape: tuple[int, int], sharpened: bool = False) -> "WallMap":
-        logarithms, errors = np.stack([fit.maps(own, shape, sharpened) for fit, own in zip(fits, kept, strict=True)], 1)
+        logarithms, errors = np.stack(
+            [fit.maps(patches, shape, sharpened) for fit, patches in zip(fits, kept, strict=True)], 1
+        )
         weights = 1 / np.maximum(errors, 1e-6) ** 2
         errors = weights.sum(axis=0) ** -0.5
         # A misfit of N numbers rises by one standard deviation at 1/√N of the way to its double.
@@ -116,7 +122,7 @@ class WallMap:
 
     def share_near(self, logarithm: float, seen: np.ndarray) -> float:
         """Of the places that are as near to this wall as those of a sound plate would be."""
-        return float(np.mean((np.abs(self.logarithms - logarithm) < np.hypot(MOST_TEXTURE, self.noise))[seen]))
+        return float(np.mean((np.abs(self.logarithms - logarithm) < np.hypot(WALL.most_texture, self.noise))[seen]))
 
 
 def _minima(misfits: Floats, bank: Floats) -> tuple[Floats, Floats]:

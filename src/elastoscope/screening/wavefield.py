@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.criteria.signals import GATE
+from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import incoherent_power
 from elastoscope.measurements.gate import Gate
 from elastoscope.measurements.tapers import tukey
 from elastoscope.screening.record import Record
 
 _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 10, 20
-# As shares of the gate. Its far corner is too little of a scan to count there, so the fields run on beyond it.
-_RUN_ON, _TAPER = 0.3, 0.3
 _NOISE_FRAMES = 48
 
 
@@ -29,11 +28,6 @@ class Wavefield:
     lit: np.ndarray
     """The valid points, and the vacant nodes among them."""
 
-    def spread(self, count: int) -> Indices:
-        """Up to so many of the frequencies, evenly spread over the power."""
-        power = np.linalg.norm(self.fields, axis=(1, 2)) ** 2
-        return np.unique(np.searchsorted(np.cumsum(power) / power.sum(), (np.arange(count) + 0.5) / count))
-
     def without(self, places: np.ndarray) -> "Wavefield":
         if not (places & self.lit).any():
             return self
@@ -42,9 +36,9 @@ class Wavefield:
     @classmethod
     def of(cls, record: Record, gate: Gate, frequencies: Floats) -> "Wavefield":
         """û = Σ w(t) u(t) exp(−iωt). The slope of the taper w leaks Σ w′(t)/ω u(t) exp(−iωt)."""
-        span = slice(*np.searchsorted(record.times, [gate.first, gate.last + _RUN_ON * (gate.last - gate.first)]))
+        span = slice(*np.searchsorted(record.times, [gate.first, gate.last + GATE.run_on * (gate.last - gate.first)]))
         times = record.times[span]
-        taper = tukey(len(times), 2 * _TAPER)
+        taper = tukey(len(times), 2 * GATE.taper)
         if gate.quiet_start:
             taper[: len(times) // 2] = 1
         omegas = 2 * np.pi * frequencies[:, None]
@@ -59,7 +53,7 @@ class Wavefield:
 
 
 def frequencies_in(band: tuple[float, float], duration: float) -> Floats:
-    """As many as a record of this length tells apart, within limits."""
+    """Take as many as a record of this length tells apart, within limits."""
     count = int(np.clip((band[1] - band[0]) * duration, _FEWEST_FREQUENCIES, _MOST_FREQUENCIES))
     return np.linspace(*band, 2 * count + 1, dtype=float)[1::2]
 

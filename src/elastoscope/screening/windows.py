@@ -5,27 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.screening import WINDOW
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.gate import Gate
 from elastoscope.storage.plan_file import WindowPlace
 from elastoscope.storage.screening_file import Indication, Screening
 from elastoscope.study.experiments import Experiment, Prepare
-from elastoscope.study.methods import Method
-from elastoscope.study.physics import Incoming
+from elastoscope.study.methods import MethodSettings
+from elastoscope.study.physics import Incoming, band_centre
 from elastoscope.study.schema import Study
 from elastoscope.study.structure import Box, Shape, Structure
-
-# In wavelengths: the sound plate on each side of an indication. The ring's forces can stand in for a damage that is
-# nearer to a window's rim.
-_MARGIN = 0.9
-# In wavelengths: the least that a window spans, and how far beyond it the fields are sought.
-_NARROWEST, SOUGHT_MARGIN = 2.5, 0.5
-# The share of a window's energy that may come before its clock starts, and as much after it ends.
-_SPARED = 0.04
-# In wavelengths: how far round a window its plate is measured.
-_SURROUNDINGS = 1.5
-_MOST_WAVELENGTHS = 15
 
 
 @dataclass(frozen=True)
@@ -37,9 +27,9 @@ class Window:
 
     @property
     def work(self) -> int:
-        """Its cells times its steps."""
-        assert self.study.structure.sheet
-        return math.prod(self.study.structure.sheet.cells) * self.study.time.steps
+        """The work is its cells times its steps."""
+        assert self.study.structure.waveguide
+        return math.prod(self.study.structure.waveguide.cells) * self.study.time.steps
 
 
 def choose_windows(screening: Screening, most: int) -> list[Box]:
@@ -50,7 +40,7 @@ def choose_windows(screening: Screening, most: int) -> list[Box]:
     for indication in filter(_needs_a_window, screening.indications):
         windows.append(_round(indication, screening))
         while pair := next(
-            ((i, j) for j, own in enumerate(windows) for i in range(j) if own.overlaps(windows[i])), None
+            ((i, j) for j, window in enumerate(windows) for i in range(j) if window.overlaps(windows[i])), None
         ):
             windows[pair[0]] = windows[pair[0]].joined(windows.pop(pair[1]))
     return windows[:most]
@@ -63,17 +53,19 @@ def _needs_a_window(indication: Indication) -> bool:
 
 def is_small(screening: Screening) -> bool:
     """Whether all of it can be inverted in minutes."""
-    return bool(np.ptp(screening.area.corners, axis=0).prod() <= (_MOST_WAVELENGTHS * screening.wavelength) ** 2)
+    return bool(
+        np.ptp(screening.area.corners, axis=0).prod() <= (WINDOW.largest_whole_scan * screening.wavelength) ** 2
+    )
 
 
 def _round(indication: Indication, screening: Screening) -> Box:
-    """On the scan's own lines. One that would cross the rim is moved inwards."""
+    """Lay a window on the scan's own lines. One that would cross the rim is moved inwards."""
     pitch = screening.pitch
     origin = np.array(screening.area.lower)
     last = np.array([len(screening.x), len(screening.y)]) - 1
-    reach = _MARGIN * screening.wavelength
+    reach = WINDOW.margin * screening.wavelength
     lower, upper = np.clip(np.round((indication.span + np.array([[-reach], [reach]]) - origin) / pitch), 0, last)
-    size = np.minimum(np.maximum(upper - lower, np.ceil(_NARROWEST * screening.wavelength / pitch)), last)
+    size = np.minimum(np.maximum(upper - lower, np.ceil(WINDOW.narrowest * screening.wavelength / pitch)), last)
     lower = np.clip((lower + upper - size) // 2, 0, last - size)
     return Box.between(origin + pitch * lower, origin + pitch * (lower + size))
 
@@ -84,7 +76,7 @@ def gate_in(screening: Screening, box: Box, spared: float = 0.0) -> Gate:
     x, y = (
         slice(ends[0] // envelopes.block, ends[1] // envelopes.block + 1) for ends in screening.nearest(box.corners)
     )
-    period = 1 / math.sqrt(screening.band.prod())
+    period = 1 / band_centre(screening.band)
     crossing = math.dist(box.lower, box.upper) / screening.group_speed
     powers = envelopes.power[:, :, x, y].sum(axis=(2, 3), dtype=float)
     return Gate.around([Gate.of(envelopes.times, power, period, crossing, spared) for power in powers])
@@ -109,7 +101,7 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
 
     prepare = experiment.prepare or Prepare()
     step = study.time.step
-    gate = gate_in(screening, box, _SPARED)
+    gate = gate_in(screening, box, WINDOW.spared_energy)
     opens, closes = study.time.times[study.observed_steps][[0, -1]]
     first = int(np.round(np.clip(gate.first - prepare.start, opens, closes) / step))
     last = int(np.round(np.clip(gate.last - prepare.start, opens, closes) / step))
@@ -123,8 +115,8 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
     if noise.norm:
         share = np.ptp(box.corners, axis=0).prod() / np.ptp(area.corners, axis=0).prod() * steps / study.time.steps
         noise = noise.model_copy(update={"norm": noise.norm * math.sqrt(share)})
-    sought = box.widened(SOUGHT_MARGIN * screening.wavelength)
-    own: Experiment = experiment.model_copy(
+    sought = box.widened(WINDOW.sought_margin * screening.wavelength)
+    in_window: Experiment = experiment.model_copy(
         update={
             "prepare": prepare.model_copy(update={"crop": box, "start": prepare.start + delay}),
             "noise": noise,
@@ -137,7 +129,7 @@ def cut_window(study: Study, screening: Screening, box: Box, key: str) -> Window
             "time": study.time.model_copy(update={"steps": steps}),
             "observe": study.observe.model_copy(update={"window": (lead * step, steps * step)}),
             "unknown": study.unknown.model_copy(update={"incoming": incoming, "background": 0.0}),
-            "experiments": {name: own},
+            "experiments": {name: in_window},
             "verdict": study.verdict.model_copy(update={"area": box}),
         }
     )
@@ -151,9 +143,9 @@ def _slowing(screening: Screening, box: Box) -> float:
     if screening.is_rough:
         return 1.0
     points = screening.points
-    near = box.widened(_SURROUNDINGS * screening.wavelength).holds(points)
+    near = box.widened(WINDOW.surroundings * screening.wavelength).holds(points)
     walls = screening.maps.wall.ravel()[near][
-        screening.clear_of_indications(points[near], _MARGIN * screening.wavelength)
+        screening.clear_of_indications(points[near], WINDOW.margin * screening.wavelength)
     ]
     walls = walls[np.isfinite(walls)]
     wall = screening.usual_wall * (np.median(walls) if len(walls) else 1)
@@ -161,22 +153,22 @@ def _slowing(screening: Screening, box: Box) -> float:
 
 
 def _structure_in(structure: Structure, moves: Floats) -> Structure:
-    """With its lower and its upper corner moved."""
-    sheet = structure.sheet
-    assert sheet
-    size = sheet.size[:2] + moves[1] - moves[0]
-    cells = np.ceil(size / sheet.size[:2] * sheet.cells[:2] - 0.05).astype(int).tolist()
+    """Return the structure with its lower and its upper corner moved."""
+    waveguide = structure.waveguide
+    assert waveguide
+    size = waveguide.size[:2] + moves[1] - moves[0]
+    cells = np.ceil(size / waveguide.size[:2] * waveguide.cells[:2] - 0.05).astype(int).tolist()
     length, width = size.round(9).tolist()
-    centre = (sheet.centre[:2] + moves.mean(axis=0)).round(9).tolist()
-    changes = {"cells": (*cells, sheet.cells[2]), "centre": (*centre, sheet.centre[2])}
+    centre = (waveguide.centre[:2] + moves.mean(axis=0)).round(9).tolist()
+    changes = {"cells": (*cells, waveguide.cells[2]), "centre": (*centre, waveguide.centre[2])}
     if structure.pipe:
         pipe = structure.pipe.model_copy(update=changes | {"length": length, "arc": width})
         return structure.model_copy(update={"pipe": pipe})
-    plate = sheet.model_copy(update=changes | {"size": (length, width, sheet.size[2])})
+    plate = waveguide.model_copy(update=changes | {"size": (length, width, waveguide.size[2])})
     return structure.model_copy(update={"plate": plate})
 
 
-def _method_in(method: Method, sought: Box, delay: float) -> Method:
+def _method_in(method: MethodSettings, sought: Box, delay: float) -> MethodSettings:
     mask = [
         Shape(box=shape.box.within(sought)) if shape.box and shape.box.overlaps(sought) else shape
         for shape in method.mask or [Shape(box=sought)]

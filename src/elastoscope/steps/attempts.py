@@ -11,7 +11,7 @@ from elastoscope.verdict.attempts import Attempt, is_settled
 
 
 def coherence(residuals: Floats) -> float:
-    """Of (time, x, y), with 0 in the gaps: the correlation of neighbouring points."""
+    """Correlate neighbouring points of residuals (time, x, y), which have 0 in the gaps."""
     known = np.asarray(residuals.any(axis=0))
     products = np.sum(residuals[:, 1:] * residuals[:, :-1]) + np.sum(residuals[..., 1:] * residuals[..., :-1])
     pairs = np.sum(known[1:] & known[:-1]) + np.sum(known[:, 1:] & known[:, :-1])

@@ -57,7 +57,9 @@ def data_step(results: Path, experiment: str) -> None:
         norm = DataNorm(physics)
         label = f"experiments.{name}.baseline"
         pairs = zip(baselines, references, strict=True)
-        gains[:] = [baseline_gain(own.file, own.index, reference.file, norm, label) for own, reference in pairs]
+        gains[:] = [
+            baseline_gain(baseline.file, baseline.index, reference.file, norm, label) for baseline, reference in pairs
+        ]
 
     first = data[0].file
     with creating_data(

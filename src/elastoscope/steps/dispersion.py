@@ -11,13 +11,13 @@ from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.wavenumbers import radial_power, snapshots
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
 from elastoscope.mechanics.plate import directions, laminate
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import DiscreteDispersion, Dispersion, Mode, true_dispersion
 from elastoscope.mechanics.plate.fit import FREQUENCIES, MODES, fit_constants
 from elastoscope.mechanics.plate.measured import measure_laminate, measure_metal
-from elastoscope.mechanics.plate.section import Section
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.data_file import DataFile
-from elastoscope.storage.dispersion_file import Curve, Directions, Spectrum, write_dispersion
+from elastoscope.storage.dispersion_file import Directions, FittedCurve, Spectrum, write_dispersion
 from elastoscope.storage.screening_file import RadialPower
 from elastoscope.study.calibrated import Calibration, MeasuredPlate, calibrated, constant_at, with_constants
 from elastoscope.study.material import Material
@@ -36,20 +36,20 @@ def _images(data: DataFile, shot: int, raster: Raster, observed: np.ndarray) -> 
     return raster.filled(np.nan_to_num(traces), np.isfinite(traces).any(axis=0))
 
 
-Curves = dict[str, Curve]
+Curves = dict[str, FittedCurve]
 
 
 def _curve(
     mode: Mode, frequencies: Floats, given: Dispersion, fitted: Dispersion | DiscreteDispersion, measured: Floats | None
-) -> Curve:
+) -> FittedCurve:
     wavenumbers = np.array([given.wavenumber(mode, frequency) for frequency in frequencies])
     fitted_frequencies = np.array([fitted.frequency(mode, wavenumber) for wavenumber in wavenumbers])
-    return Curve(wavenumbers, frequencies, fitted_frequencies, measured)
+    return FittedCurve(wavenumbers, frequencies, fitted_frequencies, measured)
 
 
 def _fit_metal(measured: MeasuredPlate, physics: Physics, keys: list[str], drawn: Floats) -> tuple[Calibration, Curves]:
-    assert physics.structure.sheet
-    plate = true_dispersion(physics.material, physics.structure.sheet.size[2])
+    assert physics.structure.waveguide
+    plate = true_dispersion(physics.material, physics.structure.waveguide.size[2])
     given = np.array([constant_at(physics.material, key) for key in keys])
 
     def constants(factors: Floats) -> dict[str, float]:
@@ -71,9 +71,11 @@ def _fit_metal(measured: MeasuredPlate, physics: Physics, keys: list[str], drawn
 
 
 def _section_of(physics: Physics) -> laminate.SectionOf:
-    sheet = physics.structure.sheet
-    assert sheet
-    return lambda material: Section(material, sheet.size[2], sheet.cells[2], physics.structure.degree.thickness)
+    waveguide = physics.structure.waveguide
+    assert waveguide
+    return lambda material: CrossSection(
+        material, waveguide.size[2], waveguide.cells[2], physics.structure.degree.thickness
+    )
 
 
 def _fit_laminate(found: MeasuredPlate, physics: Physics, keys: list[str], drawn: Floats) -> tuple[Calibration, Curves]:
@@ -97,8 +99,8 @@ def _speeds_by_direction(physics: Physics, found: Calibration, frequency: float)
 
 
 def _measure(inputs: Inputs, physics: Physics, keys: list[str]) -> tuple[MeasuredPlate, RadialPower]:
-    """In the prepared scan, for a study without a screening."""
-    assert physics.observe.band and physics.structure.sheet
+    """Measure the plate in the prepared scan, for a study without a screening."""
+    assert physics.observe.band and physics.structure.waveguide
     role = inputs.plan.experiments[inputs.key].measured_roles[-1]
     data = DataFile(inputs.stage(f"{role}.prepared.h5"), inputs.settings.units)
     label = f"experiments.{inputs.name}.{role}"
@@ -113,12 +115,12 @@ def _measure(inputs: Inputs, physics: Physics, keys: list[str]) -> tuple[Measure
     for shot in range(data.sources):
         images = _images(data, shot, raster, physics.observed_steps)
         fields.append(snapshots(images, step, frequencies))
-        wavenumbers, own = radial_power(snapshots(images, step, drawn), raster)
-        power = power + own
+        wavenumbers, shot_power = radial_power(snapshots(images, step, drawn), raster)
+        power = power + shot_power
     scan = (np.array(fields), frequencies, raster, physics.material)
     try:
         if physics.material.all_isotropic:
-            measured = measure_metal(*scan, physics.structure.sheet.size[2], physics.units, None)
+            measured = measure_metal(*scan, physics.structure.waveguide.size[2], physics.units, None)
         else:
             measured = measure_laminate(*scan, _section_of(physics), keys)
     except UserError as error:
@@ -133,8 +135,8 @@ def _for_the_model(measured: MeasuredPlate, physics: Physics, frequency: float, 
     """
     if physics.material.all_isotropic:
         slowed = [
-            own._replace(wavenumber=own.wavenumber * slowing) if own.mode == "A0" else own
-            for own in measured.wavenumbers
+            wavenumber._replace(wavenumber=wavenumber.wavenumber * slowing) if wavenumber.mode == "A0" else wavenumber
+            for wavenumber in measured.wavenumbers
         ]
         return measured.model_copy(update={"wavenumbers": slowed})
     material = with_constants(physics.material, measured.constants)

@@ -10,6 +10,7 @@ from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import replacing
 from elastoscope.storage.paraview import write_vtu, write_xdmf
+from elastoscope.storage.result_file import read_result
 
 
 def export_step(results: Path, run: str) -> None:
@@ -17,7 +18,7 @@ def export_step(results: Path, run: str) -> None:
     physics = inputs.calibrated_physics
     mesh = inputs.carrier
     folder = inputs.layout.run(*inputs.settings.names)
-    field = inputs.discretisation.grid.field(hdf5.load(folder / "result.h5")["alpha"])
+    field = inputs.discretisation.grid.field(read_result(folder / "result.h5").alpha)
     alphas = dict(zip((row.name for row in physics.rows), field.T, strict=True))
 
     kinds, intact = cell_tensors(mesh, physics.material)

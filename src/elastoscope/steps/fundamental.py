@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from elastoscope.criteria.verdict import SOUND
 from elastoscope.errors import UserError
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
@@ -19,8 +20,7 @@ from elastoscope.steps.scan_model import ScanModel
 from elastoscope.storage import hdf5
 from elastoscope.storage.data_file import TIME_DERIVATIVES, DataFile
 from elastoscope.study.calibrated import Fundamental
-from elastoscope.study.physics import Physics
-from elastoscope.verdict.doubts import CRITERIA
+from elastoscope.study.physics import Physics, band_centre
 
 # In standard deviations: from here on, the intact structure's own harmonic is seen.
 _SEEN = 3.0
@@ -53,16 +53,16 @@ def _fit_drive(inputs: Inputs, physics: Physics) -> _Drive:
         if not forces.any():
             raise UserError("unknown.incoming.fundamental: the data hold no wave in that band")
         waves = model.local_waves(forces)
-        aims = [Aim(measured, own, model.norm) for measured, own in zip(traces, waves, strict=True)]
+        aims = [Aim(measured, wave, model.norm) for measured, wave in zip(traces, waves, strict=True)]
         rest = np.array([aim.rest_of(shot, wave) for aim, shot, wave in zip(aims, traces, waves, strict=True)])
     wave = model.filtered(traces)
-    left = model.filtered(traces - np.array([own.values for own in waves]))
+    left = model.filtered(traces - np.array([wave.values for wave in waves]))
     noise = 0.0 if file.deltas is None else np.sum(file.deltas**2) / physics.time.step
     if not inputs.experiment.absolute:
-        assert physics.structure.sheet and physics.observe.band
-        rate = 2 * math.pi * math.sqrt(math.prod(physics.observe.band))
+        assert physics.structure.waveguide and physics.observe.band
+        rate = 2 * math.pi * band_centre(physics.observe.band)
         displacement = np.abs(wave).max() / rate ** TIME_DERIVATIVES[file.quantity]
-        forces = forces * _NOMINAL_DISPLACEMENT * physics.structure.sheet.size[2] / displacement
+        forces = forces * _NOMINAL_DISPLACEMENT * physics.structure.waveguide.size[2] / displacement
     return _Drive(
         forces.reshape(model.incoming.shape),
         math.sqrt(max(np.sum(left**2) - noise, 0) / np.sum(wave**2)),
@@ -90,11 +90,11 @@ def _fit_own_harmonic(ring: ScanModel, measured: Floats, intact: Floats, aims: l
         more, factor = ring.fit_beside(measured - traces - offsets - drift, intact, weights, MANY_STEPS // _ROUNDS)
         forces += more
         waves = ring.local_waves(forces)
-        traces = np.array([own.values for own in waves])
+        traces = np.array([wave.values for wave in waves])
         if aims:
-            offsets = np.array([aim.error_in(own) for aim, own in zip(aims, waves, strict=True)])
+            offsets = np.array([aim.error_in(wave) for aim, wave in zip(aims, waves, strict=True)])
         left = measured - traces - offsets - factor * intact
-        drift = np.array([drift_in(*own, ring.points, ring.norm) for own in zip(left, waves, strict=True)])
+        drift = np.array([drift_in(*pair, ring.points, ring.norm) for pair in zip(left, waves, strict=True)])
     return _OwnHarmonic(forces, weights, traces, offsets + drift)
 
 
@@ -104,7 +104,10 @@ def _deltas(inputs: Inputs, file: DataFile, filtered: Floats) -> Floats | None:
         return None
     raster = Raster.of(file.points, file.label)
     squares = [
-        sum(incoherent_square(own, own.any(axis=0), raster, wavelength, file.label) for own in np.moveaxis(shot, 2, 0))
+        sum(
+            incoherent_square(component, component.any(axis=0), raster, wavelength, file.label)
+            for component in np.moveaxis(shot, 2, 0)
+        )
         for shot in filtered
     ]
     return np.sqrt(inputs.physics.time.step * np.array(squares))
@@ -118,7 +121,7 @@ def _gain(measured: Floats, intact: Floats, absolute: bool) -> float:
     seen = _SEEN * float(np.linalg.norm(np.sum((measured - gain * intact) * intact, axis=(1, 3))) / square)
     if absolute:
         # A beam that counts the other way flips the fundamental and its harmonic, but the model's harmonic stays.
-        return -1.0 if gain < -max(seen, CRITERIA.nonlinearity_of_a_metal[0]) else 1.0
+        return -1.0 if gain < -max(seen, SOUND.nonlinearity_of_a_metal[0]) else 1.0
     return math.copysign(max(abs(gain), seen), gain)
 
 
@@ -131,7 +134,7 @@ def fundamental_step(results: Path, experiment: str) -> None:
     drive = None
     if linear := physics.for_the_fundamental():
         drive = _fit_drive(inputs, linear)
-        measured = np.array([aim.evened(own) for aim, own in zip(drive.aims, measured, strict=True)])
+        measured = np.array([aim.evened(measurement) for aim, measurement in zip(drive.aims, measured, strict=True)])
     intact = model.traces(Coefficients(fundamental=drive.forces if drive else None))
     intact[np.isnan(measured)] = np.nan
     if not (model.filtered(intact).any() and model.filtered(measured).any()):

@@ -6,25 +6,28 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.inversion.iteration import Probe, probe
+from elastoscope.inversion.iteration import WaveSolves, solve_waves
 from elastoscope.inversion.method import State
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.operators import run_operator
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
-from elastoscope.steps.runs import Run, save_probe
+from elastoscope.steps.runs import Run, save_solves
 
 
 def _shared(state: State | None) -> State:
     """The leader's state. Its record is large, and only the leader's update needs it."""
-    light = WORLD.bcast(state and {name: value for name, value in state.items() if name != "record"})
+    light = state and state.copy()
+    if light:
+        light.pop("record", None)
+    light = WORLD.bcast(light)
     assert light is not None
     return state or light
 
 
 @on_all_ranks
 def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: float) -> None:
-    """Iterate from the first missing iterate, and leave the last probe to the update job.
+    """Iterate from the first missing iterate, and leave the last wave solves to the update job.
 
     The job ends when its batch is full, the run stops, or another iteration might not fit into `minutes`.
     """
@@ -42,21 +45,21 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
         """Only the leader looks, so the ranks agree whatever their file system shows them."""
         if LEADER:
             history.catch_up()
-        return WORLD.bcast(None if history.verdict else len(history.rows))
+        return WORLD.bcast(None if history.termination else len(history.rows))
 
     # The workflow has verified the iterates before this job's first.
     if LEADER and not history.await_rows(iteration, verify=False):
         raise UserError(f"{history.store.path(len(history.rows))}: this node does not see it; is its folder shared?")
     n = next_missing()
     state: State | None = None
-    found: Probe | None = None
+    found: WaveSolves | None = None
     done, longest = 0, 0.0
     while n is not None:
         began = time.monotonic()
         if state is None or state["n"] != n:
             state = _shared(reconstruction.state(n) if LEADER else None)
         with np.errstate(all="ignore"):
-            found = probe(reconstruction.method, reconstruction.problem, state, operator)
+            found = solve_waves(reconstruction.method, reconstruction.problem, state, operator)
             done += 1
             now = time.monotonic()
             longest = max(longest, now - began)
@@ -70,4 +73,4 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
         state = _shared(iterate.next_state if iterate else None)
         n = next_missing()
     if LEADER:
-        save_probe(output, reconstruction, n, found)
+        save_solves(output, reconstruction, n, found)

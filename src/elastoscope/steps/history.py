@@ -1,9 +1,9 @@
 """A run's rows so far, and whether it has ended."""
 
-from elastoscope.inversion.stopping import Referee, Row, Stop, Verdict
+from elastoscope.inversion.stopping import HistoryRow, Stop, StoppingMonitor, Termination
 from elastoscope.storage.iterates import IterateStore
+from elastoscope.storage.latency import wait_until_visible
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.patience import patiently
 from elastoscope.storage.plan_file import PlannedRun
 
 
@@ -12,27 +12,27 @@ class History:
         self.run = run
         self.store = IterateStore(layout.iterates(run.experiment, run.method, run.fingerprint))
         self.stop = Stop(**vars(run.stop))
-        self.rows: list[Row] = []
-        self._referee: Referee | None = None
+        self.rows: list[HistoryRow] = []
+        self._monitor: StoppingMonitor | None = None
 
     @property
-    def verdict(self) -> Verdict | None:
-        return self._referee.verdict if self._referee else None
+    def termination(self) -> Termination | None:
+        return self._monitor.termination if self._monitor else None
 
-    def threshold(self, row: Row) -> float | None:
+    def threshold(self, row: HistoryRow) -> float | None:
         """τδ, where the discrepancy principle applies."""
-        return self._referee.threshold(row) if self._referee else None
+        return self._monitor.threshold(row) if self._monitor else None
 
-    def row(self, n: int, verify: bool = True) -> Row | None:
+    def row(self, n: int, verify: bool = True) -> HistoryRow | None:
         """None if the iterate is missing or damaged."""
         stored = self.store.row(n, verify)
-        return Row(**stored) if stored else None
+        return HistoryRow(**stored) if stored else None
 
     def catch_up(self, verify: bool = True, until: int | None = None) -> "History":
         """Read on until the run ends or an iterate is missing. Rows already read are not read again."""
-        while not self.verdict and len(self.rows) != until and (row := self.row(len(self.rows), verify)):
-            self._referee = self._referee or Referee(self.stop, row.delta, self.run.tries_points)
-            self._referee.see(row)
+        while not self.termination and len(self.rows) != until and (row := self.row(len(self.rows), verify)):
+            self._monitor = self._monitor or StoppingMonitor(self.stop, row.delta, self.run.tries_points)
+            self._monitor.see(row)
             self.rows.append(row)
         return self
 
@@ -41,6 +41,6 @@ class History:
 
         def in_sight() -> bool:
             self.catch_up(verify, until=count)
-            return bool(self.verdict) or (count is not None and len(self.rows) >= count)
+            return bool(self.termination) or (count is not None and len(self.rows) >= count)
 
-        return patiently(in_sight, self.store.folder)
+        return wait_until_visible(in_sight, self.store.folder)

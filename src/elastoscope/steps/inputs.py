@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from elastoscope.geometry.build import carrier_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats, Mesh
+from elastoscope.meshing import carrier_mesh
 from elastoscope.parameters.vector import Parameters
 from elastoscope.storage import hdf5
 from elastoscope.storage.atomic import read_json
@@ -17,7 +17,7 @@ from elastoscope.storage.plan_file import Schedule, Settings
 from elastoscope.storage.screening_file import Screening, read_screening
 from elastoscope.study.calibrated import Calibration, calibrated
 from elastoscope.study.experiments import Experiment
-from elastoscope.study.methods import Method, Stage
+from elastoscope.study.methods import MethodSettings, Stage
 from elastoscope.study.physics import Physics
 
 
@@ -47,13 +47,13 @@ class Inputs:
 
     @cached_property
     def physics(self) -> Physics:
-        """With the solver's settings that change no result."""
+        """This includes the solver's settings that change no result."""
         physics = Physics.model_validate(self.settings.physics)
         return physics.model_copy(update={"solver": physics.solver.model_copy(update=self.plan.solver)})
 
     @cached_property
-    def method(self) -> Method:
-        return Method.model_validate(self.settings.method)
+    def method(self) -> MethodSettings:
+        return MethodSettings.model_validate(self.settings.method)
 
     @cached_property
     def fit_stage(self) -> Stage | None:

@@ -9,10 +9,11 @@ import numpy as np
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.joined_files import JoinedWindow, joined_history, joined_wave
 from elastoscope.steps.joined_maps import joined_alpha, joined_wall, scan_points, screened_alpha, smallest_seen
-from elastoscope.steps.result import with_the_scan, write_history, write_result
+from elastoscope.steps.result import with_the_scan, write_result
 from elastoscope.steps.walls import on_the_scan
-from elastoscope.storage import hdf5
+from elastoscope.steps.wave_file import write_wave
 from elastoscope.storage.assessment_file import StoredAssessment, write_assessment
+from elastoscope.storage.history_file import write_history
 from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.storage.summary_file import Summary
 from elastoscope.verdict.detectability import smallest_listed
@@ -31,7 +32,7 @@ from elastoscope.verdict.screening import (
 
 @dataclass(frozen=True)
 class _Noise:
-    """In the data norm of the whole scan."""
+    """The noise in the data norm of the whole scan."""
 
     delta: float
     outside: float
@@ -59,7 +60,9 @@ def join_step(results: Path, run: str) -> None:
         fits=[window.fit for window in windows],
         speed_change=speed_change(screening),
         doubtful_windows=[
-            WindowVerdict(own.box, own.assessment.reason) for own in windows if own.assessment.verdict == "inconclusive"
+            WindowVerdict(window.box, window.assessment.reason)
+            for window in windows
+            if window.assessment.verdict == "inconclusive"
         ],
     )
     walls = (on_the_scan(window.inputs, window.points, window.alpha) for window in windows)
@@ -81,7 +84,7 @@ def join_step(results: Path, run: str) -> None:
     noise = None if joined.quick else _noise(inputs, windows)
     fit = _joined_fit(windows, noise)
     summaries = [window.summary for window in windows]
-    iterations = max((own.iterations for own in summaries), default=0)
+    iterations = max((summary.iterations for summary in summaries), default=0)
     on_the_part = (judging.area or screening.area).holds(points) & ~screening.at(screening.maps.off, points)
     summary = Summary(
         verdict=assessment.verdict,
@@ -89,20 +92,20 @@ def join_step(results: Path, run: str) -> None:
         judged_share=np.sum(judged & ~unseen) / max(on_the_part.sum(), 1),
         algorithm=inputs.method.algorithm if windows else "screening",
         iterations=iterations,
-        evaluations=sum(own.evaluations for own in summaries),
-        solves=sum(own.solves for own in summaries),
+        evaluations=sum(summary.evaluations for summary in summaries),
+        solves=sum(summary.solves for summary in summaries),
         stopped_by=fit.stopped_by,
-        kept_iteration=max((own.kept_iteration for own in summaries), default=0),
+        kept_iteration=max((summary.kept_iteration for summary in summaries), default=0),
         residual=fit.residual if math.isfinite(fit.residual) else None,
         delta=fit.delta,
         tau=fit.tau,
         error=None,
-        seconds=sum(own.seconds for own in summaries),
+        seconds=sum(summary.seconds for summary in summaries),
     )
     with_the_scan(summary, inputs).write(folder / "summary.json")
     if not joined.quick:
         write_history(folder / "history.csv", joined_history(windows, noise.outside if noise else 0.0))
-        hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, joined_wave(inputs, windows))
+        write_wave(inputs, joined_wave(inputs, windows))
     alpha = screened_alpha(inputs, screening, points) if joined.quick else joined_alpha(inputs, windows, points)
     snapshots = {0: np.ones_like(alpha), iterations: alpha}
     write_result(inputs, points, alpha, snapshots, {"wall": joined_wall(inputs, windows, points, joined.quick)})
@@ -120,7 +123,9 @@ def _joined_fit(windows: list[JoinedWindow], noise: _Noise | None) -> Fit:
     """Outside the windows the screening has found sound waves and noise alone, so the residual there is the noise."""
     if not (noise or windows):
         return Fit("screening", math.nan, None, None)
-    summaries = sorted((window.summary for window in windows), key=lambda own: not is_unfinished(own.stopped_by))
-    squares = sum(math.nan if own.residual is None else own.residual**2 for own in summaries)
+    summaries = sorted(
+        (window.summary for window in windows), key=lambda summary: not is_unfinished(summary.stopped_by)
+    )
+    squares = sum(math.nan if summary.residual is None else summary.residual**2 for summary in summaries)
     fit = Fit("screening", math.sqrt(squares + (noise.outside if noise else 0)), noise.delta if noise else None, None)
     return replace(fit, stopped_by=summaries[0].stopped_by, tau=summaries[0].tau) if summaries else fit

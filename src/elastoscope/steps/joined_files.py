@@ -1,9 +1,7 @@
 """The windows' maps, histories and waves, as those of the whole scan."""
 
-import csv
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +9,11 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.steps.attempts import attempts_made
 from elastoscope.steps.inputs import Inputs
-from elastoscope.steps.wave_file import Sampling, framed_steps, wave_arrays
+from elastoscope.steps.wave_file import ReplayedWave, Sampling, framed_steps, replayed_wave
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import StoredAssessment, read_assessment
+from elastoscope.storage.history_file import HistoryLine, read_history
+from elastoscope.storage.result_file import read_result
 from elastoscope.storage.summary_file import Summary
 from elastoscope.study.structure import Box
 from elastoscope.verdict.attempts import best_of
@@ -39,8 +39,7 @@ class JoinedWindow:
         index, kind_is_known = best_of(attempts)
         inputs = Inputs(whole.layout, runs[index])
         folder = inputs.layout.run(*inputs.settings.names)
-        with hdf5.open_file(folder / "result.h5", fingerprint=inputs.settings.fingerprint) as file:
-            points, alpha = file["points"][()], file["alpha"][()]
+        result = read_result(folder / "result.h5", inputs.settings.fingerprint)
         assessment = read_assessment(folder / "assessment.h5")
         assert whole.screening
         damages = []
@@ -49,7 +48,7 @@ class JoinedWindow:
             kind = kind_in_turn(row.field, damage, kind_is_known, whole.screening) if runs[1:] else damage.kind
             damages.append(replace(damage, row=whole.physics.rows.index(row), kind=kind))
         summary = Summary.read(folder / "summary.json")
-        return cls(inputs, summary, replace(assessment, damages=damages), points, alpha, kind_is_known)
+        return cls(inputs, summary, replace(assessment, damages=damages), result.points, result.alpha, kind_is_known)
 
     @property
     def fit(self) -> Fit:
@@ -66,16 +65,17 @@ class JoinedWindow:
         return values[tree_of(self.points).query(points)[1]]
 
     @property
-    def history(self) -> list[dict[str, str]]:
-        with (self.inputs.layout.run(*self.inputs.settings.names) / "history.csv").open(newline="") as file:
-            return list(csv.DictReader(file))
+    def history(self) -> list[HistoryLine]:
+        return read_history(self.inputs.layout.run(*self.inputs.settings.names) / "history.csv")
 
 
-def on_points(own: Floats, values: Floats, points: Floats) -> Floats:
+def on_points(lattice_points: Floats, values: Floats, points: Floats) -> Floats:
     """From (…, point) on a full lattice, sorted by position, to other points of its planes. It is 0 beyond it."""
-    axes = [np.unique(own[:, axis].round(9)) for axis in range(3)]
+    axes = [np.unique(lattice_points[:, axis].round(9)) for axis in range(3)]
     lattice = values.reshape(*values.shape[:-1], *map(len, axes))
-    near = np.flatnonzero(np.all((points[:, :2] >= own[0, :2]) & (points[:, :2] <= own[-1, :2]), axis=1))
+    near = np.flatnonzero(
+        np.all((points[:, :2] >= lattice_points[0, :2]) & (points[:, :2] <= lattice_points[-1, :2]), axis=1)
+    )
     x, y, z = (np.interp(points[near, axis], axes[axis], np.arange(len(axes[axis]))) for axis in range(3))
     i, j = np.minimum(x.astype(int), len(axes[0]) - 2), np.minimum(y.astype(int), len(axes[1]) - 2)
     moved = np.zeros((*values.shape[:-1], len(points)), dtype=values.dtype)
@@ -86,25 +86,25 @@ def on_points(own: Floats, values: Floats, points: Floats) -> Floats:
     return moved
 
 
-def joined_history(windows: list[JoinedWindow], outside: float) -> list[dict[str, Any]]:
+def joined_history(windows: list[JoinedWindow], outside: float) -> list[HistoryLine]:
     """A window that has ended counts with its last row. `outside` is the residual's square beyond all windows."""
     histories = [window.history for window in windows]
     lines = []
     for n in range(max(map(len, histories), default=1)):
         rows = [history[min(n, len(history) - 1)] for history in histories]
         lines.append(
-            {
-                "iteration": n,
-                "residual": math.sqrt(outside + sum(float(row["residual"] or "nan") ** 2 for row in rows)),
-                "seconds": sum(float(row["seconds"]) for row in rows),
-                "solves": sum(int(row["solves"]) for row in rows),
-                "corrected": sum(int(row["corrected"]) for row in rows),
-            }
+            HistoryLine(
+                iteration=n,
+                residual=math.sqrt(outside + sum(row.residual**2 for row in rows)),
+                seconds=sum(row.seconds for row in rows),
+                solves=sum(row.solves for row in rows),
+                corrected=sum(row.corrected for row in rows),
+            )
         )
     return lines
 
 
-def joined_wave(inputs: Inputs, windows: list[JoinedWindow]) -> dict[str, Any]:
+def joined_wave(inputs: Inputs, windows: list[JoinedWindow]) -> ReplayedWave:
     """The wave is at rest wherever, and whenever, no window has simulated it. The fitted traces are NaN there."""
     data = inputs.data
     vertices = inputs.carrier.vertices
@@ -118,14 +118,14 @@ def joined_wave(inputs: Inputs, windows: list[JoinedWindow]) -> dict[str, Any]:
         assert place
         wave = hdf5.load(window.inputs.stage("wave.h5"))
         inside = np.flatnonzero(window.box.holds(vertices))
-        for shot, own in wave["frames"].items():
+        for shot, shot_frames in wave["frames"].items():
             for index, time in enumerate(wave["frame_times"]):
                 if (step := round(time / inputs.physics.time.step) + place.delay) in framed:
-                    moved = on_points(wave["vertices"], own[str(index)].T, vertices[inside])
+                    moved = on_points(wave["vertices"], shot_frames[str(index)].T, vertices[inside])
                     frames[int(shot), framed.index(step), inside] = moved.T
         steps = np.flatnonzero(window.inputs.physics.observed_steps)
         here = np.flatnonzero(window.box.holds(places))
         if len(here):
             traces = wave["simulated"][:, window.inputs.data.indices_of(places[here])]
             simulated[np.ix_(steps + place.delay, here)] = traces[steps]
-    return wave_arrays(inputs, sampling, simulated, framed, frames)
+    return replayed_wave(inputs, sampling, simulated, framed, frames)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from elastoscope.criteria.screening import WINDOW
 from elastoscope.geometry.mesh import Floats
-from elastoscope.screening.windows import SOUGHT_MARGIN
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.joined_files import JoinedWindow, on_points
 from elastoscope.steps.walls import inverted_wall, screened_wall
@@ -29,8 +29,8 @@ def joined_alpha(inputs: Inputs, windows: list[JoinedWindow], points: Floats) ->
     rows = inputs.physics.rows
     alpha = np.ones((len(rows), len(points)))
     for window in windows:
-        own = [rows.index(row) for row in window.inputs.physics.rows]
-        alpha[own] += on_points(window.points, window.alpha - 1, points)
+        window_rows = [rows.index(row) for row in window.inputs.physics.rows]
+        alpha[window_rows] += on_points(window.points, window.alpha - 1, points)
     # There α only helps to stand for what is not modelled.
     assert inputs.screening
     alpha[:, inputs.screening.at(inputs.screening.maps.spared, points)] = 1
@@ -38,23 +38,26 @@ def joined_alpha(inputs: Inputs, windows: list[JoinedWindow], points: Floats) ->
 
 
 def joined_wall(inputs: Inputs, windows: list[JoinedWindow], points: Floats, quick: bool) -> Floats | None:
-    """As a share of the structure's. Unless the screening's map is the result, it is 1 where nothing was inverted."""
+    """The wall is a share of the structure's.
+
+    Unless the screening's map is the result, it is 1 where nothing was inverted.
+    """
     assert inputs.screening
     is_lost = inputs.screening.has_lost_wall
     if not (is_lost or "thickness" in inputs.physics.unknown.fields) or (quick and not inputs.screening.has_wall_map):
         return None
     wall = screened_wall(inputs, points) if quick or is_lost else np.ones(len(points))
     for window in windows:
-        if (own := inverted_wall(window.inputs, window.alpha)) is not None:
-            inside = window.box.widened(SOUGHT_MARGIN * inputs.screening.wavelength).holds(points)
-            wall[inside] = 1 + on_points(window.points, own - 1, points[inside])
+        if (window_wall := inverted_wall(window.inputs, window.alpha)) is not None:
+            inside = window.box.widened(WINDOW.sought_margin * inputs.screening.wavelength).holds(points)
+            wall[inside] = 1 + on_points(window.points, window_wall - 1, points[inside])
     return wall
 
 
 def scan_points(inputs: Inputs, screening: Screening) -> Floats:
-    sheet = inputs.physics.structure.sheet
-    assert sheet
-    return np.insert(screening.points, 2, sheet.centre[2], axis=1)
+    waveguide = inputs.physics.structure.waveguide
+    assert waveguide
+    return np.insert(screening.points, 2, waveguide.centre[2], axis=1)
 
 
 def screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Floats:
@@ -62,7 +65,7 @@ def screened_alpha(inputs: Inputs, screening: Screening, points: Floats) -> Floa
     physics = inputs.physics
     alpha = np.ones((len(physics.rows), len(points)))
     outline = screening.at(screening.maps.outline, points)
-    for indication in filter(lambda own: not own.dark, screening.indications):
+    for indication in filter(lambda indication: not indication.dark, screening.indications):
         damage = as_damage(indication, screening, physics, inputs.method)
         offsets = (points[:, :2] - indication.position) / indication.extent
         outlined = (np.abs(offsets).max(axis=1) <= 1) & (outline != 1)

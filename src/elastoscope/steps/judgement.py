@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastoscope.criteria.features import NEAR_FIELD
+from elastoscope.criteria.verdict import DETECTION, LISTING
 from elastoscope.geometry.damages import covers, outside_sources
 from elastoscope.geometry.layup import absorbing_depth
 from elastoscope.geometry.mesh import Floats
@@ -17,12 +19,11 @@ from elastoscope.storage.plan_file import VerdictSettings
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.judging import Judging
 from elastoscope.study.structure import Shape
-from elastoscope.verdict.detectability import IMITATED_OF_A_HARMONIC, smallest_seen
+from elastoscope.verdict.detectability import smallest_seen
 from elastoscope.verdict.evidence import Evidence, Fit
 from elastoscope.verdict.facts import Facts, StatedDefect
-from elastoscope.verdict.probes import Probes
 from elastoscope.verdict.rows import bounded, kind_of, on_the_true_wall
-from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, conclude
+from elastoscope.verdict.rule import conclude
 from elastoscope.verdict.screening import (
     Inverted,
     Seen,
@@ -31,15 +32,9 @@ from elastoscope.verdict.screening import (
     lies_at,
     speed_change,
 )
+from elastoscope.verdict.sensitivities import Sensitivities
 from elastoscope.verdict.significance import Patch, sort_patches
 from elastoscope.verdict.wall import least_wall
-
-# In wavelengths from an indication. Nearer, the map still shows the damage's own flanks.
-_CALM_BEYOND = 0.4
-# In wavelengths from a dark area that cannot be seen through. A patch that near may imitate what lies in there.
-_SHADE = 1.0
-# In wavelengths from a feature.
-_NEAR_FIELD = 0.75
 
 
 @dataclass(frozen=True)
@@ -99,7 +94,7 @@ def _listed(patch: Patch, inputs: Inputs, evidence: Evidence) -> ListedDamage:
     )
     if seeks_thickness:
         shares = evidence.alpha[physics.row_of("thickness")]
-        left, uncertainty = least_wall(evidence.grid, shares, patch, evidence.probes.wavelength)
+        left, uncertainty = least_wall(evidence.grid, shares, patch, evidence.sensitivities.wavelength)
         damage = replace(damage, remaining=left, remaining_uncertainty=uncertainty)
     damage = bounded(damage, inputs.method.bounds_of(field))
     if field == "nonlinearity" and not inputs.experiment.absolute:
@@ -108,8 +103,8 @@ def _listed(patch: Patch, inputs: Inputs, evidence: Evidence) -> ListedDamage:
 
 
 def _is_indicated(patch: Patch, screening: Screening) -> bool:
-    seen = [own for own in screening.indications if not (own.dark or own.feature)]
-    return any(lies_at(own, patch.finding.position, np.zeros(2), screening.wavelength) for own in seen)
+    seen = [indication for indication in screening.indications if not (indication.dark or indication.feature)]
+    return any(lies_at(indication, patch.finding.position, np.zeros(2), screening.wavelength) for indication in seen)
 
 
 def _is_shaded(patch: Patch, screening: Screening | None) -> bool:
@@ -117,15 +112,17 @@ def _is_shaded(patch: Patch, screening: Screening | None) -> bool:
     if not (screening and np.any(screening.maps.hidden)):
         return False
     distance = tree_of(screening.points[np.ravel(screening.maps.hidden)]).query(patch.finding.position[:2])[0]
-    return bool(distance < _SHADE * screening.wavelength and not _is_indicated(patch, screening))
+    return bool(distance < LISTING.shade * screening.wavelength and not _is_indicated(patch, screening))
 
 
 def _imitates_a_feature(patch: Patch, screening: Screening | None) -> bool:
     """The screening models a feature's near field and the inversion does not, so there the screening decides."""
     if not screening:
         return False
-    distances = (own.distances(patch.finding.position) for own in screening.all_features)
-    return any(own < _NEAR_FIELD * screening.wavelength for own in distances) and not _is_indicated(patch, screening)
+    distances = (feature.distances(patch.finding.position) for feature in screening.all_features)
+    return any(distance < NEAR_FIELD.imitated * screening.wavelength for distance in distances) and not _is_indicated(
+        patch, screening
+    )
 
 
 def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_version: int) -> Judged:
@@ -134,7 +131,7 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     judging = settings.verdict
     physics, screening, window = inputs.physics, inputs.screening, inputs.settings.window
     grid = inputs.discretisation.grid
-    probes = Probes.load(inputs.experiment_stage("probes.h5"))
+    sensitivities = Sensitivities.load(inputs.experiment_stage("probes.h5"))
     sought = mask_of(inputs.method, grid)
     in_area = _stated_area(inputs, judging, sought)
     sources = physics.unknown.incoming.inside if physics.unknown.incoming else []
@@ -146,21 +143,26 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
     # There the map only helps to stand for the source, or for what was excluded.
     alpha_outside = np.where(outside, alpha, 1)
     evidence = Evidence(
-        grid, alpha_outside, inputs.method, fit, probes, judged, sought, settings.threshold, spans=physics.spans
+        grid, alpha_outside, inputs.method, fit, sensitivities, judged, sought, settings.threshold, spans=physics.spans
     )
     if window and screening:
-        evidence = replace(evidence, calm=screening.clear_of_indications(grid.points, _CALM_BEYOND * probes.wavelength))
+        evidence = replace(
+            evidence,
+            undisturbed=screening.clear_of_indications(
+                grid.points, LISTING.undisturbed_beyond * sensitivities.wavelength
+            ),
+        )
 
-    diameter = judging.defect_diameter or max(DEFECT_WAVELENGTHS * probes.wavelength, grid.spacing)
+    diameter = judging.defect_diameter or max(DETECTION.defect_diameter * sensitivities.wavelength, grid.spacing)
     contrast = float(judging.defect_contrast * physics.spans[0])
     defect = StatedDefect(contrast, diameter, of_nonlinearity=not physics.unknown.changes_speeds)
-    imitated = IMITATED_OF_A_HARMONIC if defect.of_nonlinearity and physics.unknown.incoming else 0.0
+    imitated = DETECTION.imitated_of_a_harmonic if defect.of_nonlinearity and physics.unknown.incoming else 0.0
     smallest = smallest_seen(evidence, diameter, defect.of_nonlinearity, imitated)
     if screening:
         smallest[screening.at(screening.maps.hidden, grid.points)] = np.inf
     unseen = judged & ~(smallest <= contrast)
     patches, suspects = (
-        [patch for patch in own if not _imitates_a_feature(patch, screening)] for own in sort_patches(evidence)
+        [patch for patch in listed if not _imitates_a_feature(patch, screening)] for listed in sort_patches(evidence)
     )
     damages, shaded = [], []
     for patch in patches:
@@ -172,7 +174,7 @@ def judge(inputs: Inputs, fit: Fit, alpha: Floats, background: float, format_ver
         defect=defect,
         blind=float(grid.volumes @ unseen / (grid.volumes @ judged)) if judged.any() else 1.0,
         fits=[fit],
-        data_norm=probes.data_norm,
+        data_norm=sensitivities.data_norm,
         suspects=[patch.finding.position for patch in suspects],
         shaded=shaded,
         unevenness=evidence.unevenness,
@@ -194,7 +196,9 @@ def _network_notes(inputs: Inputs) -> list[str]:
     if calibration.to != "transducers":
         return []
     change = f"{abs(calibration.drift):.2%} {'faster' if calibration.drift > 0 else 'slower'}"
-    gain, number = max((abs(own.change - 1), n) for n, own in enumerate(calibration.transducers, 1) if own.usable)
+    gain, number = max(
+        (abs(transducer.change - 1), n) for n, transducer in enumerate(calibration.transducers, 1) if transducer.usable
+    )
     return [
         f"Since the baseline, the waves have become {change} and the gains have changed by up to {gain:.1%}, most at "
         f"transducer {number}. That was taken for the temperature; a pit under a disc changes its gain too."

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.grid import build_grid
 from elastoscope.geometry.mesh import Mesh, position_order
 from elastoscope.mechanics.engines import observed_nodes
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage.mesh_file import Discretisation, Observed, write_discretisation
 from elastoscope.study.physics import Physics

@@ -62,9 +62,9 @@ def run_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator
 
     if stage:
         physics = stage.applied_to(physics)
-        if not (own := data_square(LeastSquares(physics, sensors, data))) > 0:
+        if not (square := data_square(LeastSquares(physics, sensors, data))) > 0:
             raise UserError(f"methods.{inputs.settings.names[1]}.stages: the data hold nothing in a band or window")
         # The data weigh as much as in the final fit, so that the same penalties suit each stage.
-        weight = data_square(operator.misfit) / own
+        weight = data_square(operator.misfit) / square
     operator.misfit = _MISFITS[name](physics, sensors, data, weight)
     return operator

@@ -11,12 +11,13 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import faulty_points, incoherent_square
 from elastoscope.measurements.harmonics import fundamental_part, observed_part
 from elastoscope.measurements.noise import NoiseMeter, deltas_in_norm, white_noise_gain
-from elastoscope.measurements.norm import DataNorm, point_chunks
+from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.raster import Raster
 from elastoscope.measurements.resampling import FINE, PLAIN, bridged, lost_samples, resampled, resampling_matrix
-from elastoscope.measurements.scans import import_scan
 from elastoscope.measurements.selection import check_baseline, component_map, select_points
+from elastoscope.readers.importing.scans import import_scan
 from elastoscope.steps.inputs import Inputs
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile, creating_data, describe_noise
 from elastoscope.storage.scratch import scratch_array
 from elastoscope.study.experiments import Prepare
@@ -97,7 +98,7 @@ class _Preparation:
         quiet = noise.quiet_until is not None or noise.quiet_above is not None
         meter = NoiseMeter(noise, self.file.times, physics.observe.band, label) if quiet else None
         staged = self._resampled(self.file, shot, meter)
-        faulty = self._survey_flaws(staged, shot)
+        faulty = self._find_faulty_points(staged, shot)
         if physics.observe.harmonic and physics.observe.band:
             # The ends of a gap would throw the fundamental into the harmonic's band.
             gaps = [np.isnan(staged[step][self._order]).any(axis=1) for step in np.flatnonzero(physics.observed_steps)]
@@ -115,7 +116,7 @@ class _Preparation:
             steps_with_data = observed & (abs(self._resampling).sum(axis=1) > 0)
             self.noise_squares.append(meter.variance * physics.time.step * gain * known / steps_with_data.sum())
 
-    def _survey_flaws(self, staged: Any, shot: int) -> np.ndarray:
+    def _find_faulty_points(self, staged: Any, shot: int) -> np.ndarray:
         """The points to leave out. Also notes the noise, where it is to come from the wavenumbers."""
         points = self.selection.points
         incoming = self.physics.unknown.incoming
@@ -129,7 +130,7 @@ class _Preparation:
         faulty = np.zeros(len(points), dtype=bool)
         if screening:
             shots = range(self._shots_in_one * shot, self._shots_in_one * (shot + 1))
-            faulty = ~np.all([screening.is_valid(own, points) for own in shots], axis=0)
+            faulty = ~np.all([screening.is_valid(shot, points) for shot in shots], axis=0)
         elif masking:
             judged = components
             if self.physics.observe.harmonic:
@@ -145,7 +146,7 @@ class _Preparation:
         return faulty | ~outside
 
     def _noise_square(self, components: Floats, known: np.ndarray, shot: int, wavelength: float) -> float:
-        """At the known points of (component, time, point)."""
+        """Sum the noise's squares at the known points of (component, time, point)."""
         screening = self._inputs.screening
         if screening and not self.physics.observe.harmonic:
             samples = len(components) * self.physics.observed_steps.sum() * known.sum()

@@ -17,7 +17,7 @@ _Arguments = ParamSpec("_Arguments")
 
 
 def node_names() -> list[str]:
-    """Each rank's."""
+    """Return the name of each rank's node."""
     return WORLD.allgather(os.environ.get("SLURMD_NODENAME") or socket.gethostname())
 
 

@@ -1,6 +1,7 @@
 """The wave at a result, for the report and for ParaView."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,12 @@ from elastoscope.mechanics.engines import make_simulator
 from elastoscope.steps.attempts import coherence
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks
-from elastoscope.steps.wave_file import Sampling, framed_steps, wave_arrays
+from elastoscope.steps.wave_file import Sampling, framed_steps, replayed_wave, write_wave
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import read_assessment
 from elastoscope.storage.summary_file import Summary
 from elastoscope.verdict.attempts import Attempt
-from elastoscope.verdict.probes import Probes
+from elastoscope.verdict.sensitivities import Sensitivities
 
 
 @on_all_ranks
@@ -40,10 +41,10 @@ def replay_step(results: Path, run: str) -> None:
     simulated = np.array([simulator.sensors.whole(sample)[:, sampling.component] for sample in simulator.forward(0)])
     frames = [[frame.astype(np.float32) for frame in simulator.frames(shot, framed)] for shot in range(physics.shots)]
     if LEADER:
-        arrays = wave_arrays(inputs, sampling, simulated[:, sampling.chosen] if window else simulated, framed, frames)
+        wave = replayed_wave(inputs, sampling, simulated[:, sampling.chosen] if window else simulated, framed, frames)
         if window:
-            arrays |= {"simulated": simulated, "attempt": vars(_attempt(inputs, simulated, sampling.component))}
-        hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, arrays)
+            wave = replace(wave, simulated=simulated, attempt=_attempt(inputs, simulated, sampling.component))
+        write_wave(inputs, wave)
 
 
 def _attempt(inputs: Inputs, simulated: Floats, component: int) -> Attempt:
@@ -59,7 +60,7 @@ def _attempt(inputs: Inputs, simulated: Floats, component: int) -> Attempt:
     return Attempt(
         fields=len(inputs.physics.unknown.fields),
         lists_damage=bool(read_assessment(folder / "assessment.h5").damages),
-        first_residual=Probes.load(inputs.experiment_stage("probes.h5")).residual,
+        first_residual=Sensitivities.load(inputs.experiment_stage("probes.h5")).residual,
         residual=Summary.read(folder / "summary.json").residual or math.nan,
         coherence=coherence(images),
     )

@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from elastoscope.errors import UserError
 from elastoscope.geometry.damages import true_alpha
 from elastoscope.geometry.mesh import Floats
-from elastoscope.inversion.stopping import Verdict
+from elastoscope.inversion.stopping import HistoryRow, Termination
 from elastoscope.steps.history import History
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.judgement import judge
@@ -19,34 +18,33 @@ from elastoscope.steps.walls import wall_of_the_whole
 from elastoscope.storage import hdf5
 from elastoscope.storage.assessment_file import write_assessment
 from elastoscope.storage.atomic import read_json
+from elastoscope.storage.history_file import HistoryLine, write_history
 from elastoscope.storage.summary_file import StageSummary, Summary
-from elastoscope.storage.tables import write_csv
 from elastoscope.verdict.evidence import Fit
 
-_COLUMNS = ["iteration", "residual", "error", "seconds", "solves", "threshold", "cone", "corrected", "note"]
 _SNAPSHOTS = 41
 
 
-def _ended(inputs: Inputs) -> tuple[History, Verdict]:
+def _ended(inputs: Inputs) -> tuple[History, Termination]:
     history = History(inputs.layout, inputs.plan.runs[inputs.key])
-    if not (history.await_rows(None) and history.verdict):
+    if not (history.await_rows(None) and history.termination):
         missing = history.store.path(len(history.rows))
         raise UserError(f"{missing}: it is missing or damaged; the same command again recomputes it")
-    return history, history.verdict
+    return history, history.termination
 
 
 def handover_step(results: Path, run: str) -> None:
     """What the next stage starts from."""
     inputs = Inputs.of(results, run)
-    history, verdict = _ended(inputs)
+    history, termination = _ended(inputs)
     names = ["alpha", *(field.name for field in inputs.parameters.others)]
     spent = {"solves": history.rows[-1].solves, "seconds": history.rows[-1].seconds}
-    arrays = {name: history.store.read(verdict.kept, name) for name in names}
+    arrays = {name: history.store.read(termination.kept, name) for name in names}
     hdf5.save(inputs.stage("handover.h5"), inputs.settings.stored, arrays | spent)
 
 
 def _errors(inputs: Inputs, history: History, truth: Floats | None) -> list[float | None]:
-    """Each iterate's distance from the truth, over that of the run's very first."""
+    """Return each iterate's distance from the truth, over that of the run's very first."""
     if truth is None:
         return [None] * len(history.rows)
     space = inner_product(inputs.discretisation.grid, inputs.physics, inputs.physics.unknown.inner_product).space
@@ -56,17 +54,20 @@ def _errors(inputs: Inputs, history: History, truth: Floats | None) -> list[floa
     return [distance / first if first else None for distance in distances]
 
 
-def write_history(path: Path, lines: list[dict[str, Any]]) -> None:
-    write_csv(path, _COLUMNS, lines)
-
-
-def _history_lines(history: History, errors: list[float | None]) -> list[dict[str, Any]]:
-    lines = []
-    for row, error in zip(history.rows, errors, strict=True):
-        notes = [row.note, f"kept {row.corrected} coefficients positive" if row.corrected else ""]
-        added = {"error": error, "threshold": history.threshold(row), "note": "; ".join(filter(None, notes))}
-        lines.append(vars(row) | added)
-    return lines
+def _history_line(history: History, row: HistoryRow, error: float | None) -> HistoryLine:
+    notes = [row.note, f"kept {row.corrected} coefficients positive" if row.corrected else ""]
+    threshold = history.threshold(row)
+    return HistoryLine(
+        iteration=row.iteration,
+        residual=row.residual,
+        error=math.nan if error is None else error,
+        seconds=row.seconds,
+        solves=row.solves,
+        threshold=math.nan if threshold is None else threshold,
+        cone=row.cone,
+        corrected=row.corrected,
+        note="; ".join(filter(None, notes)),
+    )
 
 
 def _finite(value: float) -> float | None:
@@ -74,33 +75,33 @@ def _finite(value: float) -> float | None:
 
 
 def _stage_summary(history: History) -> StageSummary:
-    verdict = history.catch_up(verify=False).verdict
-    assert verdict
-    residual = _finite(history.rows[verdict.kept].residual)
-    return StageSummary(iterations=verdict.last, stopped_by=verdict.stopped_by, residual=residual)
+    termination = history.catch_up(verify=False).termination
+    assert termination
+    residual = _finite(history.rows[termination.kept].residual)
+    return StageSummary(iterations=termination.last, stopped_by=termination.stopped_by, residual=residual)
 
 
 def result_step(results: Path, run: str) -> None:
     inputs = Inputs.of(results, run)
-    history, verdict = _ended(inputs)
+    history, termination = _ended(inputs)
     physics = inputs.physics
     grid = inputs.discretisation.grid
     rows = history.rows
     truth = None if inputs.experiment.data else true_alpha(inputs.experiment.sought_damages, grid, physics.rows)
-    shown = np.unique([*np.linspace(0, verdict.last, _SNAPSHOTS).round().astype(int), verdict.kept])
+    shown = np.unique([*np.linspace(0, termination.last, _SNAPSHOTS).round().astype(int), termination.kept])
     snapshots = {n: history.store.read(n, "alpha") for n in shown}
     errors = _errors(inputs, history, truth)
 
     folder = inputs.layout.run(*inputs.settings.names)
-    kept = rows[verdict.kept]
+    kept = rows[termination.kept]
     last = rows[-1]
-    write_history(folder / "history.csv", _history_lines(history, errors))
-    others: dict[str, Any] = {
-        field.name: history.store.read(verdict.kept, field.name) for field in inputs.parameters.others
+    write_history(folder / "history.csv", [_history_line(history, *pair) for pair in zip(rows, errors, strict=True)])
+    others: dict[str, Floats | None] = {
+        field.name: history.store.read(termination.kept, field.name) for field in inputs.parameters.others
     }
-    fit = Fit(verdict.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))
-    background = float(others["background"][0]) if "background" in others else 0.0
-    judged = judge(inputs, fit, snapshots[verdict.kept], background, history.store.format_version(0))
+    fit = Fit(termination.stopped_by, kept.residual, kept.delta, history.stop.tau_for(kept.cone))
+    background = 0.0 if (uniform := others.get("background")) is None else float(uniform[0])
+    judged = judge(inputs, fit, snapshots[termination.kept], background, history.store.format_version(0))
     assessment = judged.assessment
     write_assessment(folder / "assessment.h5", inputs.settings.stored, assessment)
     summary = Summary(
@@ -108,25 +109,25 @@ def result_step(results: Path, run: str) -> None:
         reason=assessment.reason,
         judged_share=judged.share,
         algorithm=inputs.method.algorithm,
-        iterations=verdict.last,
+        iterations=termination.last,
         evaluations=len(rows),
         solves=last.solves,
-        stopped_by=verdict.stopped_by,
-        kept_iteration=verdict.kept,
+        stopped_by=termination.stopped_by,
+        kept_iteration=termination.kept,
         residual=_finite(kept.residual),
         delta=kept.delta,
         tau=fit.tau,
-        error=errors[verdict.kept],
+        error=errors[termination.kept],
         seconds=last.seconds,
         stages=[_stage_summary(History(inputs.layout, stage)) for stage in inputs.plan.stages_before(history.run)],
     )
     with_the_scan(summary, inputs).write(folder / "summary.json")
-    others |= {"true_alpha": truth, "wall": wall_of_the_whole(inputs, grid.points, snapshots[verdict.kept])}
-    write_result(inputs, grid.points, snapshots[verdict.kept], snapshots, others)
+    others |= {"true_alpha": truth, "wall": wall_of_the_whole(inputs, grid.points, snapshots[termination.kept])}
+    write_result(inputs, grid.points, snapshots[termination.kept], snapshots, others)
 
 
 def with_the_scan(summary: Summary, inputs: Inputs) -> Summary:
-    """With what the screening says of the scan as a whole."""
+    """Add what the screening says of the scan as a whole."""
     if not (screening := inputs.screening):
         return summary
     metres = inputs.physics.units.length

@@ -1,13 +1,14 @@
 """A reconstruction on disk, and the light half of its iteration."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from elastoscope.inversion import LBFGS, GaussNewton, Landweber, Nesterov, Prior, Resesop, Space
-from elastoscope.inversion.iteration import Iterate, Probe, first_state, update
+from elastoscope.inversion.iteration import Iterate, WaveSolves, first_state, update
 from elastoscope.inversion.method import Method, State
 from elastoscope.inversion.penalty import RoundedPenalty
 from elastoscope.inversion.problem import Problem
@@ -17,7 +18,7 @@ from elastoscope.storage.iterates import IterateStore
 from elastoscope.storage.layout import Layout
 from elastoscope.storage.plan_file import Settings
 
-ALGORITHMS: dict[str, Any] = {
+ALGORITHMS: dict[str, Callable[..., Method]] = {
     "resesop": Resesop,
     "resesop_kaczmarz": lambda **options: Resesop(kaczmarz=True, **options),
     "landweber": Landweber,
@@ -50,13 +51,17 @@ class Run:
         self._delta = self.problem.delta if arrays["delta_known"] else None
         self._rows = int(arrays["energies"])
         self._others = {name: slice(*span) for name, span in arrays.get("others", {}).items()}
-        self._spent_before = {"solves": arrays["solves"], "seconds": arrays.get("seconds", 0.0)}
+        self._spent_before: State = {"solves": arrays["solves"], "seconds": arrays.get("seconds", 0.0)}
 
     def state(self, n: int) -> State:
         """The state that iteration n starts from."""
-        return self.store.next_state(n - 1) if n else first_state(self.method, self.problem) | self._spent_before
+        return (
+            cast(State, self.store.next_state(n - 1))
+            if n
+            else first_state(self.method, self.problem) | self._spent_before
+        )
 
-    def update(self, state: State, found: Probe) -> Iterate:
+    def update(self, state: State, found: WaveSolves) -> Iterate:
         iterate = update(self.method, self.problem, state, found)
         return replace(iterate, row=replace(iterate.row, delta=self._delta))
 
@@ -67,17 +72,20 @@ class Run:
         self.store.write(vars(iterate.row), fields, iterate.next_state, self.settings.stored)
 
 
-def save_probe(path: Path, run: Run, n: int | None, found: Probe | None) -> None:
+def save_solves(path: Path, run: Run, n: int | None, found: WaveSolves | None) -> None:
     hdf5.save(path, run.settings.stored, {"iteration": n, "probe": vars(found) if found else None})
 
 
 def update_step(results: Path, run: str, iteration: int, probes: list[Path]) -> None:
-    """Apply the probe that a gradient job left. After a batch it belongs to a later iteration than the job's first."""
+    """Apply the wave solves that a gradient job left.
+
+    After a batch they belong to a later iteration than the job's first.
+    """
     layout = Layout(results)
     reconstruction = Run(layout, run)
     parts = [hdf5.load(path, fingerprint=reconstruction.settings.fingerprint) for path in probes]
     if "probe" in parts[0]:
-        found = Probe.joined([Probe(**part["probe"]) for part in parts])
+        found = WaveSolves.joined([WaveSolves(**part["probe"]) for part in parts])
         with np.errstate(all="ignore"):
             reconstruction.save(reconstruction.update(reconstruction.state(int(parts[0]["iteration"])), found))
     write_bytes(layout.updated(run, iteration), b"")

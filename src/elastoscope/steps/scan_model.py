@@ -11,7 +11,7 @@ from elastoscope.inversion.linear import conjugate_gradients
 from elastoscope.measurements.aim import Local
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.engines import make_simulator
-from elastoscope.mechanics.simulator import Simulator
+from elastoscope.mechanics.simulator import WaveSolver
 from elastoscope.misfit.least_squares import LeastSquares
 from elastoscope.parameters.incoming import IncomingWave
 from elastoscope.parameters.vector import Parameters
@@ -23,7 +23,7 @@ from elastoscope.wave_operator import WaveOperator
 _NUDGE = 3e-3
 
 
-def _traces(simulator: Simulator, coefficients: Coefficients) -> Floats:
+def _traces(simulator: WaveSolver, coefficients: Coefficients) -> Floats:
     simulator.set_coefficients(coefficients)
     shots = map(simulator.forward, range(simulator.physics.shots))
     return np.array([[simulator.sensors.whole(sample) for sample in traces] for traces in shots])
@@ -38,7 +38,7 @@ class ScanModel:
         self._simulator = self._simulator_at(points)
         self.norm = DataNorm(physics)
 
-    def _simulator_at(self, points: Floats) -> Simulator:
+    def _simulator_at(self, points: Floats) -> WaveSolver:
         return make_simulator(self._physics, self._mesh, points, False, self._scratch)
 
     @cached_property
@@ -54,15 +54,15 @@ class ScanModel:
         return _traces(self._simulator, coefficients)
 
     def local_waves(self, forces: Floats) -> list[Local]:
-        """Of the ring, for each shot."""
+        """Return the ring's local waves for each shot."""
         nudge = _NUDGE * self._mesh.cell_size
         points = np.vstack([self.points + nudge * axis for axis in np.eye(4, 3, -1)[:3]])
         traces = _traces(self._simulator_at(points), self.incoming.coefficients(forces))
         values, *nudged = np.split(traces, 3, axis=2)
-        return list(map(Local, values, np.stack([(own - values) / nudge for own in nudged], axis=-1)))
+        return list(map(Local, values, np.stack([(moved - values) / nudge for moved in nudged], axis=-1)))
 
     def ring_operator(self, traces: Floats) -> WaveOperator:
-        """From the ring's forces alone, to these data."""
+        """Return the operator from the ring's forces alone to these data."""
         misfit = LeastSquares(self._physics, self._simulator.sensors, lambda shot, step: traces[shot, step])
         return WaveOperator(Parameters([self.incoming]), self._simulator, misfit)
 
@@ -71,9 +71,9 @@ class ScanModel:
         operator = self.ring_operator(measured)
         rest = operator.parameters.intact
         # With B for the ring's wave, y for the data and T for the known traces: Bᵀy and BᵀT, and then Tᵀy and TᵀT.
-        right, overlap = (-self.ring_operator(own).evaluate(rest)[1].sum(axis=0) for own in (measured, known))
+        right, overlap = (-self.ring_operator(traces).evaluate(rest)[1].sum(axis=0) for traces in (measured, known))
         along, square = (
-            self.norm.step * np.vdot(self.filtered(own), self.filtered(known)) for own in (measured, known)
+            self.norm.step * np.vdot(self.filtered(traces), self.filtered(known)) for traces in (measured, known)
         )
 
         def normal(h: Floats) -> Floats:

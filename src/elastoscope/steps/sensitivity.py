@@ -1,26 +1,25 @@
-"""Probe an experiment with random data: where its data can see, and what their noise does to the gradient."""
+"""Estimate from the adjoints of random data where an experiment's data can see, and what their noise does to the
+gradient.
+"""
 
 import math
 from pathlib import Path
 
 import numpy as np
 
+from elastoscope.criteria.verdict import LISTING
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.estimates.resolution import typical_wavelength
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.operators import wave_operator
 from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.storage import hdf5
-from elastoscope.verdict.probes import Probes
+from elastoscope.verdict.sensitivities import Sensitivities
 
 # They give a patch's size in the data to a quarter, or to an eighth. Beside a source's own harmonic, few patches
 # have a quarter to spare.
-_WHITE_PROBES, _WHITE_PROBES_BESIDE_A_HARMONIC = 8, 32
-_NOISE_PROBES = 2
-# At the ring itself a change of α must be this many times larger to count the same…
-_MOST_CAUTION = 2.5
-# …and from this many wavelengths inwards it counts in full.
-_RING_REACH = 1.5
+_WHITE_REALISATIONS, _WHITE_REALISATIONS_BESIDE_A_HARMONIC = 8, 32
+_NOISE_REALISATIONS = 2
 # Of smoothing, for the noise's level at a place.
 _LEVEL_ROUNDS = 8
 
@@ -32,7 +31,7 @@ def _caution(inputs: Inputs, wavelength: float) -> Floats:
         return np.ones(len(points))
     inwards = np.minimum(points - incoming.ring.lower, incoming.ring.upper - points)
     # In a corner two sides of the ring can stand in.
-    return np.asarray(np.interp(inwards, [0, _RING_REACH * wavelength], [_MOST_CAUTION, 1]).prod(axis=1))
+    return np.asarray(np.interp(inwards, [0, LISTING.ring_reach * wavelength], [LISTING.ring_caution, 1]).prod(axis=1))
 
 
 def _coherence(inputs: Inputs, late: Floats, shuffled: Floats, wavelength: float) -> float:
@@ -46,11 +45,13 @@ def _coherence(inputs: Inputs, late: Floats, shuffled: Floats, wavelength: float
     if not (grid.spacing and inner.any()):
         return 1.0
     coherent = grid.smoothed(late / grid.volumes, 1)
-    incoherent = np.array([grid.smoothed(own / grid.volumes, 1) for own in shuffled]) * math.sqrt(len(shuffled))
+    incoherent = np.array([grid.smoothed(gradient / grid.volumes, 1) for gradient in shuffled]) * math.sqrt(
+        len(shuffled)
+    )
     level = np.sqrt(grid.smoothed(np.mean(incoherent**2, axis=0), _LEVEL_ROUNDS))
     # A damage shows beside its place even so. Medians of a map that is hardly smoothed take little notice of that.
     with np.errstate(divide="ignore", invalid="ignore"):
-        raised, usual = (np.median(np.abs(own / level)[..., inner]) for own in (coherent, incoherent))
+        raised, usual = (np.median(np.abs(gradients / level)[..., inner]) for gradients in (coherent, incoherent))
         return float(np.fmax(raised / usual, 1))
 
 
@@ -61,10 +62,12 @@ def sensitivity_step(results: Path, experiment: str) -> None:
     physics = inputs.physics
     parameters = inputs.parameters
     has_own_harmonic = bool(physics.observe.harmonic and physics.unknown.incoming)
-    count = max(2, (_WHITE_PROBES_BESIDE_A_HARMONIC if has_own_harmonic else _WHITE_PROBES) // physics.shots)
+    count = max(
+        2, (_WHITE_REALISATIONS_BESIDE_A_HARMONIC if has_own_harmonic else _WHITE_REALISATIONS) // physics.shots
+    )
     operator = wave_operator(inputs)
     x = parameters.vector(inputs.prefitted)
-    found = operator.probe(x, count, _NOISE_PROBES)
+    found = operator.random_gradients(x, count, _NOISE_REALISATIONS)
     late = operator.out_of_phase(x) if has_own_harmonic else None
     if not LEADER:
         return
@@ -76,8 +79,10 @@ def sensitivity_step(results: Path, experiment: str) -> None:
     noise = np.sqrt(grid.smoothed((shuffled**2).sum(axis=0) / grid.volumes**2, rounds)) * grid.volumes
     if late is not None:
         noise *= _coherence(inputs, late[parameters.alpha].reshape(shape[1:]), shuffled, wavelength)
-    probes = Probes(white, noise, _caution(inputs, wavelength), found.residual, found.data_norm, wavelength)
-    hdf5.save(inputs.stage("probes.h5"), inputs.settings.stored, vars(probes))
+    sensitivities = Sensitivities(
+        white, noise, _caution(inputs, wavelength), found.residual, found.data_norm, wavelength
+    )
+    hdf5.save(inputs.stage("probes.h5"), inputs.settings.stored, vars(sensitivities))
     arrays = {
         "points": grid.points,
         "sensitivity": np.sqrt(grid.smoothed((white**2).sum(axis=0) / grid.volumes**2)),

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.damages import true_alpha, true_field
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.calibration import calibrate
 from elastoscope.mechanics.engines import make_simulator
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.parameters.vector import Parameters
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks

@@ -13,7 +13,7 @@ from elastoscope.inversion import Space
 from elastoscope.steps.inputs import Inputs
 from elastoscope.storage import hdf5
 from elastoscope.study.physics import Physics
-from elastoscope.verdict.probes import Probes
+from elastoscope.verdict.sensitivities import Sensitivities
 
 # Without a least weight, the places that the data hardly see would take up the noise.
 _LEAST_WEIGHT = 0.01
@@ -36,7 +36,7 @@ class InnerProduct:
 
 
 def inner_product(grid: Grid, physics: Physics, product: str) -> InnerProduct:
-    """For α flattened row after row. `l2` and `h1` use lumped volumes."""
+    """The product is for α flattened row after row. `l2` and `h1` use lumped volumes."""
     rows = len(physics.rows)
     count = len(grid.points)
     pairs = grid.neighbours
@@ -56,7 +56,7 @@ def inner_product(grid: Grid, physics: Physics, product: str) -> InnerProduct:
 
 
 def earlier_result(path: Path, grid: Grid, physics: Physics) -> Floats:
-    """Its α on this grid, from the nearest points."""
+    """Read its α onto this grid, from the nearest points."""
     with hdf5.open_file(path, "points", "alpha") as file:
         scale = hdf5.stored_units(file, physics.units.model_dump())["length"] / physics.units.length
         points = file["points"][()] * scale
@@ -74,7 +74,7 @@ def _noise_penalty(inputs: Inputs) -> dict[str, object]:
     """The arguments of RoundedPenalty that follow from the study. Its weights are the penalties' unit."""
     parameters = inputs.parameters
     weights = np.zeros_like(parameters.intact)
-    weights[parameters.alpha] = Probes.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
+    weights[parameters.alpha] = Sensitivities.load(inputs.experiment_stage("probes.h5")).penalty_weights.ravel()
     spans = None
     if place := parameters.places.get("nonlinearity"):
         spans = np.zeros(len(weights))
@@ -83,7 +83,7 @@ def _noise_penalty(inputs: Inputs) -> dict[str, object]:
 
 
 def _whole_product(inputs: Inputs) -> tuple[InnerProduct, int]:
-    """For all unknowns, and the wave solves that it took."""
+    """Return the product for all unknowns, and the wave solves that it took."""
     physics = inputs.physics
     method = inputs.method
     solves = 0

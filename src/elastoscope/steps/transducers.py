@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.errors import UserError, warn
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import delay_and_sum, direct_arrivals
 from elastoscope.measurements.network.health import transducers_of
 from elastoscope.measurements.network.records import clock_between, records_of
-from elastoscope.measurements.network.response import Clock, Fitter, Response
+from elastoscope.measurements.network.response import Fitter, RecordClock, Response
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.mechanics.calibration import intact_traces
 from elastoscope.mechanics.plate.dispersion import true_dispersion
+from elastoscope.meshing import build_mesh
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.storage import hdf5
@@ -73,7 +73,7 @@ class _Model:
         )
 
     def slopes(self, records: Floats) -> list[Floats]:
-        """By the logarithm of each constant but the weights."""
+        """Differentiate by the logarithm of each constant but the weights."""
         changed = (self.records({key: self.constants[key] * (1 + _DIFFERENCE)}) for key in self._others)
         return [(other - records) / _DIFFERENCE for other in changed]
 
@@ -86,10 +86,10 @@ class _Model:
         physics = calibrated(inputs.physics, Calibration(material=self.constants))
         assert physics.network
         surface = physics.network.surface
-        if not (sheet := physics.structure.sheet) or surface not in ("top", "bottom"):
+        if not (waveguide := physics.structure.waveguide) or surface not in ("top", "bottom"):
             return None
-        wall = sheet.size[2] * (1 + _DIFFERENCE)
-        wavenumber = true_dispersion(physics.material, sheet.size[2]).wavenumber("A0", frequency)
+        wall = waveguide.size[2] * (1 + _DIFFERENCE)
+        wavenumber = true_dispersion(physics.material, waveguide.size[2]).wavenumber("A0", frequency)
         faster = true_dispersion(physics.material, wall).frequency("A0", wavenumber) / frequency
         physics = calibrated(
             physics, Calibration(material={key: self.constants[key] / faster**2 for key in self._weights})
@@ -113,14 +113,17 @@ def _without(records: Floats, transducers: list[Transducer]) -> Floats:
 
 
 def _reciprocal_noise(changes: Floats, norm: DataNorm) -> Floats:
-    """Each shot's δ. The structure treats both directions of a path alike, so their difference is noise twice over."""
+    """Return each shot's δ.
+
+    The structure treats both directions of a path alike, so their difference is noise twice over.
+    """
     difference = changes - changes.swapaxes(0, 1)
     squares = norm.step * np.sum(norm.filtered(np.moveaxis(difference, 2, 0)) ** 2, axis=(0, 2)) / 2
     paired, known = (np.isfinite(part).sum(axis=(1, 2)) for part in (difference, changes))
     return np.asarray(np.sqrt(squares * known / np.maximum(paired, 1)))
 
 
-def _in_model_terms(records: Floats, response: Response, clock: Clock) -> Floats:
+def _in_model_terms(records: Floats, response: Response, clock: RecordClock) -> Floats:
     transfer = response.transfer(clock)
     undone = clock.filtered(np.nan_to_num(records), 1 / np.where(transfer == 0, np.inf, transfer))
     return np.where(np.isnan(records), np.nan, undone)

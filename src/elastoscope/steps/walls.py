@@ -3,22 +3,21 @@
 import numpy as np
 from scipy import ndimage
 
+from elastoscope.criteria.screening import WALL, WINDOW
 from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
-from elastoscope.screening.windows import SOUGHT_MARGIN
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.joined_files import on_points
-from elastoscope.storage.screening_file import THINNEST_MAPPED
 
 
 def _scale(inputs: Inputs) -> float:
     """The sound plate's true wall, as a share of the structure's."""
-    assert inputs.screening and inputs.physics.structure.sheet
-    return inputs.screening.true_wall(inputs.physics.structure.sheet.size[2])
+    assert inputs.screening and inputs.physics.structure.waveguide
+    return inputs.screening.true_wall(inputs.physics.structure.waveguide.size[2])
 
 
 def screened_wall(inputs: Inputs, points: Floats) -> Floats:
-    """As a share of the structure's. It is NaN where the scan is dark or excluded."""
+    """The wall is a share of the structure's. It is NaN where the scan is dark or excluded."""
     screening = inputs.screening
     assert screening
     wall = screening.at(screening.maps.wall, points)
@@ -36,10 +35,10 @@ def corroded_alpha(inputs: Inputs) -> Floats | None:
     points = inputs.discretisation.grid.points
     nearest = ndimage.distance_transform_edt(np.isnan(screening.maps.wall), return_distances=False, return_indices=True)
     wall = np.clip(
-        screening.at(screening.maps.wall[*nearest], points), *np.array([THINNEST_MAPPED, 1]) / screening.sound_wall
+        screening.at(screening.maps.wall[*nearest], points), *np.array([WALL.thinnest_mapped, 1]) / screening.sound_wall
     )
     alpha = np.ones((len(physics.rows), len(points)))
-    sought = screening.area.widened(SOUGHT_MARGIN * screening.wavelength).holds(points)
+    sought = screening.area.widened(WINDOW.sought_margin * screening.wavelength).holds(points)
     alpha[physics.row_of("thickness"), sought] = wall[sought]
     return alpha
 
@@ -60,10 +59,10 @@ def wall_of_the_whole(inputs: Inputs, points: Floats, alpha: Floats) -> Floats |
 
 def on_the_scan(inputs: Inputs, points: Floats, alpha: Floats) -> Floats | None:
     """A rough wall's inverted map as (x, y) of the scan, and as a share of the given wall."""
-    screening, sheet = inputs.screening, inputs.physics.structure.sheet
-    assert screening and sheet
+    screening, waveguide = inputs.screening, inputs.physics.structure.waveguide
+    assert screening and waveguide
     if not screening.is_corroded or (wall := inverted_wall(inputs, alpha)) is None:
         return None
     places = np.insert(screening.points, 2, points[0, 2], axis=1)
-    image = on_points(points, wall, places).reshape(screening.maps.wall.shape) * sheet.size[2] / screening.thickness
+    image = on_points(points, wall, places).reshape(screening.maps.wall.shape) * waveguide.size[2] / screening.thickness
     return np.where(np.isfinite(screening.maps.wall) & (image > 0), image, np.nan)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +11,14 @@ from elastoscope.measurements.first_look import Image
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.measurements.raster import Raster
 from elastoscope.steps.inputs import Inputs
-from elastoscope.storage.comparison import Comparison, PlottedTraces
+from elastoscope.storage import hdf5
+from elastoscope.storage.comparison import PlottedTraces, WaveComparison
 from elastoscope.storage.data_file import DataFile
+from elastoscope.verdict.attempts import Attempt
 
 _FRAMES = 49
 # What the report's comparison holds at most.
-_LINES, _SCATTERED_POINTS, _TIMES = 70, 400, 150
+_LINES, _IRREGULAR_POINTS, _TIMES = 70, 400, 150
 
 
 def framed_steps(count: int) -> range:
@@ -26,7 +27,7 @@ def framed_steps(count: int) -> range:
 
 @dataclass(frozen=True)
 class Sampling:
-    """The strongest component at some of the data's points. x, y and `on_grid` are those of a `Comparison`."""
+    """The strongest component at some of the data's points. x, y and `on_grid` are those of a `WaveComparison`."""
 
     component: int
     plotted: list[int]
@@ -57,16 +58,44 @@ def _compared_points(points: Floats) -> tuple[Indices, Floats, Floats, bool]:
     try:
         raster = Raster.of(points[top], "")
     except UserError:
-        some = np.arange(0, len(points), -(-len(points) // _SCATTERED_POINTS))
+        some = np.arange(0, len(points), -(-len(points) // _IRREGULAR_POINTS))
         return some, points[some, 0], points[some, 1], False
     every = -(-max(raster.shape) // _LINES)
     image = Image.on(raster, points[top], raster.image(top, -1))
     return image.values[::every, ::every].T.ravel().astype(np.int64), image.x[::every], image.y[::every], True
 
 
-def wave_arrays(
+@dataclass(frozen=True)
+class ReplayedWave:
+    frame_times: Floats
+    frames: Iterable[Iterable[np.ndarray]]
+    """For each shot and each of those times, the displacement as (vertex, 3)."""
+    traces: PlottedTraces
+    comparison: WaveComparison
+    simulated: Floats | None = None
+    """A window's first shot at all its points, as (step, point)."""
+    attempt: Attempt | None = None
+    """How a window's fit has done."""
+
+
+def write_wave(inputs: Inputs, wave: ReplayedWave) -> None:
+    frames = {str(shot): {str(n): frame for n, frame in enumerate(of_shot)} for shot, of_shot in enumerate(wave.frames)}
+    arrays = {
+        "vertices": inputs.carrier.vertices,
+        "cells": inputs.carrier.cells,
+        "frame_times": wave.frame_times,
+        "frames": frames,
+        "traces": vars(wave.traces),
+        "comparison": vars(wave.comparison),
+        "simulated": wave.simulated,
+        "attempt": wave.attempt and vars(wave.attempt),
+    }
+    hdf5.save(inputs.stage("wave.h5"), inputs.settings.stored, arrays)
+
+
+def replayed_wave(
     inputs: Inputs, sampling: Sampling, simulated: Floats, framed: range, frames: Iterable[Iterable[np.ndarray]]
-) -> dict[str, Any]:
+) -> ReplayedWave:
     """`simulated` is (step, chosen point), and each shot has a frame (vertex, 3) for each of the `framed` steps."""
     data = inputs.data
     physics = inputs.physics
@@ -83,11 +112,5 @@ def wave_arrays(
     steps = steps[:: -(-len(steps) // _TIMES)]
     gaps = np.where((sampling.compared < 0) | np.isnan(raw[:, first:]).all(axis=0), np.nan, 0)
     shown = (measured[steps, first:] + gaps, fitted[steps, first:] + gaps)
-    return {
-        "vertices": inputs.carrier.vertices,
-        "cells": inputs.carrier.cells,
-        "frame_times": data.times[list(framed)],
-        "frames": {str(shot): {str(n): frame for n, frame in enumerate(own)} for shot, own in enumerate(frames)},
-        "traces": vars(traces),
-        "comparison": vars(Comparison(data.times[steps], sampling.x, sampling.y, sampling.on_grid, *shown)),
-    }
+    comparison = WaveComparison(data.times[steps], sampling.x, sampling.y, sampling.on_grid, *shown)
+    return ReplayedWave(data.times[list(framed)], frames, traces, comparison)

@@ -10,7 +10,7 @@ from elastoscope.steps.prefit import prefit_step
 from elastoscope.steps.preparation import prepare_step
 from elastoscope.steps.ranks import LEADER, WORLD, on_all_ranks
 from elastoscope.steps.sensitivity import sensitivity_step
-from elastoscope.storage.patience import patiently
+from elastoscope.storage.latency import wait_until_visible
 
 
 @on_all_ranks
@@ -20,7 +20,7 @@ def window_step(results: Path, experiment: str) -> None:
     def once_written(path: Path) -> None:
         """The leader may be on another node."""
         WORLD.barrier()
-        patiently(path.exists, path.parent)
+        wait_until_visible(path.exists, path.parent)
 
     if LEADER:
         write_mesh(inputs)

@@ -1,1 +1,1 @@
-"""Our HDF5 files, atomic writes, and readers and writers of other formats."""
+"""Our own files as typed objects, and atomic writes. `layout.py` says where each file lies."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.storage import hdf5
-from elastoscope.study.physics import FieldKind, Physics, Row
+from elastoscope.study.physics import FieldKind, MapRow, Physics
 
 Outcome = Literal["confirmed", "explained", "unconfirmed", "listed", "open", "corroded"]
 """What has become of an indication: the first three after an inversion, the next two without one, and the last
@@ -44,8 +44,8 @@ class ListedDamage:
     angle: float = np.nan
     """Of a crack or a line. The angle is in degrees from x."""
 
-    def row_in(self, physics: Physics) -> Row:
-        unsought = (Row(field, field) for field, row in UNSOUGHT_ROWS.items() if row == self.row)
+    def row_in(self, physics: Physics) -> MapRow:
+        unsought = (MapRow(field, field) for field, row in UNSOUGHT_ROWS.items() if row == self.row)
         return next(unsought, None) or physics.rows[self.row]
 
     @property

@@ -6,7 +6,7 @@ from elastoscope.geometry.mesh import Floats
 
 
 @dataclass(frozen=True)
-class Comparison:
+class WaveComparison:
     times: Floats
     x: Floats
     y: Floats
@@ -19,7 +19,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class PlottedTraces:
-    """At a strong, a middling and a weak point."""
+    """The traces at a strong, a middling and a weak point."""
 
     points: Floats
     times: Floats

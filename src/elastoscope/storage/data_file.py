@@ -70,9 +70,9 @@ class DataFile:
             kinds = "c" if is_image and name == self.quantity else "fiu"
             if getattr(file[name], "dtype", np.dtype(object)).kind not in kinds:
                 raise UserError(f"{path}: {name!r} must be an array of {'complex' if kinds == 'c' else 'real'} numbers")
-        own = hdf5.stored_units(file, units)
-        length = own["length"] / units["length"]
-        time = own["time"] / units["time"]
+        stored_units = hdf5.stored_units(file, units)
+        length = stored_units["length"] / units["length"]
+        time = stored_units["time"] / units["time"]
         self._scale = 1.0 if self.quantity == _VOLTAGE else length / time ** TIME_DERIVATIVES[self.quantity]
         self.points: Floats = file["points"][()].astype(float) * length
         self.senders: Floats | None = file["senders"][()] * length if "senders" in file else None
@@ -110,7 +110,7 @@ class DataFile:
 
     @property
     def deltas(self) -> Floats | None:
-        """Each source's noise level, if the file knows the total."""
+        """Return each source's noise level, if the file knows the total."""
         delta = float(self.attributes.get("delta", np.nan))
         deltas = np.asarray(self.attributes.get("deltas", []))
         if not (len(deltas) == self.sources and np.isclose(np.linalg.norm(deltas), delta, rtol=1e-9, atol=0)):
@@ -123,7 +123,7 @@ class DataFile:
         return self._file["fundamental"][()] if "fundamental" in self._file else None
 
     def in_pairs(self, first: float, second: float) -> "DataFile":
-        """With each two shots as one: their sum with these weights."""
+        """Read each two shots as one, which is their sum with these weights."""
         paired = copy.copy(self)
         paired.sources = self.sources // 2
         paired._pairing = (first, second)

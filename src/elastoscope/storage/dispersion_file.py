@@ -10,7 +10,7 @@ from elastoscope.study.calibrated import Calibration
 
 
 @dataclass(frozen=True)
-class Curve:
+class FittedCurve:
     """A mode's wavenumbers, with their frequencies in the given plate and in the fitted one."""
 
     wavenumbers: Floats
@@ -36,7 +36,7 @@ class Spectrum:
     wavenumbers: Floats
     power: Floats
     """(frequency, wavenumber)"""
-    curves: dict[str, Curve]
+    curves: dict[str, FittedCurve]
     directions: Directions | None
     """For a laminate."""
 
@@ -51,6 +51,6 @@ def read_spectrum(path: Path) -> Spectrum:
         arrays["frequencies"],
         arrays["wavenumbers"],
         arrays["power"],
-        {name: Curve(**curve) for name, curve in arrays["curves"].items()},
+        {name: FittedCurve(**curve) for name, curve in arrays["curves"].items()},
         Directions(**arrays["directions"]) if "directions" in arrays else None,
     )

@@ -9,12 +9,15 @@ from typing import Any
 import h5py
 import numpy as np
 
+from elastoscope.encoding import Document
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import replacing
 from elastoscope.version import __version__
 
 FORMAT_VERSION = 3
-Settings = Mapping[str, Any]
+Settings = Mapping[str, object]
+Group = dict[str, Any]
+"""A group's arrays and subgroups by their names, on their way between the file and a typed object."""
 
 
 def stamp(file: h5py.File, settings: Settings) -> None:
@@ -61,7 +64,7 @@ def open_file(path: Path, *required: str, fingerprint: str | None = None) -> h5p
     return file
 
 
-def stored_settings(file: h5py.File) -> dict[str, Any]:
+def stored_settings(file: h5py.File) -> Document:
     return json.loads(file.attrs.get("settings", "{}"))
 
 
@@ -78,7 +81,7 @@ def stored_units(file: h5py.File, default: Mapping[str, float]) -> dict[str, flo
         ) from None
 
 
-def write_arrays(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
+def write_arrays(group: h5py.Group, arrays: Mapping[str, object]) -> None:
     for name, values in arrays.items():
         if isinstance(values, Mapping):
             write_arrays(group.create_group(name), values)
@@ -86,16 +89,16 @@ def write_arrays(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
             group[name] = values
 
 
-def read_arrays(group: h5py.Group) -> dict[str, Any]:
+def read_arrays(group: h5py.Group) -> Group:
     return {name: read_arrays(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()}
 
 
-def save(path: Path, settings: Settings, arrays: Mapping[str, Any]) -> None:
+def save(path: Path, settings: Settings, arrays: Mapping[str, object]) -> None:
     with creating(path, settings) as file:
         write_arrays(file, arrays)
 
 
-def load(path: Path, *required: str, fingerprint: str | None = None) -> dict[str, Any]:
+def load(path: Path, *required: str, fingerprint: str | None = None) -> Group:
     with open_file(path, *required, fingerprint=fingerprint) as file:
         return read_arrays(file)
 
@@ -103,12 +106,12 @@ def load(path: Path, *required: str, fingerprint: str | None = None) -> dict[str
 def hold_the_same(first: Path, second: Path) -> bool:
     """Whether their arrays are equal to rounding. The large ones are compared a frame at a time."""
 
-    def equal(own: h5py.Dataset, other: h5py.Dataset) -> bool:
-        frames = np.ndindex(own.shape[:-2])
-        return own.shape == other.shape and all(np.allclose(own[n], other[n], 1e-12, 0, equal_nan=True) for n in frames)
+    def equal(one: h5py.Dataset, other: h5py.Dataset) -> bool:
+        frames = np.ndindex(one.shape[:-2])
+        return one.shape == other.shape and all(np.allclose(one[n], other[n], 1e-12, 0, equal_nan=True) for n in frames)
 
-    with open_file(first) as own, open_file(second) as other:
-        return set(own) == set(other) and all(equal(own[name], other[name]) for name in own)
+    with open_file(first) as one, open_file(second) as other:
+        return set(one) == set(other) and all(equal(one[name], other[name]) for name in one)
 
 
 def is_current(path: Path, fingerprint: str) -> bool:

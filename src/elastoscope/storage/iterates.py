@@ -11,11 +11,15 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from elastoscope.encoding import Document
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import write_bytes
-from elastoscope.storage.patience import patiently
+from elastoscope.storage.latency import wait_until_visible
+
+if TYPE_CHECKING:
+    from elastoscope.storage.hdf5 import Group
 
 _USER_BLOCK = 1024
 _CHECKSUM = 64
@@ -34,16 +38,16 @@ class IterateStore:
 
     def write(
         self,
-        row: Mapping[str, Any],
-        fields: Mapping[str, Any],
-        next_state: Mapping[str, Any],
-        settings: Mapping[str, Any],
+        row: Document,
+        fields: Mapping[str, object],
+        next_state: Mapping[str, object],
+        settings: Mapping[str, object],
     ) -> None:
         import h5py
 
         from elastoscope.storage.hdf5 import stamp, write_arrays
 
-        state = dict(next_state)
+        state: Group = dict(next_state)
         if "record" in state:
             state |= {"record": state["record"][-1:], "record_length": len(state["record"])}
         buffer = io.BytesIO()
@@ -54,7 +58,7 @@ class IterateStore:
         content = header + buffer.getvalue()[_USER_BLOCK:]
         write_bytes(self.path(row["iteration"]), _checksum(content) + content)
 
-    def row(self, n: int, verify: bool = True) -> dict[str, Any] | None:
+    def row(self, n: int, verify: bool = True) -> Document | None:
         """None if the iterate is missing or damaged. Without `verify`, only the user block is read."""
         try:
             with self.path(n).open("rb") as file:
@@ -70,7 +74,7 @@ class IterateStore:
         """An array, or a group of them, of a verified iterate."""
         from elastoscope.storage.hdf5 import open_file, read_arrays
 
-        if not patiently(lambda: self.row(n) is not None, self.folder):
+        if not wait_until_visible(lambda: self.row(n) is not None, self.folder):
             raise UserError(f"{self.path(n)}: it is missing or damaged; the same command again recomputes it")
         with open_file(self.path(n)) as file:
             return read_arrays(file[name]) if hasattr(file[name], "items") else file[name][()]
@@ -81,7 +85,7 @@ class IterateStore:
         with open_file(self.path(n)) as file:
             return int(file.attrs["format_version"])
 
-    def next_state(self, n: int) -> dict[str, Any]:
+    def next_state(self, n: int) -> "Group":
         """The state that iterate n left, with its whole record. Format version 1 stored that in each iterate."""
         import numpy as np
 

@@ -28,20 +28,20 @@ class Discretisation:
     observed: Observed
 
 
-def _packed(matrix: Any) -> dict[str, Any] | None:
+def _packed(matrix: Any) -> hdf5.Group | None:
     return None if matrix is None else {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
 
 
-def _unpacked(parts: dict[str, Any] | None) -> Any:
+def _unpacked(parts: hdf5.Group | None) -> Any:
     return parts and sparse.csr_array((parts["data"], parts["indices"], parts["indptr"]), shape=tuple(parts["shape"]))
 
 
-def _numbered(named: dict[str, Any]) -> dict[str, Any]:
+def _numbered(named: hdf5.Group) -> hdf5.Group:
     """A name may hold a slash, which HDF5 would take for a path."""
     return {str(index): {"name": name, "members": members} for index, (name, members) in enumerate(named.items())}
 
 
-def _named(numbered: dict[str, Any]) -> dict[str, Any]:
+def _named(numbered: hdf5.Group) -> hdf5.Group:
     return {entry["name"].decode(): entry["members"] for entry in numbered.values()}
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, JsonValue
 
+from elastoscope.encoding import Document
 from elastoscope.storage.atomic import read_json
 from elastoscope.storage.layout import key_of
 from elastoscope.study.cluster import AS_STORED, Cluster
@@ -56,7 +57,7 @@ class Settings(_Stored):
     window: WindowPlace | None = None
 
     @property
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Document:
         return self.model_dump(exclude_unset=True)
 
 
@@ -78,7 +79,7 @@ class StopRules(_Stored):
     heuristic: bool
 
     @property
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Document:
         return self.model_dump(mode="json")
 
 
@@ -201,7 +202,7 @@ class Schedule(_Stored):
 
     @property
     def reported_runs(self) -> Sequence[PlannedRun | JoinedRun]:
-        """Those that the user asked for. A window's is only a part of one."""
+        """Return the runs that the user asked for. A window's is only a part of one."""
         return [self.joined] if self.joined else self.final_runs
 
     @property

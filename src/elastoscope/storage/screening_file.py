@@ -7,31 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from elastoscope.criteria.screening import INDICATION, WALL
+from elastoscope.criteria.verdict import DETECTION
 from elastoscope.geometry.features import Feature
 from elastoscope.geometry.mesh import Floats, Indices
+from elastoscope.geometry.nearest import nearest_nodes
 from elastoscope.scales import quantity_text
 from elastoscope.storage import hdf5
 from elastoscope.study.calibrated import MeasuredPlate
 from elastoscope.study.physics import FieldKind
 from elastoscope.study.structure import Box, Disc
 
-# In standard deviations. Among the many thousand places of a scan, noise and the model's error reach about 5. From the
-# first a place is an indication, and from the second it is a damage without any inversion.
-FAINT, CLEAR = 6.0, 7.5
-# A disc of the area A scatters as a point of the area 0.25 A/√(1 + (A/0.5)²) would, in square wavelengths, since the
-# patches take up the rest.
-_SEEN_SHARE, _SATURATION = 0.25, 0.5
 # The noise may work against a defect, and a mass shows less than its slowing suggests. With these factors on the limit,
 # defects that the independent solver plants at it stand out.
 _MARGINS: dict[FieldKind, float] = {"stiffness": 2.3, "delamination": 2.3, "thickness": 1.9, "density": 3.0}
-# In wavelengths. Within this rim an edge has a near field and a wave of its own.
-EDGE_RIM = 0.3
-# In standard deviations: a wall this far below the given one is no longer put down to the metal's speeds.
-CLEARLY_THINNER = 2.5
-# The most that a sound metal's texture and a scanner's distortion give the standard deviation of ln(wall).
-MOST_TEXTURE = 0.025
-# As a share of the given wall: where the bank of thicknesses ends, with its last step.
-THINNEST_MAPPED = 0.25
 
 
 @dataclass(frozen=True)
@@ -92,7 +81,7 @@ class Maps:
 
 
 @dataclass(frozen=True)
-class Laws:
+class SlowingLaws:
     """The α in each field that would slow A0 by each of some rising factors, in the middle of the band."""
 
     slowings: Floats
@@ -113,7 +102,7 @@ class Laws:
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseModel:
     """A sample's variance within the band is floor + share · (its own square). Each has an entry for each shot."""
 
     floor: Floats
@@ -154,13 +143,13 @@ class Screening:
     """Of A0 at the bottom of the band."""
     valid: np.ndarray
     """(shot, x, y)"""
-    noise: Noise
+    noise: NoiseModel
     envelopes: Envelopes
     spectrum: RadialPower
     plate: MeasuredPlate
     usual_wall: float
     """The share of the calibrated plate's wall that fits the scan's sound part best. `maps.wall` is over this."""
-    laws: Laws
+    laws: SlowingLaws
     sources: Floats
     """(source, 3): x, y and the radius of the area round it that is not judged."""
     maps: Maps
@@ -192,12 +181,12 @@ class Screening:
 
     @property
     def all_features(self) -> list[Feature]:
-        return self.features + [own.feature for own in self.indications if own.feature]
+        return self.features + [indication.feature for indication in self.indications if indication.feature]
 
     def frequencies_text(self, seconds: float) -> str:
         if len(self.tones):
-            return "at " + " and ".join(quantity_text(own / seconds, "Hz") for own in self.tones)
-        return "from " + " to ".join(quantity_text(own / seconds, "Hz") for own in self.band)
+            return "at " + " and ".join(quantity_text(tone / seconds, "Hz") for tone in self.tones)
+        return "from " + " to ".join(quantity_text(edge / seconds, "Hz") for edge in self.band)
 
     def is_valid(self, shot: int, points: Floats) -> np.ndarray:
         """A point that stands for no node has not been checked."""
@@ -205,8 +194,8 @@ class Screening:
         if self.offsets is None:
             return valid
         x, y = self.nearest(points)
-        own = np.column_stack([self.x[x], self.y[y]]) + self.offsets[:, x, y].T
-        return np.asarray(valid & np.all(np.abs(own - points[:, :2]) < 1e-3 * self.pitch, axis=1))
+        actual = np.column_stack([self.x[x], self.y[y]]) + self.offsets[:, x, y].T
+        return np.asarray(valid & np.all(np.abs(actual - points[:, :2]) < 1e-3 * self.pitch, axis=1))
 
     @property
     def has_wall_map(self) -> bool:
@@ -228,7 +217,7 @@ class Screening:
         if not self.plate.wall:
             return False
         wall = self.sound_wall * (np.nanquantile(self.maps.wall, 0.25) if self.is_rough else 1)
-        return math.log(wall) < -CLEARLY_THINNER * self.plate.wall.deviation
+        return math.log(wall) < -WALL.clearly_thinner * self.plate.wall.deviation
 
     @property
     def is_corroded(self) -> bool:
@@ -252,7 +241,7 @@ class Screening:
         return [Disc(centre=[x, y], radius=radius) for x, y, radius in self.sources.tolist()]
 
     def mean_thickness(self, metres: float) -> tuple[float, float] | tuple[None, None]:
-        """With its standard deviation, in metres."""
+        """Return the mean wall and its standard deviation, in metres."""
         mean = self.mean_wall * self.thickness * metres
         return (mean, mean * self.plate.wall.deviation) if self.plate.wall else (None, None)
 
@@ -268,8 +257,8 @@ class Screening:
     def smallest_seen(self, field: FieldKind, diameter: float) -> Floats:
         """(x, y): the least change of the field in a disc that would be an indication. Infinite where none would."""
         area = math.pi / 4 * diameter**2
-        seen = _SEEN_SHARE * area / math.hypot(1, area / (_SATURATION * self.wavelength**2))
-        logarithm = _MARGINS[field] * FAINT * self.maps.resolution / (seen * abs(self.laws.slope(field)))
+        seen = DETECTION.seen_share * area / math.hypot(1, area / (DETECTION.saturation * self.wavelength**2))
+        logarithm = _MARGINS[field] * INDICATION.faint * self.maps.resolution / (seen * abs(self.laws.slope(field)))
         # A density departs upwards, and the others downwards.
         change = np.expm1(np.minimum(logarithm, 10)) if field == "density" else -np.expm1(-logarithm)
         return np.where(np.isfinite(logarithm), change, np.inf)
@@ -286,19 +275,18 @@ class Screening:
 
     def nearest(self, points: Floats) -> tuple[Indices, Indices]:
         """The maps' index for each point."""
-        steps = np.round((points[:, :2] - self.area.lower) / self.pitch).astype(np.int64)
-        return steps[:, 0].clip(0, len(self.x) - 1), steps[:, 1].clip(0, len(self.y) - 1)
+        return nearest_nodes((points[:, :2] - self.area.lower) / self.pitch, (len(self.x), len(self.y)))
 
 
-def _numbered(items: list[Any]) -> dict[str, Any]:
-    return {str(index): asdict(own) for index, own in enumerate(items)}
+def _numbered(items: list[Any]) -> hdf5.Group:
+    return {str(index): asdict(item) for index, item in enumerate(items)}
 
 
-def _in_order(group: dict[str, Any]) -> list[Any]:
+def _in_order(group: hdf5.Group) -> list[Any]:
     return [group[str(index)] for index in range(len(group))]
 
 
-def _feature(arrays: dict[str, Any]) -> Feature:
+def _feature(arrays: hdf5.Group) -> Feature:
     return Feature(arrays["kind"].decode(), arrays["ends"], arrays["radius"])
 
 
@@ -308,13 +296,13 @@ def write_screening(path: Path, settings: hdf5.Settings, screening: Screening) -
 
 
 def read_screening(path: Path, fingerprint: str | None = None) -> Screening:
-    arrays: dict[str, Any] = hdf5.load(path, "valid", fingerprint=fingerprint)
-    groups = {"noise": Noise, "envelopes": Envelopes, "spectrum": RadialPower, "laws": Laws, "maps": Maps}
+    arrays: hdf5.Group = hdf5.load(path, "valid", fingerprint=fingerprint)
+    groups = {"noise": NoiseModel, "envelopes": Envelopes, "spectrum": RadialPower, "laws": SlowingLaws, "maps": Maps}
     arrays |= {name: kind(**arrays[name]) for name, kind in groups.items()}
     arrays["plate"] = MeasuredPlate.model_validate_json(arrays["plate"])
-    arrays["features"] = [_feature(own) for own in _in_order(arrays.get("features", {}))]
+    arrays["features"] = [_feature(arrays_of) for arrays_of in _in_order(arrays.get("features", {}))]
     arrays["indications"] = [
-        Indication(**own | {"feature": _feature(own["feature"]) if "feature" in own else None})
-        for own in _in_order(arrays["indications"])
+        Indication(**stored | {"feature": _feature(stored["feature"]) if "feature" in stored else None})
+        for stored in _in_order(arrays["indications"])
     ]
     return Screening(**arrays)

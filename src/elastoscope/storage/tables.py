@@ -5,9 +5,10 @@ import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from elastoscope.storage.atomic import write_bytes
+
+Cell = str | float | None
 
 
 def as_text(value: str) -> str:
@@ -15,13 +16,13 @@ def as_text(value: str) -> str:
     return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Cell) -> Cell:
     if isinstance(value, str):
         return as_text(value)
     return "" if value is None or math.isnan(value) else value
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Cell]]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         [columns, *([_cell(row.get(name)) for name in columns] for row in rows)]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from elastoscope.encoding import Document
 from elastoscope.errors import UserError
 from elastoscope.study.material import Material
 from elastoscope.study.physics import Physics
@@ -127,7 +128,7 @@ class Calibration(BaseModel):
     fundamental: Fundamental | None = None
 
     @property
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> Document:
         return self.model_dump(mode="json", exclude_unset=True)
 
 

@@ -97,12 +97,12 @@ class Cluster(Placement):
         return self.nodes and min(self.nodes, ranks)
 
     def placement(self, heavy: bool) -> Placement:
-        own = self.heavy if heavy else self.light
+        of_kind = self.heavy if heavy else self.light
         shared = [word for word in self.sbatch if heavy or not any(stands_for(word, n) for n in _FOR_MORE_CORES)]
-        return own.model_copy(update=self.named | own.named | {"sbatch": [*shared, *own.sbatch]})
+        return of_kind.model_copy(update=self.named | of_kind.named | {"sbatch": [*shared, *of_kind.sbatch]})
 
     def job_options(self, heavy: bool, ranks: int, megabytes_per_rank: int) -> list[str]:
-        """For sbatch: a job's size and its placement."""
+        """Return a job's size and its placement, as options of sbatch."""
         placement = self.placement(heavy)
         options = [f"--ntasks={ranks}", "--cpus-per-task=1", self._memory(placement, ranks, megabytes_per_rank)]
         if nodes := self.nodes_for(ranks):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from elastoscope.study.fields import FilePath, Name, Position, at_most_one, given
-from elastoscope.study.methods import Method, Positive
+from elastoscope.study.methods import MethodSettings, Positive
 from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.study.scan import Scan
 from elastoscope.study.structure import Box, Degrees, MeshFile, Shape
@@ -23,7 +23,7 @@ from elastoscope.study.units import (
 )
 
 
-class Damage(Shape):
+class SimulatedDamage(Shape):
     """A patch of `values` from a `corner` node, or one `value` in a disc, in a box or everywhere."""
 
     corner: Position | None = None
@@ -78,13 +78,13 @@ class Synthetic(Section):
     def refined(self, physics: Physics) -> Physics:
         structure = physics.with_absorbing_rate().structure
         time = physics.time
-        changes: dict[str, Any] = {"degree": self.degree or structure.degree}
+        changes: dict[str, object] = {"degree": self.degree or structure.degree}
         if self.mesh:
             changes |= {"mesh": self.mesh, "plate": None, "pipe": None, "stiffened_panel": None}
-        elif sheet := structure.plate or structure.pipe:
-            x, y, z = sheet.cells
+        elif waveguide := structure.plate or structure.pipe:
+            x, y, z = waveguide.cells
             cells = (x * self.refine, y * self.refine, z * self.refine_thickness)
-            changes["pipe" if structure.pipe else "plate"] = sheet.model_copy(update={"cells": cells})
+            changes["pipe" if structure.pipe else "plate"] = waveguide.model_copy(update={"cells": cells})
         elif panel := structure.stiffened_panel:
             changes["stiffened_panel"] = panel.model_copy(update={"cell_size": panel.cell_size / self.refine})
         finer = {"step": time.step / self.refine_time, "steps": time.steps * self.refine_time}
@@ -148,7 +148,7 @@ Measured = Annotated[
 
 
 class OwnObserve(Section):
-    """In place of the keys of these names under the study's `observe`."""
+    """These keys replace those of the same names under the study's `observe`."""
 
     band: tuple[Rate, Rate] | None = None
     taper: tuple[Instant, Instant] | None = None
@@ -156,7 +156,7 @@ class OwnObserve(Section):
 
 
 class Experiment(Section):
-    damages: list[Damage] = []
+    damages: list[SimulatedDamage] = []
     synthetic: Synthetic | None = None
     data: Measured | None = None
     baseline: Measured | None = None
@@ -168,7 +168,7 @@ class Experiment(Section):
     fields: list[FieldKind] = []
     """Those of unknown.fields that it seeks; all by default. Its damages may lie in the others too."""
     observe: OwnObserve | None = None
-    methods: dict[Name, Method] = Field(
+    methods: dict[Name, MethodSettings] = Field(
         default={}, json_schema_extra={"additionalProperties": {"type": ["object", "null"]}}
     )
     """Overrides of the study's methods, or further ones. `null` leaves one out."""
@@ -184,7 +184,7 @@ class Experiment(Section):
         return physics.model_copy(update={"unknown": unknown, "observe": observe})
 
     @property
-    def sought_damages(self) -> list[Damage]:
+    def sought_damages(self) -> list[SimulatedDamage]:
         return [damage for damage in self.damages if damage.field in (self.fields or [damage.field])]
 
     @model_validator(mode="after")

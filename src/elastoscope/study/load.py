@@ -23,7 +23,7 @@ _PLAIN = {
 }
 
 
-def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(path: Path, overrides: Mapping[str, object] | None = None) -> Study:
     raw = _merged(read_yaml(path), overrides or {})
     try:
         units = Units.model_validate(raw.get("units", {}))

@@ -177,7 +177,7 @@ class Material(Energy):
     def dictionary(self) -> dict[str, Energy]:
         if not self.energies:
             return {str(self.model): self}
-        inherited: dict[str, Any] = self.model_dump(include=set(ISOTROPIC_KEYS), exclude_none=True)
+        inherited: dict[str, object] = self.model_dump(include=set(ISOTROPIC_KEYS), exclude_none=True)
         return {
             name: energy.model_copy(update=inherited)
             if energy.isotropic and not given(energy, ISOTROPIC_KEYS)
@@ -187,9 +187,9 @@ class Material(Energy):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        own = self.model_dump(include=set(Energy.model_fields) - set(ISOTROPIC_KEYS), exclude_defaults=True)
-        if self.energies and own:
-            raise ValueError(f"with energies, move {', '.join(own)} into one of them")
+        energy_keys = self.model_dump(include=set(Energy.model_fields) - set(ISOTROPIC_KEYS), exclude_defaults=True)
+        if self.energies and energy_keys:
+            raise ValueError(f"with energies, move {', '.join(energy_keys)} into one of them")
         for name, energy in self.dictionary().items():
             try:
                 energy._check(self.single_density)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import Field, JsonValue, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from elastoscope.study.fields import FilePath
 from elastoscope.study.physics import ROW_ORDER, FieldKind, InnerProduct, Physics
@@ -74,7 +74,7 @@ class Stage(Section):
         return physics.model_copy(update={"observe": observe})
 
 
-class Method(Section):
+class MethodSettings(Section):
     algorithm: Literal["resesop", "resesop_kaczmarz", "landweber", "nesterov", "gauss_newton", "lbfgs"]
     directions: Count = 1
     cone_constant: Annotated[Annotated[Number, Field(ge=0, lt=1)] | Auto, _or_auto("a number in [0, 1)")] = "auto"
@@ -125,8 +125,10 @@ class Method(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        own = {key for keys in _OWN_KEYS.values() for key in keys} & set(self.model_dump(exclude_defaults=True))
-        if foreign := sorted(own - _OWN_KEYS[self.algorithm]):
+        algorithm_keys = {key for keys in _OWN_KEYS.values() for key in keys} & set(
+            self.model_dump(exclude_defaults=True)
+        )
+        if foreign := sorted(algorithm_keys - _OWN_KEYS[self.algorithm]):
             raise ValueError(f"{self.algorithm} takes no {', '.join(foreign)}")
         if self.penalty_unit == "noise" and self.algorithm != "lbfgs":
             raise ValueError(f"{self.algorithm} takes no penalty_unit")
@@ -158,7 +160,7 @@ class Method(Section):
         return getattr(self, _BOUNDS_KEYS[field])
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, JsonValue]:
         """The settings that belong to the algorithm itself."""
         return self.model_dump(include=_OWN_KEYS[self.algorithm])
 

@@ -1,6 +1,7 @@
 """Everything that defines the forward operator."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -37,7 +38,7 @@ _MOST_BACKGROUND = 0.5
 _SPAN_OF_NONLINEARITY = 4.0
 
 
-class Row(NamedTuple):
+class MapRow(NamedTuple):
     """What one row of α scales."""
 
     name: str
@@ -58,9 +59,14 @@ class Time(Section):
         return self.step * np.arange(self.steps + 1, dtype=np.float64)
 
 
+def band_centre(band: Iterable[float]) -> float:
+    """√(f₁f₂), where the band-pass has its peak."""
+    return math.sqrt(math.prod(band))
+
+
 def skirts(band: tuple[float, float]) -> tuple[float, float]:
     """The frequencies beyond which the filter of observe.band lets less than 2 % through."""
-    centre = math.sqrt(band[0] * band[1])
+    centre = band_centre(band)
     detuning = _SKIRT * (band[1] - band[0]) / 2
     top = detuning + math.hypot(detuning, centre)
     return centre**2 / top, top
@@ -227,10 +233,10 @@ class Physics(Section):
         return [name for name in self.material.dictionary() if name in (self.unknown.energies or [name])]
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[MapRow]:
         """α's rows: the sought energies, and then one for each other field."""
-        rows = [Row(name, "stiffness") for name in self.sought]
-        return rows + [Row(field, field) for field in ROW_ORDER[1:] if field in self.unknown.fields]
+        rows = [MapRow(name, "stiffness") for name in self.sought]
+        return rows + [MapRow(field, field) for field in ROW_ORDER[1:] if field in self.unknown.fields]
 
     def row_of(self, field: FieldKind) -> int:
         """The first of α's rows for a field that is sought."""
@@ -327,10 +333,10 @@ class Physics(Section):
         key = "unknown.fields: nonlinearity"
         if self.solver.small_strain:
             raise ValueError(f"{key} does nothing with solver.small_strain; leave that out")
-        if not self.structure.sheet or self.unknown.over not in ("thickness", "constant"):
+        if not self.structure.waveguide or self.unknown.over not in ("thickness", "constant"):
             raise ValueError(f"{key} needs a plate or a pipe, and `over: thickness` or `over: constant`")
         energies = self.material.dictionary().values()
-        if all(own.model == "st_venant_kirchhoff" or own.third_order == (0, 0, 0) for own in energies):
+        if all(energy.model == "st_venant_kirchhoff" or energy.third_order == (0, 0, 0) for energy in energies):
             raise ValueError(f"{key} scales the third-order constants, and this material has none; take murnaghan")
 
     def _check_harmonic(self) -> None:
@@ -362,15 +368,15 @@ class Physics(Section):
 
     def _check_delamination(self) -> None:
         key = "unknown.fields: delamination"
-        if not self.structure.sheet or self.unknown.over not in ("thickness", "constant"):
+        if not self.structure.waveguide or self.unknown.over not in ("thickness", "constant"):
             raise ValueError(f"{key} needs a plate or a pipe, and `over: thickness` or `over: constant`")
         if any(energy.model == "custom" for energy in self.material.dictionary().values()):
             raise ValueError(f"{key} needs energies that are not custom")
 
     def _check_thickness(self) -> None:
-        sheet = self.structure.sheet
+        waveguide = self.structure.waveguide
         key = "unknown.fields: thickness"
-        if not sheet or sheet.cells[2] > 1 or self.structure.holds_a_face:
+        if not waveguide or waveguide.cells[2] > 1 or self.structure.holds_a_face:
             raise ValueError(f"{key} needs a plate or a pipe with free faces, and one cell through it")
         if self.unknown.over not in ("thickness", "constant"):
             raise ValueError(f"{key} needs `over: thickness` or `over: constant`")

@@ -34,7 +34,7 @@ def check_option(option: str) -> None:
     if not re.fullmatch(r"--[a-z][a-z0-9-]*(=.*)?", option):
         raise ValueError(f"expected a long option such as --exclusive or --mail-type=FAIL, not {option!r}")
     typed = option.partition("=")[0]
-    if not (name := min((own for own in (*_OURS, *_RESERVED) if stands_for(option, own)), key=len, default=None)):
+    if not (name := min((our for our in (*_OURS, *_RESERVED) if stands_for(option, our)), key=len, default=None)):
         return
     shown = typed if typed == f"--{name}" else f"{typed} is short for --{name}, which"
     if name in _OURS:

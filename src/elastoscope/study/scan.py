@@ -29,10 +29,10 @@ def unit_in_si(text: str, quantity: str) -> tuple[float, float | None]:
     if quantity == "voltage":
         return to_si(text, "voltage"), None
     match = re.fullmatch(r"(.*?)\s*(?:/|\bper\b)\s*(m?V)\s*", text[:200])
-    own = (match[1] if match else text).replace("²", "^2")
+    cleaned = (match[1] if match else text).replace("²", "^2")
     if quantity == "acceleration":
-        own = re.sub(r"(?<![^\W\d])g\s*$", "standard_gravity", own)
-    return to_si(own, DIMENSION_OF[quantity]), _VOLTS[match[2]] if match else None
+        cleaned = re.sub(r"(?<![^\W\d])g\s*$", "standard_gravity", cleaned)
+    return to_si(cleaned, DIMENSION_OF[quantity]), _VOLTS[match[2]] if match else None
 
 
 def _not_zero(value: float) -> float:

@@ -9,7 +9,7 @@ from elastoscope.study.cluster import Cluster
 from elastoscope.study.experiments import Calibrate, Experiment, Noise, Prepare
 from elastoscope.study.fields import FilePath, Name
 from elastoscope.study.judging import Judging
-from elastoscope.study.methods import JobSize, Method, Stage
+from elastoscope.study.methods import JobSize, MethodSettings, Stage
 from elastoscope.study.physics import Physics
 from elastoscope.study.screening import Screen
 from elastoscope.study.units import Count, Number, Section
@@ -33,7 +33,7 @@ class Study(Physics):
     results: FilePath
     """The folder for all results."""
     title: str | None = None
-    methods: dict[Name, Method] = {}
+    methods: dict[Name, MethodSettings] = {}
     experiments: Annotated[dict[Name, Experiment], Field(min_length=1)]
     iterations_per_job: JobSize = "auto"
     mpi_ranks: Count = 1
@@ -62,10 +62,10 @@ class Study(Physics):
         merged = {}
         for name, experiment in experiments.items():
             merged[name] = {} if experiment is None else experiment
-            if isinstance(merged[name], dict) and isinstance(own := merged[name].get("methods", {}), dict):
+            if isinstance(merged[name], dict) and isinstance(of_experiment := merged[name].get("methods", {}), dict):
                 methods = {
                     key: shared[key] | value if isinstance(shared.get(key), dict) and isinstance(value, dict) else value
-                    for key, value in (shared | own).items()
+                    for key, value in (shared | of_experiment).items()
                     if value is not None or key not in shared
                 }
                 merged[name] = merged[name] | {"methods": methods}
@@ -87,13 +87,13 @@ class Study(Physics):
                 self._check_dispersion(f"experiments.{name}.calibrate")
             if not (self.sources or self.network) and experiment.calibrate and experiment.calibrate.to == "baseline":
                 raise ValueError(f"experiments.{name}.calibrate: without sources, calibrate with `to: dispersion`")
-            own = self._checked_view(experiment, f"experiments.{name}")
-            self._check_harmonic_data(experiment, own, f"experiments.{name}")
+            seen = self._checked_view(experiment, f"experiments.{name}")
+            self._check_harmonic_data(experiment, seen, f"experiments.{name}")
             for label, method in experiment.methods.items():
-                if method.hold_incoming and not own.unknown.incoming:
+                if method.hold_incoming and not seen.unknown.incoming:
                     raise ValueError(f"methods.{label}.hold_incoming: it needs unknown.incoming")
                 for index, stage in enumerate(method.stages):
-                    self._check_stage(stage, own, f"methods.{label}.stages[{index}]")
+                    self._check_stage(stage, seen, f"methods.{label}.stages[{index}]")
         if self.screening:
             self._check_screening(self.screening)
         if (self.cluster.nodes or 1) > self.mpi_ranks:
@@ -175,7 +175,7 @@ class Study(Physics):
             raise ValueError(f"{key}.window: it holds no time step of observe.window")
 
     def _check_dispersion(self, key: str) -> None:
-        if not (self.structure.sheet and self.observe.band):
+        if not (self.structure.waveguide and self.observe.band):
             raise ValueError(f"{key}: `to: dispersion` needs a plate or a pipe, and observe.band")
 
     @property

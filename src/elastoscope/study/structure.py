@@ -33,7 +33,7 @@ class Box(Section):
 
     @classmethod
     def between(cls, lower: ArrayLike, upper: ArrayLike) -> "Box":
-        """Without the last digits of computed corners."""
+        """Build a box from computed corners, without their last digits."""
         low, high = ([float(f"{value:.12g}") + 0 for value in np.ravel(corner)] for corner in (lower, upper))
         return cls(lower=low, upper=high)
 
@@ -189,17 +189,20 @@ class Structure(Section):
     absorbing: Absorbing | None = None
 
     def with_wall(self, wall: float, kept: str) -> Self:
-        """Of a plate or a pipe. The face `kept`, top or bottom, stays where it is."""
-        sheet = self.sheet
-        assert sheet
-        centre = (*sheet.centre[:2], sheet.centre[2] + (sheet.size[2] - wall) / (2 if kept == "top" else -2))
+        """Give a plate or a pipe this wall. The face `kept`, top or bottom, stays where it is."""
+        waveguide = self.waveguide
+        assert waveguide
+        centre = (
+            *waveguide.centre[:2],
+            waveguide.centre[2] + (waveguide.size[2] - wall) / (2 if kept == "top" else -2),
+        )
         if self.pipe:
             return self.model_copy(update={"pipe": self.pipe.model_copy(update={"wall": wall, "centre": centre})})
-        plate = sheet.model_copy(update={"size": (*sheet.size[:2], wall), "centre": centre})
+        plate = waveguide.model_copy(update={"size": (*waveguide.size[:2], wall), "centre": centre})
         return self.model_copy(update={"plate": plate})
 
     @property
-    def sheet(self) -> Plate | None:
+    def waveguide(self) -> Plate | None:
         """The plate, or the pipe unrolled."""
         return self.pipe.unrolled if self.pipe else self.plate
 
@@ -215,7 +218,7 @@ class Structure(Section):
     @model_validator(mode="after")
     def _one_body(self) -> Self:
         exactly_one(self, "plate", "pipe", "stiffened_panel", "mesh")
-        if not self.sheet and self.degree.plane != self.degree.thickness:
+        if not self.waveguide and self.degree.plane != self.degree.thickness:
             raise ValueError(
                 "degree: only a plate or a pipe takes different degrees in the plane and through the thickness"
             )

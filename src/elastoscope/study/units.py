@@ -70,7 +70,7 @@ def _parsed(unit: str) -> Any:
 def _respelt(unit: str) -> str:
     """pint's spelling of what labs write in any letter case. Nobody means millihertz by mhz, or an angle by mil."""
     unit = re.sub(r"^([kmg]?) ?(?:(?:s|sa|samples?) ?/ ?s(?:ec)?|sps)$", r"\1hz", unit.lower())
-    unit = re.sub(r"\b([kmg]?)(hz|pa)\b", lambda own: own[1].upper().replace("K", "k") + own[2].title(), unit)
+    unit = re.sub(r"\b([kmg]?)(hz|pa)\b", lambda match: match[1].upper().replace("K", "k") + match[2].title(), unit)
     return re.sub(r"\bmils?\b", "thou", re.sub(r"\b([mu]?)v\b", r"\1V", unit))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from elastoscope.encoding import marked_encoding
+from elastoscope.encoding import Document, marked_encoding
 from elastoscope.errors import UserError
 
 MAX_BYTES = 1_000_000
@@ -37,7 +37,7 @@ for _tag, _pattern in {
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path) -> Document:
     text = _read_text(path)
     try:
         _check_depth(text)

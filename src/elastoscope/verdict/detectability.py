@@ -1,21 +1,23 @@
-"""The smallest defect that would have been listed, at each place."""
+"""The smallest defect that an inversion would have listed, at each place.
+
+Let b be the defect's disc, H = ‖F′b‖² its size in the data, and P the penalties' slope along it. A contrast c comes
+out as c − P/H, and must clear both the map's threshold t and the noise σ:
+
+    c ≥ margin · P/H + max(blur · max(t, 6 · spread), margin · (6σ + δ √(τ² − 1))/√H)
+
+This is derived here for one disc in a linearised problem. The tests plant defects at this limit.
+"""
 
 import math
 
 import numpy as np
 
+from elastoscope.criteria.verdict import DETECTION, LISTING
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.verdict.evidence import Evidence
-from elastoscope.verdict.significance import SIGNIFICANT
 
-# A small defect comes out wider than it is, and partly in the other rows, so its peak is up to this much lower.
-_BLUR = 4.0
-# A few random probes give the size in the data to about a quarter, and the noise may work against the defect.
-_MARGIN = 1.5
 _SMOOTHING_ROUNDS = 2
-# Of the energy of a patch's harmonic. Most of it runs on with the wave, so the ring's forces can make it too.
-IMITATED_OF_A_HARMONIC = 0.75
 
 
 def _as_loss(linear: Floats | float) -> Floats:
@@ -25,18 +27,17 @@ def _as_loss(linear: Floats | float) -> Floats:
 
 def smallest_listed(threshold: float) -> float:
     """What an inversion's blur and its threshold ask of a small defect, however clean the data are."""
-    return float(_as_loss(_BLUR * threshold))
+    return float(_as_loss(DETECTION.blur * threshold))
 
 
 def smallest_seen(evidence: Evidence, diameter: float, is_a_gain: bool = False, imitated: float = 0.0) -> Floats:
     """For each point, the least loss in α's first row in a disc around it. Infinite where nothing is seen.
 
-    Let b be the disc, H = ‖F′b‖² and P the penalties' slope along b. A departure c then comes out as c − P/H. To be
-    listed, that must clear the threshold, the map's scatter and the noise. A gain of nonlinearity acts just so.
+    A gain of nonlinearity acts as a loss does.
     The share of H that the ring's forces imitate does not hold against the penalties.
     """
     grid = evidence.grid
-    probes = evidence.probes
+    sensitivities = evidence.sensitivities
     method = evidence.method
     fit = evidence.fit
     places, column = np.unique(grid.points[:, :2], axis=0, return_inverse=True)
@@ -50,24 +51,31 @@ def smallest_seen(evidence: Evidence, diameter: float, is_a_gain: bool = False, 
     # The grid's discs are coarse, so they are scaled to the true area.
     count = discs.sum(axis=1).max()
     share = min(1.0, math.pi / 4 * diameter**2 / (count * grid.spacing**2)) if grid.spacing else 1.0
-    squares = np.sum([over_discs(share * probe[0] / np.sqrt(probes.caution)) ** 2 for probe in probes.white], axis=0)
+    squares = np.sum(
+        [over_discs(share * gradient[0] / np.sqrt(sensitivities.caution)) ** 2 for gradient in sensitivities.white],
+        axis=0,
+    )
     curvature = grid.smoothed(squares[None], _SMOOTHING_ROUNDS)[0] * evidence.sought
 
     slope = np.zeros(len(curvature))
     if method.penalty_unit == "noise":
         rim_per_point = 4 / math.sqrt(count)
         slope = (
-            share * over_discs(probes.penalty_weights[0]) * (method.sparsity + rim_per_point * method.total_variation)
+            share
+            * over_discs(sensitivities.penalty_weights[0])
+            * (method.sparsity + rim_per_point * method.total_variation)
         )
-    in_data = SIGNIFICANT * evidence.noise
+    in_data = LISTING.significant * evidence.noise
     if fit.stopped_by == "discrepancy" and fit.delta and fit.tau:
         # The run ends at τδ, and leaves whatever hides between δ and that.
         in_data += fit.delta * math.sqrt(fit.tau**2 - 1)
-    in_map = _BLUR * max(evidence.threshold * evidence.spans[0], SIGNIFICANT * float(evidence.scatter[0]))
+    in_map = DETECTION.blur * max(
+        evidence.threshold * evidence.spans[0], LISTING.significant * float(evidence.spread[0])
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         shrinkage = slope / ((1 - imitated) * curvature)
-        linear = _MARGIN * shrinkage + np.maximum(in_map, _MARGIN * in_data / np.sqrt(curvature))
+        linear = DETECTION.margin * shrinkage + np.maximum(in_map, DETECTION.margin * in_data / np.sqrt(curvature))
         # However strong the wave is where it enters, the ring's forces take over a part of a defect there.
-        linear = np.maximum(linear, probes.caution * in_map)
+        linear = np.maximum(linear, sensitivities.caution * in_map)
         smallest = linear if is_a_gain else _as_loss(linear)
     return np.where(curvature > 0, smallest, np.inf)

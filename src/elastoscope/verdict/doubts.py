@@ -6,41 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from elastoscope.criteria.screening import WALL
+from elastoscope.criteria.verdict import SOUND
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text, quantity_text
 from elastoscope.storage.assessment_file import Outcome
-from elastoscope.storage.screening_file import MOST_TEXTURE, Indication
+from elastoscope.storage.screening_file import Indication
 from elastoscope.verdict.facts import Facts, StatedDefect, WindowVerdict
 
-
-@dataclass(frozen=True)
-class Criteria:
-    explained: float = 1.2
-    """The most residual, over δ. That is itself an estimate, and no model is exact."""
-    exact: float = 1e-5
-    """Data without noise count as explained to this share of their norm."""
-    misfit: float = 2.0
-    """The most that a screening may leave, over the noise's power. In an intact scan it leaves about 0.6."""
-    blind: float = 0.05
-    """The share of the judged area that may be blind. A scan's corners always are."""
-    speeds_of_a_metal: float = 0.04
-    speeds_of_a_laminate: float = 0.12
-    """Another alloy or batch changes the speeds by up to this."""
-    texture_of_a_laminate: float = 3.0
-    """Its speeds vary this many times as much from place to place as a metal's."""
-    wall_since_baseline: float = 0.01
-    """The temperature alone passes for less than this share of the wall."""
-    speeds_since_baseline: float = 0.025
-    """About 100 K, in aluminium."""
-    nonlinearity_of_a_metal: tuple[float, float] = (0.4, 1.6)
-    """As factors on the given one. The published constants of aluminium's alloys lie within these."""
-    fundamental: float = 0.1
-    """The share of the wave that drives a harmonic which may be left unexplained. Its error counts twice."""
-    harmonic: float = 0.06
-    """The share of a measured harmonic that may be left beside the noise. Nearly all of it is the source's own."""
-
-
-CRITERIA = Criteria()
 _UNFINISHED = {
     "max_iterations": "it was cut off before it converged; raise max_iterations",
     "non_finite": "the method broke down; give it bounds, or take another",
@@ -61,7 +34,7 @@ class Doubt(ABC):
 
     @abstractmethod
     def text(self, metres: float) -> str:
-        """To follow "but". `metres` is the study's unit of length."""
+        """The text follows the word "but". `metres` is the study's unit of length."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +79,7 @@ class UnexplainedFundamental(Doubt):
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
         found = facts.calibration.fundamental
-        if found and found.unexplained > CRITERIA.fundamental:
+        if found and found.unexplained > SOUND.fundamental:
             yield cls(found.unexplained)
 
     def text(self, metres: float) -> str:
@@ -119,7 +92,7 @@ class OtherNonlinearity(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        least, most = CRITERIA.nonlinearity_of_a_metal
+        least, most = SOUND.nonlinearity_of_a_metal
         if facts.absolute and not least <= facts.nonlinearity <= most:
             yield cls(facts.nonlinearity)
 
@@ -138,10 +111,10 @@ class UnexplainedData(Doubt):
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
         for fit in facts.fits:
-            allowed = max(CRITERIA.explained, fit.tau or 0) * (fit.delta or 0)
+            allowed = max(SOUND.explained, fit.tau or 0) * (fit.delta or 0)
             if facts.calibration.fundamental:
-                allowed = math.hypot(allowed, CRITERIA.harmonic * facts.data_norm)
-            explained = fit.explains_damage or fit.residual <= max(allowed, CRITERIA.exact * facts.data_norm)
+                allowed = math.hypot(allowed, SOUND.harmonic * facts.data_norm)
+            explained = fit.explains_damage or fit.residual <= max(allowed, SOUND.exact * facts.data_norm)
             if fit.delta is not None and not explained:
                 yield cls(fit.residual, fit.delta)
 
@@ -152,7 +125,7 @@ class UnexplainedData(Doubt):
 
 def _left_open(facts: Facts) -> list[tuple[Indication, Outcome]]:
     pairs = zip(facts.screening.indications if facts.screening else [], facts.outcomes, strict=True)
-    return [(own, outcome) for own, outcome in pairs if outcome in ("open", "unconfirmed")]
+    return [(indication, outcome) for indication, outcome in pairs if outcome in ("open", "unconfirmed")]
 
 
 @dataclass(frozen=True)
@@ -162,8 +135,8 @@ class DarkArea(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        dark = [own for own, _ in _left_open(facts) if own.dark]
-        return map(cls, sorted(dark, key=lambda own: -own.extent.prod()))
+        dark = [indication for indication, _ in _left_open(facts) if indication.dark]
+        return map(cls, sorted(dark, key=lambda indication: -indication.extent.prod()))
 
     def text(self, metres: float) -> str:
         size = " × ".join(quantity_text(length * metres, "m") for length in self.indication.extent)
@@ -195,16 +168,19 @@ class OpenIndication(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        for own, outcome in _left_open(facts):
-            if not own.dark:
-                window = next((window for window in facts.doubtful_windows if window.box.holds(own.position)), None)
-                yield cls(own, outcome == "unconfirmed", window)
+        for indication, outcome in _left_open(facts):
+            if not indication.dark:
+                window = next(
+                    (window for window in facts.doubtful_windows if window.box.holds(indication.position)), None
+                )
+                yield cls(indication, outcome == "unconfirmed", window)
 
     def text(self, metres: float) -> str:
-        own = self.indication
-        what = f"the indication at {place_text(own.position, metres)}, with a significance of {own.significance:.0f}"
-        if own.rings:
-            return f"a spot at {place_text(own.position, metres)} rings as a small damage would; inspect it"
+        indication = self.indication
+        place = place_text(indication.position, metres)
+        what = f"the indication at {place}, with a significance of {indication.significance:.0f}"
+        if indication.rings:
+            return f"a spot at {place} rings as a small damage would; inspect it"
         if not self.was_inverted:
             return f"{what}, is faint and was not inverted"
         said = f". Its window says: {self.window.reason.removesuffix('.')}" if self.window else ""
@@ -263,7 +239,7 @@ class UnevenWall(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        most = MOST_TEXTURE * (1 if facts.is_metal else CRITERIA.texture_of_a_laminate)
+        most = WALL.most_texture * (1 if facts.is_metal else SOUND.texture_of_a_laminate)
         if facts.screening and facts.screening.roughness > most and not _is_corroded(facts):
             yield cls(facts.screening.roughness)
 
@@ -277,7 +253,7 @@ class NoSoundWaves(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        if facts.screening and facts.screening.misfit > CRITERIA.misfit and not _is_corroded(facts):
+        if facts.screening and facts.screening.misfit > SOUND.misfit and not _is_corroded(facts):
             yield cls(facts.screening.misfit)
 
     def text(self, metres: float) -> str:
@@ -306,7 +282,7 @@ class OtherSpeeds(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        if abs(facts.speed_change) > (CRITERIA.speeds_of_a_metal if facts.is_metal else CRITERIA.speeds_of_a_laminate):
+        if abs(facts.speed_change) > (SOUND.speeds_of_a_metal if facts.is_metal else SOUND.speeds_of_a_laminate):
             yield cls(facts.speed_change)
 
     def text(self, metres: float) -> str:
@@ -335,7 +311,7 @@ class ThinnerThanBaseline(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        if -facts.calibration.wall_change > CRITERIA.wall_since_baseline:
+        if -facts.calibration.wall_change > SOUND.wall_since_baseline:
             yield cls(-facts.calibration.wall_change)
 
     def text(self, metres: float) -> str:
@@ -351,7 +327,7 @@ class DriftBeyondTemperature(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        if abs(facts.calibration.drift) > CRITERIA.speeds_since_baseline:
+        if abs(facts.calibration.drift) > SOUND.speeds_since_baseline:
             yield cls(facts.calibration.drift)
 
     def text(self, metres: float) -> str:
@@ -368,10 +344,10 @@ class ChangedTransducer(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        for number, own in enumerate(facts.calibration.transducers, 1):
-            if own.since_baseline and not own.usable:
-                yield cls(number, own.state)
-            elif own.stands_out:
+        for number, transducer in enumerate(facts.calibration.transducers, 1):
+            if transducer.since_baseline and not transducer.usable:
+                yield cls(number, transducer.state)
+            elif transducer.stands_out:
                 yield cls(number, "changed in its gain or its delay")
 
     def text(self, metres: float) -> str:
@@ -404,7 +380,7 @@ class BlindArea(Doubt):
 
     @classmethod
     def of(cls, facts: Facts) -> Iterator[Self]:
-        if facts.blind > CRITERIA.blind:
+        if facts.blind > SOUND.blind:
             remedy = "add sources or sensors"
             if facts.defect.of_nonlinearity:
                 remedy = "drive harder"

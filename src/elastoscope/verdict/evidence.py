@@ -5,16 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from elastoscope.criteria.verdict import LISTING
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats
-from elastoscope.study.methods import Method
-from elastoscope.verdict.probes import Probes
+from elastoscope.study.methods import MethodSettings
+from elastoscope.verdict.sensitivities import Sensitivities
 
 # From the median of the absolute deviations to the standard deviation of normal values.
 _MEDIAN_TO_DEVIATION = 1.4826
-_FEWEST_POINTS_FOR_A_SCATTER = 50
-# As a share of the threshold, which itself stands for how much a sound structure may vary.
-_MOST_SCATTER = 0.5
 
 
 def robust_deviation(values: Floats) -> float:
@@ -38,38 +36,38 @@ class Fit:
 class Evidence:
     grid: Grid
     alpha: Floats
-    method: Method
+    method: MethodSettings
     fit: Fit
-    probes: Probes
+    sensitivities: Sensitivities
     judged: np.ndarray
     """For each of the grid's points, whether the verdict speaks for it."""
     sought: np.ndarray
     """For each point, whether the method was free to change α there."""
     threshold: float
     """The least departure of α that is listed."""
-    calm: np.ndarray | bool = True
-    """The points that the map's scatter is measured at. In a window, most others belong to its indication."""
+    undisturbed: np.ndarray | bool = True
+    """The points that the map's spread is measured at. In a window, most others belong to its indication."""
     spans: Floats = field(default_factory=lambda: np.ones(1))
     """For each row or for all, the factor on the threshold."""
 
     @cached_property
     def noise(self) -> float:
         """The residual's standard deviation along any one pattern that α can make. It includes the model's error."""
-        return self.probes.noise_per_direction(self.fit.residual)
+        return self.sensitivities.noise_per_direction(self.fit.residual)
 
     @cached_property
-    def scatter(self) -> Floats:
+    def spread(self) -> Floats:
         """For each row, what smooth errors of the model do to the map. A rough damage must not be its own yardstick."""
-        return np.minimum(self._spread, _MOST_SCATTER * self.threshold * self.spans)
+        return np.minimum(self._deviation, LISTING.most_spread * self.threshold * self.spans)
 
     @property
     def unevenness(self) -> float:
         """Above 1, the map strays further than such errors would make it."""
-        return float(np.max(self._spread / self.spans) / (_MOST_SCATTER * self.threshold))
+        return float(np.max(self._deviation / self.spans) / (LISTING.most_spread * self.threshold))
 
     @cached_property
-    def _spread(self) -> Floats:
-        values = self.alpha[:, self.judged & self.sought & self.calm]
-        if values.shape[1] < _FEWEST_POINTS_FOR_A_SCATTER:
+    def _deviation(self) -> Floats:
+        values = self.alpha[:, self.judged & self.sought & self.undisturbed]
+        if values.shape[1] < LISTING.fewest_points_for_a_spread:
             return np.zeros(len(values))
         return np.array([robust_deviation(row) for row in values])

@@ -48,7 +48,7 @@ class Facts:
     shaded: Sequence[Floats] = ()
     """The places of patches that may stand for something in a dark area."""
     unevenness: float = 0.0
-    """The scatter of an inversion's map, over the most that smooth errors give."""
+    """The spread of an inversion's map, over the most that smooth errors give."""
     speed_change: float = 0.0
     """How much faster the waves are than in the plate that was given, or in the thinner one that was found."""
     nonlinearity: float = 1.0

@@ -5,39 +5,34 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from elastoscope.criteria.screening import WALL
+from elastoscope.criteria.verdict import SIZING
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import local_mean
 from elastoscope.scales import measurement_text, quantity_text
 from elastoscope.storage.assessment_file import WHOLE_WALL, ListedDamage
-from elastoscope.storage.screening_file import CLEARLY_THINNER, MOST_TEXTURE, THINNEST_MAPPED, Screening
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.physics import Physics
 from elastoscope.verdict.rows import bounded
-
-# In wavelengths: the standard deviation of the mean that keeps a map's grain out of its least wall.
-_FOOTPRINT = 0.2
-# The thinnest place is the middle of the hollow that reaches this share of the greatest loss.
-_HOLLOW = 0.85
-# As a share of the way from the mean wall to the least: how much of a hollow the waves may blur away.
-_BLUR = 0.2
 
 
 def general_loss(screening: Screening, physics: Physics, wall: Floats, inverted: bool) -> ListedDamage:
     """`wall` is (x, y), as a share of the given one. An even loss lies in the middle, a rough one where it is worst."""
-    assert screening.plate.wall and physics.structure.sheet
-    sheet = physics.structure.sheet
+    assert screening.plate.wall and physics.structure.waveguide
+    waveguide = physics.structure.waveguide
     deviation = screening.plate.wall.deviation
     corners = screening.area.corners
     position, least = corners.mean(axis=0), screening.mean_wall
     if screening.is_rough:
         position, least = _thinnest(screening, wall)
-    uncertainty = math.hypot(least * deviation, _BLUR * (screening.mean_wall - least))
-    over_model = screening.thickness / sheet.size[2]
+    uncertainty = math.hypot(least * deviation, SIZING.hollow_blur * (screening.mean_wall - least))
+    over_model = screening.thickness / waveguide.size[2]
     damage = ListedDamage(
         row=WHOLE_WALL,
-        position=np.append(position, sheet.centre[2]),
+        position=np.append(position, waveguide.centre[2]),
         extent=np.ptp(corners, axis=0),
         peak=least,
-        significance=abs(math.log(least)) / math.hypot(deviation, MOST_TEXTURE * screening.is_rough),
+        significance=abs(math.log(least)) / math.hypot(deviation, WALL.most_texture * screening.is_rough),
         position_uncertainty=screening.wavelength / 2 if screening.is_rough else 0.0,
         value_uncertainty=uncertainty,
         remaining=least * over_model,
@@ -45,14 +40,14 @@ def general_loss(screening: Screening, physics: Physics, wall: Floats, inverted:
         screened=not inverted,
         kind="thinning",
     )
-    return bounded(damage, (least, None)) if least <= THINNEST_MAPPED else damage
+    return bounded(damage, (least, None)) if least <= WALL.thinnest_mapped else damage
 
 
 def _thinnest(screening: Screening, wall: Floats) -> tuple[Floats, float]:
     known = np.isfinite(wall)
-    widths = _FOOTPRINT * screening.wavelength / screening.pitch
+    widths = SIZING.corrosion_footprint * screening.wavelength / screening.pitch
     loss = np.where(known, 1 - local_mean(np.nan_to_num(wall), known, widths), 0)
-    labels, _ = ndimage.label(loss >= _HOLLOW * loss.max())
+    labels, _ = ndimage.label(loss >= SIZING.hollow * loss.max())
     hollow = (labels == labels.flat[loss.argmax()]).ravel()
     return screening.points[hollow].mean(axis=0), float(1 - loss.max())
 
@@ -67,7 +62,7 @@ def wall_notes(screening: Screening, is_metal: bool, metres: float) -> list[str]
     mean = measurement_text(value or 0, uncertainty or 0, "m")
     given = quantity_text(screening.thickness * metres, "m")
     if not screening.has_lost_wall:
-        least = 1 - math.exp(-CLEARLY_THINNER * wall.deviation)
+        least = 1 - math.exp(-WALL.clearly_thinner * wall.deviation)
         return [f"The scan implies a wall of {mean}; an even loss below {least:.0%} would not be listed."]
     if screening.is_rough:
         return [f"The wall is corroded all over: {mean} of the given {given} are left on average."]

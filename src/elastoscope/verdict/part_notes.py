@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from elastoscope.criteria.features import EDGE
 from elastoscope.geometry.features import accepting
 from elastoscope.scales import quantity_text
-from elastoscope.storage.screening_file import EDGE_RIM, Screening
+from elastoscope.storage.screening_file import Screening
 from elastoscope.study.units import Units
 
 _MOST_FLAGS = 6
@@ -12,16 +13,16 @@ _MOST_FLAGS = 6
 
 def part_notes(screening: Screening, units: Units) -> list[str]:
     notes = []
-    unnamed = [own for own in screening.all_features[len(screening.features) :] if own.kind != "crack"]
+    unnamed = [feature for feature in screening.all_features[len(screening.features) :] if feature.kind != "crack"]
     if unnamed:
-        kinds = " or ".join(dict.fromkeys(f"a {own.kind}" for own in unnamed))
-        flags = " ".join(accepting(own, units.length) for own in unnamed[:_MOST_FLAGS])
+        kinds = " or ".join(dict.fromkeys(f"a {item.kind}" for item in unnamed))
+        flags = " ".join(accepting(item, units.length) for item in unnamed[:_MOST_FLAGS])
         more = " (the report has more)" * (len(unnamed) > _MOST_FLAGS)
         notes.append(f"If what is listed as {kinds} belongs there, accept it with {flags}{more}.")
-    if holes := sum(own.kind == "hole" for own in screening.features):
+    if holes := sum(feature.kind == "hole" for feature in screening.features):
         notes.append(f"The {holes} named holes were modelled." if holes > 1 else "The named hole was modelled.")
-    if edges := sum(own.kind == "edge" for own in screening.features):
-        rim = quantity_text(EDGE_RIM * screening.wavelength * units.length, "m")
+    if edges := sum(feature.kind == "edge" for feature in screening.features):
+        rim = quantity_text(EDGE.rim * screening.wavelength * units.length, "m")
         notes.append(f"The part ends at {'an edge' if edges == 1 else 'edges'}, and its last {rim} are not judged.")
     if learned := screening.plate.learned:
         notes.append(

@@ -12,7 +12,6 @@ from elastoscope.verdict.facts import Facts
 
 Word = Literal["damage", "sound", "inconclusive"]
 
-DEFECT_WAVELENGTHS = 0.75
 _MOST_NAMED = 3
 
 
@@ -35,13 +34,15 @@ def conclude(damages: Sequence[ListedDamage], facts: Facts, metres: float, notes
         verdict = "sound"
         sentences = [_assurance(facts, metres)]
     sentences += [
-        f"Besides, {own.text(metres)}."
-        for own in doubts
-        if isinstance(own, UnknownUnit) and own.text(metres) not in " ".join(sentences)
+        f"Besides, {doubt.text(metres)}."
+        for doubt in doubts
+        if isinstance(doubt, UnknownUnit) and doubt.text(metres) not in " ".join(sentences)
     ]
-    unnamed = [own for own in doubts if isinstance(own, DarkArea) and own.text(metres) not in " ".join(sentences)]
+    unnamed = [
+        doubt for doubt in doubts if isinstance(doubt, DarkArea) and doubt.text(metres) not in " ".join(sentences)
+    ]
     if unnamed:
-        places = ", ".join(place_text(own.indication.position, metres) for own in unnamed[:_MOST_NAMED])
+        places = ", ".join(place_text(item.indication.position, metres) for item in unnamed[:_MOST_NAMED])
         more = f" and {len(unnamed) - _MOST_NAMED} more" * (len(unnamed) > _MOST_NAMED)
         sentences.append(f"The scan is also dark at {places}{more}.")
     return Conclusion(verdict, " ".join([*sentences, *notes]))
@@ -52,13 +53,13 @@ def _of_damages(damages: Sequence[ListedDamage], doubts: list[Doubt], metres: fl
     first = damages[0]
     found = f"{len(damages)} damages stand out, the most significant" if damages[1:] else "One damage stands out"
     found += f" at {place_text(first.position, metres)}, with a significance of {first.significance:.0f}"
-    if spoiling := [own for own in doubts if own.spoils_values]:
+    if spoiling := [doubt for doubt in doubts if doubt.spoils_values]:
         found += f", but the list and its values are rough, since {spoiling[0].text(metres)}"
     # A damage casts a shadow and rings, so blind and faint places beside it are no news.
-    places = [own for own in doubts if not (own.spoils_values or isinstance(own, BlindArea | FaintPatch))]
-    sentences = [f"{found}.", *(f"Besides, {own.text(metres)}." for own in places[:1])]
+    places = [doubt for doubt in doubts if not (doubt.spoils_values or isinstance(doubt, BlindArea | FaintPatch))]
+    sentences = [f"{found}.", *(f"Besides, {place.text(metres)}." for place in places[:1])]
     # The penalties and the ring's forces both take from it, which its uncertainty does not show.
-    if any(own.kind == "nonlinearity" and not math.isnan(own.peak) for own in damages):
+    if any(damage.kind == "nonlinearity" and not math.isnan(damage.peak) for damage in damages):
         sentences.append("The nonlinearity's true change may be larger: a faint one up to four times that listed.")
     return sentences
 

@@ -6,23 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from elastoscope.criteria.screening import WALL
+from elastoscope.criteria.verdict import KIND, SIZING
 from elastoscope.storage.assessment_file import UNSOUGHT_ROWS, ListedDamage
-from elastoscope.storage.screening_file import THINNEST_MAPPED, Indication, Screening
-from elastoscope.study.methods import Bounds, Method
+from elastoscope.storage.screening_file import Indication, Screening
+from elastoscope.study.methods import Bounds, MethodSettings
 from elastoscope.study.physics import FieldKind, Physics
 from elastoscope.verdict.rows import bounded, kind_of, on_the_true_wall
 
-# As shares of a departure: its error in a wide place, and in one that is a wavelength wide.
-_WIDE_ERROR, _NARROW_ERROR = 0.1, 0.5
-# Of an indication's exponent. In an independent solver's scans it is −1 to 0.2 for a mass, 0.4 to 1.85 for a soft
-# place, and 0.9 to 2.9 for a thin one.
-_SURELY_HEAVY, _RATHER_SOFT, _RATHER_THIN, _SURELY_THIN = 0.0, 0.85, 1.6, 1.9
-
 
 def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) -> list[FieldKind]:
-    """Of these, the likeliest first. A mass calms the surface, and a soft or a thin place moves more than the rest."""
+    """Order these fields, the likeliest first.
+
+    A mass calms the surface, and a soft or a thin place moves more than the rest.
+    """
     soft: list[FieldKind] = ["thickness", "delamination", "stiffness"]
-    if indication and indication.exponent < _RATHER_SOFT and not indication.heavy:
+    if indication and indication.exponent < KIND.rather_soft and not indication.heavy:
         soft = ["delamination", "stiffness", "thickness"]
     order: list[FieldKind] = ["density", *soft] if indication and indication.heavy else [*soft, "density"]
     return [field for field in order if field in fields]
@@ -30,27 +29,27 @@ def likely_fields(indication: Indication | None, fields: Sequence[FieldKind]) ->
 
 def looks_thin(indication: Indication, screening: Screening) -> bool:
     """Without a map of the wall, the amplitude does not tell thin from soft."""
-    return bool(screening.plate.wall and indication.exponent > _RATHER_THIN)
+    return bool(screening.plate.wall and indication.exponent > KIND.rather_thin)
 
 
-def _bounds(field: FieldKind, screening: Screening, method: Method) -> Bounds:
+def _bounds(field: FieldKind, screening: Screening, method: MethodSettings) -> Bounds:
     """The method's, or where the screening's bank of walls ends."""
     lower, upper = method.bounds_of(field)
-    end = float(screening.laws.alpha(field, screening.laws.slowing_by(THINNEST_MAPPED)))
+    end = float(screening.laws.alpha(field, screening.laws.slowing_by(WALL.thinnest_mapped)))
     return (lower, min(upper or end, end)) if end > 1 else (max(lower or 0, end), upper)
 
 
-def _as_feature(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
+def _as_feature(indication: Indication, screening: Screening, physics: Physics, method: MethodSettings) -> ListedDamage:
     """No field describes one. A crack or a hole has the least stiffness, and a line the α of its slowing."""
-    feature, sheet = indication.feature, physics.structure.sheet
-    assert feature and feature.kind != "edge" and sheet
+    feature, waveguide = indication.feature, physics.structure.waveguide
+    assert feature and feature.kind != "edge" and waveguide
     field = physics.rows[0].field
     lower, upper = _bounds(field, screening, method)
     slowing = indication.slowing if feature.kind == "line" else math.inf
     peak = float(np.clip(screening.laws.alpha(field, slowing), lower, upper))
     damage = ListedDamage(
         row=0,
-        position=np.append(indication.position, sheet.centre[2]),
+        position=np.append(indication.position, waveguide.centre[2]),
         extent=indication.extent,
         peak=peak,
         significance=indication.significance,
@@ -63,7 +62,7 @@ def _as_feature(indication: Indication, screening: Screening, physics: Physics, 
     return bounded(damage, (lower, upper))
 
 
-def as_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
+def as_damage(indication: Indication, screening: Screening, physics: Physics, method: MethodSettings) -> ListedDamage:
     if indication.feature:
         return _as_feature(indication, screening, physics, method)
     fields = physics.unknown.fields
@@ -77,15 +76,15 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
     lower, upper = _bounds(field, screening, method)
     peak = float(np.clip(screening.laws.alpha(field, indication.slowing), lower, upper))
     blur = (screening.wavelength / float(indication.extent.min())) ** 2
-    error = abs(peak - 1) * math.hypot(_WIDE_ERROR, _NARROW_ERROR * blur, 1 / indication.significance)
+    error = abs(peak - 1) * math.hypot(SIZING.wide_error, SIZING.narrow_error * blur, 1 / indication.significance)
     has_wall = field == "thickness" and screening.has_wall_map and not (indication.shade or screening.plate.learned)
-    is_evident = (field == "density" and exponent < _SURELY_HEAVY) or (has_wall and exponent > _SURELY_THIN)
+    is_evident = (field == "density" and exponent < KIND.surely_heavy) or (has_wall and exponent > KIND.surely_thin)
     is_known = is_evident or (field in ("thickness", "delamination") and not others)
-    sheet = physics.structure.sheet
-    assert sheet
+    waveguide = physics.structure.waveguide
+    assert waveguide
     damage = ListedDamage(
         row=physics.row_of(field),
-        position=np.append(indication.position, sheet.centre[2]),
+        position=np.append(indication.position, waveguide.centre[2]),
         extent=indication.extent,
         peak=peak,
         significance=indication.significance,
@@ -101,8 +100,10 @@ def as_damage(indication: Indication, screening: Screening, physics: Physics, me
     return on_the_true_wall(bounded(damage, (lower, upper)), screening, physics)
 
 
-def as_unsought_damage(indication: Indication, screening: Screening, physics: Physics, method: Method) -> ListedDamage:
-    """In a study that seeks none of the fields that a screening sees."""
+def as_unsought_damage(
+    indication: Indication, screening: Screening, physics: Physics, method: MethodSettings
+) -> ListedDamage:
+    """Make the row for a study that seeks none of the fields that a screening sees."""
     unknown = physics.unknown.model_copy(update={"fields": ["stiffness", "density"]})
     linear = physics.model_copy(update={"unknown": unknown})
     damage = as_damage(indication, screening, linear, method)

@@ -5,24 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastoscope.criteria.screening import INDICATION
+from elastoscope.criteria.verdict import DETECTION, LISTING, SOUND
 from elastoscope.geometry.damages import outside_sources
 from elastoscope.geometry.mesh import Floats
 from elastoscope.scales import place_text, quantity_text
 from elastoscope.storage.assessment_file import ListedDamage, Outcome, StoredAssessment
-from elastoscope.storage.screening_file import CLEAR, Indication, Screening
+from elastoscope.storage.screening_file import Indication, Screening
 from elastoscope.study.judging import Judging
-from elastoscope.study.methods import Method
+from elastoscope.study.methods import MethodSettings
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Box, Disc
-from elastoscope.verdict.doubts import CRITERIA
 from elastoscope.verdict.facts import Facts
 from elastoscope.verdict.general_loss import general_loss, wall_notes
 from elastoscope.verdict.part_notes import part_notes
-from elastoscope.verdict.rule import DEFECT_WAVELENGTHS, Conclusion, conclude
+from elastoscope.verdict.rule import Conclusion, conclude
 from elastoscope.verdict.screened_rows import as_damage, as_unsought_damage
-
-# In wavelengths: how far a damage's rim may lie from that of its indication.
-_NEAR = 0.75
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Findings:
 
 
 def defect_diameter(screening: Screening, judging: Judging) -> float:
-    return judging.defect_diameter or DEFECT_WAVELENGTHS * screening.wavelength
+    return judging.defect_diameter or DETECTION.defect_diameter * screening.wavelength
 
 
 def is_judged(screening: Screening, judging: Judging, points: Floats) -> np.ndarray:
@@ -68,7 +66,9 @@ def is_judged(screening: Screening, judging: Judging, points: Floats) -> np.ndar
 
 def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     """Whether the screening alone could not call the lit part of the scan sound, and has nothing clear to show."""
-    if screening.has_lost_wall or any(own.significance >= CLEAR for own in screening.indications):
+    if screening.has_lost_wall or any(
+        indication.significance >= INDICATION.clear for indication in screening.indications
+    ):
         return False
     if not screening.feels_the_back:
         return True
@@ -77,25 +77,29 @@ def is_blind(screening: Screening, physics: Physics, judging: Judging) -> bool:
     hidden = screening.at(screening.maps.hidden, points)
     judged = is_judged(screening, judging, points) & ~screening.at(screening.maps.dark, points)
     smallest = screening.smallest_seen(physics.rows[0].field, defect_diameter(screening, judging))
-    blind = np.sum(smallest.ravel()[judged] > judging.defect_contrast) > CRITERIA.blind * judged.sum()
-    return bool(blind and hidden.mean() <= CRITERIA.blind)
+    blind = np.sum(smallest.ravel()[judged] > judging.defect_contrast) > SOUND.blind * judged.sum()
+    return bool(blind and hidden.mean() <= SOUND.blind)
 
 
 def lies_at(indication: Indication, position: Floats, extent: Floats, wavelength: float) -> bool:
     gaps = np.abs(position[:2] - indication.position) - (extent + indication.extent) / 2
-    return bool(gaps.max() <= _NEAR * wavelength)
+    return bool(gaps.max() <= LISTING.near_its_indication * wavelength)
 
 
 def _outcome(indication: Indication, screening: Screening, seen: Seen) -> Outcome:
-    faint = indication.significance < CLEAR
-    holding = next((own.assessment for own in seen.inverted if own.box.holds(indication.position)), None)
+    faint = indication.significance < INDICATION.clear
+    holding = next(
+        (inversion.assessment for inversion in seen.inverted if inversion.box.holds(indication.position)), None
+    )
     if indication.feature:
         return "listed"
     if screening.is_corroded and not indication.dark:
         return "corroded"
     if not holding:
         return "open" if faint else "listed"
-    is_confirmed = any(lies_at(indication, own.position, own.extent, screening.wavelength) for own in holding.damages)
+    is_confirmed = any(
+        lies_at(indication, damage.position, damage.extent, screening.wavelength) for damage in holding.damages
+    )
     if indication.dark:
         # To be explained, all of it must have been seen through. Beside a damage, all of it must have been in view.
         near = Box.between(indication.position - indication.extent, indication.position + indication.extent)
@@ -110,11 +114,11 @@ def _outcome(indication: Indication, screening: Screening, seen: Seen) -> Outcom
 
 def _beside_linear_damage(damages: list[ListedDamage], screening: Screening) -> list[ListedDamage]:
     """It scatters the source's own harmonic and the fundamental, and the model has neither."""
-    clear = [own for own in screening.indications if own.significance >= CLEAR]
+    clear = [indication for indication in screening.indications if indication.significance >= INDICATION.clear]
     return [
         replace(damage, kind="unknown")
         for damage in damages
-        if not any(lies_at(own, damage.position, damage.extent, screening.wavelength) for own in clear)
+        if not any(lies_at(indication, damage.position, damage.extent, screening.wavelength) for indication in clear)
     ]
 
 
@@ -134,17 +138,20 @@ def speed_change(screening: Screening) -> float:
 
 
 def judge_screened(
-    screening: Screening, seen: Seen, physics: Physics, method: Method, judging: Judging, facts: Facts
+    screening: Screening, seen: Seen, physics: Physics, method: MethodSettings, judging: Judging, facts: Facts
 ) -> Findings:
     """`facts` are those of the inversions."""
     metres = physics.units.length
     # An inversion of the harmonic says nothing of what the screening shows.
     is_linear = physics.unknown.changes_speeds
-    outcomes = [_outcome(own, screening, seen if is_linear else Seen([], seen.unseen)) for own in screening.indications]
+    outcomes = [
+        _outcome(indication, screening, seen if is_linear else Seen([], seen.unseen))
+        for indication in screening.indications
+    ]
     pairs = list(zip(screening.indications, outcomes, strict=True))
     row_of = as_damage if is_linear else as_unsought_damage
-    listed = [row_of(own, screening, physics, method) for own, outcome in pairs if outcome == "listed"]
-    damages = [damage for own in seen.inverted for damage in own.assessment.damages]
+    listed = [row_of(indication, screening, physics, method) for indication, outcome in pairs if outcome == "listed"]
+    damages = [damage for inversion in seen.inverted for damage in inversion.assessment.damages]
     if listed and not is_linear:
         damages = _beside_linear_damage(damages, screening)
     damages += listed
@@ -161,9 +168,9 @@ def judge_screened(
         notes.append(f"The screening alone gives {count} of them." if seen.inverted else "No inversion has run.")
     if not damages:
         notes += [
-            f"An inversion round the {'dark area' if own.dark else 'faint indication'} at "
-            f"{place_text(own.position, metres)} finds it sound."
-            for own, outcome in pairs
+            f"An inversion round the {'dark area' if indication.dark else 'faint indication'} at "
+            f"{place_text(indication.position, metres)} finds it sound."
+            for indication, outcome in pairs
             if outcome == "explained"
         ]
     notes += part_notes(screening, physics.units)

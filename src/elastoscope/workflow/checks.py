@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh, carrier_mesh
 from elastoscope.geometry.damages import covers, true_alpha
 from elastoscope.geometry.grid import Grid, build_grid
 from elastoscope.geometry.layup import plies_follow_cells
@@ -28,6 +27,7 @@ from elastoscope.mechanics.estimates.sizing import (
     solver_kind,
 )
 from elastoscope.mechanics.material.moduli import cell_tensors
+from elastoscope.meshing import build_mesh, carrier_mesh
 from elastoscope.parameters.maps import mask_of
 from elastoscope.steps.start import earlier_result
 from elastoscope.storage.data_file import DataFile
@@ -53,7 +53,7 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Estimates:
     engine: Choice
     cells: int
     coefficients: int
@@ -72,7 +72,7 @@ def machine_megabytes() -> int:
     return min(total, int(text) if text.isdigit() else total) // 10**6
 
 
-def survey(study: Study, megabytes: int | None) -> Survey:
+def estimate(study: Study, megabytes: int | None) -> Estimates:
     """`megabytes` is what a job may take; None on a cluster that has not said."""
     engine, mesh = _engine_and_mesh(study, megabytes)
     physics = with_scheme(study.physics, engine.scheme)
@@ -86,7 +86,7 @@ def survey(study: Study, megabytes: int | None) -> Survey:
         key = f"experiments.{name}"
         simulation[name] = cost
         true_alpha(experiment.damages, grid, physics.rows, f"{key}.damages")
-        own = experiment.seen_in(physics)
+        seen = experiment.seen_in(physics)
         if synthetic := experiment.synthetic:
             if physics.structure.mesh and max(synthetic.refine, synthetic.refine_thickness) > 1:
                 raise UserError(
@@ -100,10 +100,10 @@ def survey(study: Study, megabytes: int | None) -> Survey:
             simulation[name] = _checked_cost(finer, finer_mesh, study.mpi_ranks, megabytes, key_of_finer)
         # A screening has checked its own, and alone it needs no clock.
         if not (study.screening and study.screening.invert == "nothing"):
-            _check_measurement(own, mesh, experiment)
+            _check_measurement(seen, mesh, experiment)
         _check_methods(study, grid, experiment, key)
     coefficients = len(grid.points) * len(physics.rows)
-    return Survey(engine, len(mesh.cells), coefficients, resolution(physics, mesh), cost, simulation)
+    return Estimates(engine, len(mesh.cells), coefficients, resolution(physics, mesh), cost, simulation)
 
 
 def _engine_and_mesh(study: Study, megabytes: int | None) -> tuple[Choice, Mesh]:
@@ -114,7 +114,7 @@ def _engine_and_mesh(study: Study, megabytes: int | None) -> tuple[Choice, Mesh]
     mesh = _checked_mesh(likely, study.mpi_ranks, megabytes, "structure")
     # An experiment's own harmonic decides the engine for all.
     views = (experiment.seen_in(study.physics) for experiment in study.experiments.values())
-    harmonic = next((own.observe for own in views if own.observe.harmonic), study.observe)
+    harmonic = next((view.observe for view in views if view.observe.harmonic), study.observe)
     engine = choose_engine(study.physics.model_copy(update={"observe": harmonic}), mesh)
     if (engine.scheme == "spectral") != is_spectral:
         mesh = build_mesh(with_scheme(study.physics, engine.scheme))
@@ -155,7 +155,7 @@ def _checked_cost(physics: Physics, mesh: Mesh, ranks: int, megabytes: int | Non
 
 
 def _check_plies(physics: Physics, mesh: Mesh) -> None:
-    if physics.time.scheme == "spectral" and physics.structure.sheet:
+    if physics.time.scheme == "spectral" and physics.structure.waveguide:
         return
     for name, energy in physics.material.dictionary().items():
         if not plies_follow_cells(mesh, energy):

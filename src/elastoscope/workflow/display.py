@@ -102,7 +102,7 @@ class Display(logging.Filter):
         """Follow the iterates, since the jobs that write them may be on other machines."""
         histories = [History(self._layout, run).catch_up(verify=False) for run in self._plan.runs.values()]
         for history in histories:
-            if history.rows and not history.verdict:
+            if history.rows and not history.termination:
                 say(f"{name_of(history)}  continues after iteration {len(history.rows) - 1}")
         ended = False
         while not ended:

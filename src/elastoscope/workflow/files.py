@@ -16,8 +16,10 @@ class Files:
         self.windows = [key for key, experiment in plan.experiments.items() if experiment.is_window]
 
     def figures(self) -> dict[str, str]:
-        """Each figure's file, and its kind."""
-        names = figure_names([own.name for own in self._plan.experiments.values() if not own.is_window])
+        """Return each figure's file, and its kind."""
+        names = figure_names(
+            [experiment.name for experiment in self._plan.experiments.values() if not experiment.is_window]
+        )
         return {
             str(self._layout.figures / f"{name}.{suffix}"): kind
             for name, (kind, _) in names.items()
@@ -68,15 +70,15 @@ class Files:
         return key_of(run.experiment) if run else key
 
     def mesh_of(self, key: str) -> str:
-        own = self._experiment_of(key)
-        return str(self._layout.stage(own, "mesh.h5") if own in self.windows else self._layout.mesh)
+        planned = self._experiment_of(key)
+        return str(self._layout.stage(planned, "mesh.h5") if planned in self.windows else self._layout.mesh)
 
     def data_of(self, key: str) -> str:
         """The data.h5 of an experiment or of a run."""
-        own = self._experiment_of(key)
-        if own in self.windows:
-            return str(self._layout.stage(own, "data.h5"))
-        return str(self._layout.data(self._plan.experiments[own].name))
+        planned = self._experiment_of(key)
+        if planned in self.windows:
+            return str(self._layout.stage(planned, "data.h5"))
+        return str(self._layout.data(self._plan.experiments[planned].name))
 
     def result_of(self, key: str) -> str:
         run = self._runs[key]

@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from elastoscope.errors import UserError
 from elastoscope.measurements.network.layout import with_network
-from elastoscope.measurements.signal_table import read_signal_table
 from elastoscope.mechanics.estimates.engine import with_scheme
+from elastoscope.readers.importing.signal_table import read_signal_table
 from elastoscope.scales import place_text, quantity_text
 from elastoscope.storage.screening_file import Screening
 from elastoscope.study.load import load_study
 from elastoscope.study.schema import Study
 from elastoscope.study.units import Units
-from elastoscope.workflow.checks import Survey, machine_megabytes, survey
+from elastoscope.workflow.checks import Estimates, estimate, machine_megabytes
 from elastoscope.workflow.screened import screened
 
 # The whole scan's wave is never simulated.
@@ -24,8 +23,8 @@ _ENGINES = {"implicit": "Firedrake's, implicit", "explicit": "Firedrake's, expli
 
 
 def checked_study(
-    path: Path, overrides: Mapping[str, Any] | None = None, megabytes: int | None = None, on_cluster: bool = False
-) -> tuple[Study, Survey]:
+    path: Path, overrides: Mapping[str, object] | None = None, megabytes: int | None = None, on_cluster: bool = False
+) -> tuple[Study, Estimates]:
     """The study with its signals read and its engine chosen."""
     study = load_study(path, overrides)
     limits = [limit for limit in (megabytes, study.memory_mb) if limit]
@@ -38,19 +37,19 @@ def checked_study(
             for source in study.sources
         ]
         study = study.model_copy(update={"sources": sources})
-        found = _survey(study, min(limits) if limits else None if on_cluster else machine_megabytes())
+        found = _estimates(study, min(limits) if limits else None if on_cluster else machine_megabytes())
         return study.model_copy(update={"time": with_scheme(study, found.engine.scheme).time}), found
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
 
 
-def _survey(study: Study, megabytes: int | None) -> Survey:
+def _estimates(study: Study, megabytes: int | None) -> Estimates:
     screening = screened(study)
     if not screening or study.inverts_whole:
-        return replace(survey(study, megabytes), screened=screening)
+        return replace(estimate(study, megabytes), screened=screening)
     if screening.largest:
-        return replace(survey(screening.largest.study, megabytes), screened=screening)
-    whole = survey(study, _UNLIMITED)
+        return replace(estimate(screening.largest.study, megabytes), screened=screening)
+    whole = estimate(study, _UNLIMITED)
     return replace(whole, inversion=replace(whole.inversion, megabytes=0, seconds=0), screened=screening)
 
 
@@ -65,31 +64,35 @@ def screening_text(screening: Screening, units: Units) -> str:
     ]
     lines += [f"  the source, at {place_text(disc.centre, units.length)}" for disc in screening.source_discs]
     for kind in ("edge", "hole"):
-        if number := sum(own.kind == kind for own in screening.features):
+        if number := sum(feature.kind == kind for feature in screening.features):
             lines.append(f"  {number} {'named ' * (kind == 'hole')}{kind}{'s' * (number > 1)}")
     if screening.has_lost_wall:
         wall = size([screening.mean_wall * screening.thickness])
         lines.append(f"  a {'rough' if screening.is_rough else 'thinner'} wall all over, of {wall}")
-    for own in screening.indications[:_MOST_SHOWN]:
-        what = "dark" if own.dark else f"significance {own.significance:.0f}"
-        what += f", a {own.feature.kind}" if own.feature else ""
-        lines.append(f"  at {place_text(own.position, units.length)}, {size(own.extent)}: {what}")
+    for indication in screening.indications[:_MOST_SHOWN]:
+        what = "dark" if indication.dark else f"significance {indication.significance:.0f}"
+        what += f", a {indication.feature.kind}" if indication.feature else ""
+        lines.append(f"  at {place_text(indication.position, units.length)}, {size(indication.extent)}: {what}")
     return "\n".join(lines + [f"  and {count - _MOST_SHOWN} more"] * (count > _MOST_SHOWN))
 
 
-def describe(study: Study, found: Survey) -> str:
-    own = found.screened
-    lines = [screening_text(own.screening, study.units)] if own and own.is_new else []
-    if not own or study.inverts_whole:
+def describe(study: Study, found: Estimates) -> str:
+    screened = found.screened
+    lines = [screening_text(screened.screening, study.units)] if screened and screened.is_new else []
+    if not screened or study.inverts_whole:
         return "\n".join([*lines, _model_text(study, found)])
-    if not own.largest:
+    if not screened.largest:
         return "\n".join([*lines, "Nothing is inverted."])
     return "\n".join(
-        [*lines, f"{len(own.windows)} window(s) to invert. The largest:", _model_text(own.largest.study, found)]
+        [
+            *lines,
+            f"{len(screened.windows)} window(s) to invert. The largest:",
+            _model_text(screened.largest.study, found),
+        ]
     )
 
 
-def _model_text(study: Study, found: Survey) -> str:
+def _model_text(study: Study, found: Estimates) -> str:
     cost = found.inversion
     resolution = found.resolution
     units = study.units

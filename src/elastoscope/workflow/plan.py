@@ -13,9 +13,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
-from elastoscope.measurements.recordings import files_of
+from elastoscope.meshing import build_mesh
 from elastoscope.plots.catalogue import figure_names
+from elastoscope.readers.importing.recordings import files_of
+from elastoscope.readers.references import pulled_in
 from elastoscope.screening.windows import Window
 from elastoscope.steps.history import History
 from elastoscope.steps.runs import ALGORITHMS
@@ -35,9 +36,8 @@ from elastoscope.storage.plan_file import (
     StopRules,
     WindowPlace,
 )
-from elastoscope.storage.references import pulled_in
 from elastoscope.study.experiments import Experiment
-from elastoscope.study.methods import STOPPING_KEYS, Method, Stage, Stagnation
+from elastoscope.study.methods import STOPPING_KEYS, MethodSettings, Stage, Stagnation
 from elastoscope.study.physics import Physics
 from elastoscope.study.schema import Study
 from elastoscope.workflow.files import Files
@@ -58,7 +58,7 @@ def _dump_physics(physics: Physics) -> Block:
     return {key: value for key, value in _dump(physics, {"solver": _RESULT_NEUTRAL}).items() if value != {}}
 
 
-def _stop(method: Method, experiment: Experiment) -> StopRules:
+def _stop(method: MethodSettings, experiment: Experiment) -> StopRules:
     exact = not (experiment.data or experiment.noise.level)
     stagnation = method.stagnation if exact or "stagnation" in method.model_fields_set else Stagnation()
     return StopRules(
@@ -112,7 +112,9 @@ class Plan:
             experiments={},
             runs={},
         )
-        self._methods = {name: list(own.methods) for name, own in study.experiments.items() if own.methods}
+        self._methods = {
+            name: list(experiment.methods) for name, experiment in study.experiments.items() if experiment.methods
+        }
         for name in self._methods:
             self._add_experiment(name, self._settings["mesh"])
         if self._screened and not study.inverts_whole:
@@ -134,7 +136,7 @@ class Plan:
         return Settings(units=units, physics=physics, mesh_fingerprint=fingerprint, fingerprint=fingerprint)
 
     def _fingerprint(self, settings: Any, paths: list[Any], output: Path) -> str:
-        """Of settings and the files that they name. `output` is the file that is made from them."""
+        """Fingerprint the settings and the files that they name. `output` is the file that is made from them."""
         files = {str(path): self._fingerprints.of_file(Path(path)) for path in paths if path}
         nested = [file for path in files for file in pulled_in(Path(path))]
         inputs = [*map(Path, files), *nested]
@@ -157,8 +159,13 @@ class Plan:
         chains = []
         for number, window in enumerate(found.windows, 1):
             first = f"{name}-window{number}"
-            later = {f"{first}-{own.study.unknown.fields[0]}": own for own in window.fallbacks}
-            chains.append([self._add_window(own, attempt, label) for own, attempt in ({first: window} | later).items()])
+            later = {f"{first}-{fallback.study.unknown.fields[0]}": fallback for fallback in window.fallbacks}
+            chains.append(
+                [
+                    self._add_window(attempt_name, attempt, label)
+                    for attempt_name, attempt in ({first: window} | later).items()
+                ]
+            )
         method = _dump(study.experiments[name].methods[label], STOPPING_KEYS)
         quick = bool(study.screening and study.screening.invert == "nothing")
         runs = [[run.fingerprint, run.stop.stored] for chain in chains for run in chain]
@@ -191,17 +198,17 @@ class Plan:
             paths.append(experiment.synthetic.mesh.file)
         described = _dump(experiment, {"methods"})
         fingerprint = self._fingerprint([mesh.fingerprint, described], paths, self.layout.data(name))
-        own: dict[str, Any] = {"experiment": described, "names": [name]}
+        slice_: dict[str, object] = {"experiment": described, "names": [name]}
         physics = experiment.seen_in(self._study.physics)
         if experiment.fields or experiment.observe:
-            own["physics"] = _dump_physics(physics)
+            slice_["physics"] = _dump_physics(physics)
         if self._screened:
             fingerprint = digest([fingerprint, self._screened.fingerprint, window and window.slowing])
-            own["screening"] = self._screened.fingerprint
+            slice_["screening"] = self._screened.fingerprint
         if window:
-            own |= {"window": window, "mesh_fingerprint": fingerprint}
-        own |= {"data_fingerprint": fingerprint, "fingerprint": fingerprint}
-        self._settings[key_of(name)] = mesh.model_copy(update=own)
+            slice_ |= {"window": window, "mesh_fingerprint": fingerprint}
+        slice_ |= {"data_fingerprint": fingerprint, "fingerprint": fingerprint}
+        self._settings[key_of(name)] = mesh.model_copy(update=slice_)
         target = experiment.calibrate.to if experiment.calibrate else None
         self.schedule.experiments[key_of(name)] = PlannedExperiment(
             name=name,
@@ -215,7 +222,7 @@ class Plan:
         )
 
     def _add_run(self, name: str, label: str, waiting: tuple[str, ...] = ()) -> PlannedRun:
-        """With its stages before it. `waiting` has the keys of the runs that start from this one."""
+        """Add a run, with its stages before it. `waiting` has the keys of the runs that start from this one."""
         key = key_of(name, label)
         experiment = self._experiments[name]
         if key in waiting:
@@ -249,7 +256,7 @@ class Plan:
             follows = self._enter(run.model_copy(update=changes), plain, stage).key
         return self._enter(run.model_copy(update={"follows": follows}), method)
 
-    def _run_fingerprint(self, name: str, method: Method, start: str) -> str:
+    def _run_fingerprint(self, name: str, method: MethodSettings, start: str) -> str:
         settings = [self._settings[key_of(name)].fingerprint, _dump(method, STOPPING_KEYS)]
         return self._fingerprints.of(settings, {method.start: start} if method.start else {})
 
@@ -264,14 +271,14 @@ class Plan:
         def has_iterates(start: str) -> bool:
             return self.layout.iterates(name, label, self._run_fingerprint(name, method, start)).exists()
 
-        own = digest([earlier.fingerprint, earlier.stop.stored])
-        if has_iterates(own) or not _is_result_of(Path(method.start), earlier):
-            return own
+        of_earlier = digest([earlier.fingerprint, earlier.stop.stored])
+        if has_iterates(of_earlier) or not _is_result_of(Path(method.start), earlier):
+            return of_earlier
         # Format version 1 named such a run by the α that it started from.
         former = _alpha_digest(Path(method.start))
-        return former if has_iterates(former) else own
+        return former if has_iterates(former) else of_earlier
 
-    def _enter(self, run: PlannedRun, method: Method, stage: Stage | None = None) -> PlannedRun:
+    def _enter(self, run: PlannedRun, method: MethodSettings, stage: Stage | None = None) -> PlannedRun:
         described = {
             "names": [run.experiment, run.method],
             "fingerprint": run.fingerprint,
@@ -294,7 +301,7 @@ class Plan:
 
     @property
     def fingerprint(self) -> str:
-        """Of all that a job's result depends on."""
+        """This covers all that a job's result depends on."""
         return digest([self._settings_files(), [run.stop.stored for run in self.schedule.runs.values()]])
 
     def store(self, has_jobs: bool = False) -> list[str]:
@@ -317,7 +324,7 @@ class Plan:
         notices = []
         for run in self.schedule.final_runs:
             planned = [*self.schedule.stages_before(run), run]
-            folders = [layout.iterates(run.experiment, run.method, own.fingerprint) for own in planned]
+            folders = [layout.iterates(run.experiment, run.method, planned_run.fingerprint) for planned_run in planned]
             if not folders[-1].exists() and set(folders[-1].parent.glob("*/")) - set(folders):
                 notices.append(
                     f"{run.experiment}/{run.method}: the physics, data or method changed, so it starts anew. "
@@ -371,7 +378,7 @@ class Plan:
             write_json(stop, run.stop.stored, keep_if_same=True)
             final = layout.run(run.experiment, run.method) / "result.h5"
             result = layout.stage(key, "handover.h5") if run.stage else final
-            if not (History(layout, run).catch_up().verdict and hdf5.is_current(result, run.fingerprint)):
+            if not (History(layout, run).catch_up().termination and hdf5.is_current(result, run.fingerprint)):
                 stop.touch()
 
 

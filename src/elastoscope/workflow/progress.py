@@ -69,7 +69,7 @@ class Bars:
         key = history.run.key
         if key not in self._runs:
             self._runs[key] = self._bars.add_task(name_of(history), total=history.stop.max_iterations, note="")
-        if history.verdict:
+        if history.termination:
             self._bars.remove_task(self._runs.pop(key))
             say(progress_line(history))
             return

@@ -13,7 +13,7 @@ from elastoscope.storage.layout import key_of
 from elastoscope.storage.plan_file import Budget, JobCost, Schedule
 from elastoscope.study.cluster import Cluster
 from elastoscope.study.schema import Study
-from elastoscope.workflow.checks import Survey
+from elastoscope.workflow.checks import Estimates
 
 # For the rules that solve waves, the work in gradients of each shot. Calibration and some methods vary most.
 _WORK = {"simulate": 1, "transducers": 4, "replay": 1, "sensitivity": 7, "prefit": 20, "calibrate": 40, "gradient": 25}
@@ -38,7 +38,7 @@ def _with_launcher_of_site(cluster: Cluster) -> Cluster:
     return cluster
 
 
-def budget_of(study: Study, found: Survey, on_cluster: bool) -> Budget:
+def budget_of(study: Study, found: Estimates, on_cluster: bool) -> Budget:
     if on_cluster:
         _refuse_overlong_jobs(study, found)
     costs = {key_of(name): cost for name, cost in found.simulation.items()} | {"inversion": found.inversion}
@@ -50,7 +50,7 @@ def budget_of(study: Study, found: Survey, on_cluster: bool) -> Budget:
     )
 
 
-def _refuse_overlong_jobs(study: Study, found: Survey) -> None:
+def _refuse_overlong_jobs(study: Study, found: Estimates) -> None:
     """A job stores nothing before its first gradient is done, so one that cannot finish would be tried in vain."""
     gradient = found.inversion.seconds * study.shots / 60
     jobs = {"a gradient": gradient, "mapping the sensitivity": _LEAST_WORK["sensitivity"] * gradient}
@@ -102,7 +102,7 @@ class Resources:
         return self._budget.costs[wildcards.experiment if rule == "simulate" else "inversion"]
 
     def megabytes(self, rule: str, wildcards: Any, attempt: int) -> int:
-        """Of all ranks together."""
+        """Return the memory of all ranks together."""
         estimate: float = self._cost(rule, wildcards).megabytes
         if rule not in _WORK:
             estimate = max(estimate / self._budget.ranks, _SERIAL_MEGABYTES if self._cluster else 0)
@@ -119,7 +119,7 @@ class Resources:
             minutes += gradient * self._plan.batch.iterations + self._plan.batch.seconds / 60
         return min(math.ceil(minutes * 2 ** (attempt - 1)), self._cluster.max_job_minutes)
 
-    def of(self, rule: str) -> dict[str, Any]:
+    def of(self, rule: str) -> dict[str, object]:
         """The arguments of the rule's `resources:`, by the names that Snakemake's stock plugin for SLURM reads too."""
         ranks = self._ranks(rule)
         cluster = self._cluster
@@ -144,4 +144,4 @@ class Resources:
             "mpi": ranks > 1 and "srun",
         }
         given = {name: value for name, value in named.items() if value}
-        return {"runtime": runtime, "mem_mb_per_cpu": share_of_memory} | given
+        return {"runtime": runtime, "mem_mb_per_cpu": share_of_memory, **given}

@@ -6,8 +6,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from elastoscope.errors import UserError
-from elastoscope.screening.brief import Brief
 from elastoscope.screening.forces import with_forces
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.screening.turns import in_turns
 from elastoscope.screening.windows import Window, choose_windows, cut_window, is_small
 from elastoscope.storage.data_file import DataFile
@@ -48,14 +48,14 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
     (experiment,) = study.experiments.values()
     assert experiment.data and experiment.data.file
     file = Path(experiment.data.file)
-    brief = Brief.of(study)
+    setup = ScreeningSetup.of(study)
     fingerprints = Fingerprints(layout.hashes)
-    described = {name: _described(value) for name, value in vars(brief).items()}
+    described = {name: _described(value) for name, value in vars(setup).items()}
     fingerprint = fingerprints.of([described, fingerprints.of_file(file)], {})
     if known:
         fingerprints.save()
     stored = None if known else _stored(layout, fingerprint)
-    screening = known or stored or _screen(file, brief)
+    screening = known or stored or _screen(file, setup)
     if screening.obstacle and study.screening.invert != "nothing":
         raise UserError(f"screening.invert: it must be `nothing`, since {screening.obstacle}")
     asked, study = study.screening, with_forces(study, screening)
@@ -67,7 +67,7 @@ def screened(study: Study, known: Screening | None = None) -> Screened | None:
 
 def _described(value: object) -> object:
     if isinstance(value, tuple):
-        return [_described(own) for own in value]
+        return [_described(item) for item in value]
     return value.model_dump(mode="json", exclude_defaults=True) if isinstance(value, BaseModel) else value
 
 
@@ -88,8 +88,8 @@ def _stored(layout: Layout, fingerprint: str) -> Screening | None:
         return None
 
 
-def _screen(file: Path, brief: Brief) -> Screening:
+def _screen(file: Path, setup: ScreeningSetup) -> Screening:
     # Most runs find it stored, and are spared these imports.
     from elastoscope.screening.screen import screen
 
-    return screen(DataFile(file, brief.units.model_dump(), images=True), brief)
+    return screen(DataFile(file, setup.units.model_dump(), images=True), setup)

@@ -17,8 +17,8 @@ from typing import Any, NoReturn
 from elastoscope.errors import UserError, say
 from elastoscope.steps.attempts import attempts_made
 from elastoscope.steps.history import History
+from elastoscope.storage.latency import expect_latency
 from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
-from elastoscope.storage.patience import expect_latency
 from elastoscope.storage.plan_file import Schedule, Settings
 from elastoscope.study.cluster import Cluster
 from elastoscope.verdict.attempts import is_settled
@@ -157,7 +157,7 @@ class Session:
                 self._sweep_up(run, n)
                 if not history.await_rows(max(n + 1, len(history.rows))):
                     _give_up(UserError(f"{history.store.path(n)}: it was written, but cannot be read back"))
-            if history.catch_up().verdict:
+            if history.catch_up().termination:
                 return []
             self._awaited[run] = len(history.rows)
 

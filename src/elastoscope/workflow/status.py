@@ -33,7 +33,7 @@ def progress_line(history: History) -> str:
     threshold = history.threshold(row)
     goal = f"τδ {threshold:.3e}" if threshold else noise
     line = f"{name_of(history)}  iteration {row.iteration:>3}  residual {row.residual:.3e}  {goal}"
-    if history.verdict:
+    if history.termination:
         return f"{line}  stopped by {_ending(history)}"
     return f"{line}  {time_left(history)}".rstrip()
 
@@ -52,20 +52,22 @@ def time_left(history: History) -> str:
 
 
 def _ending(history: History) -> str:
-    verdict = history.verdict
-    assert verdict
-    return verdict.stopped_by + (f", kept iteration {verdict.kept}" if verdict.kept != verdict.last else "")
+    termination = history.termination
+    assert termination
+    return termination.stopped_by + (
+        f", kept iteration {termination.kept}" if termination.kept != termination.last else ""
+    )
 
 
 def _error(layout: Layout, history: History) -> float | None:
-    """From summary.json, if that belongs to these iterates."""
+    """Read the error from summary.json, if that belongs to these iterates."""
     run = history.run
-    verdict = history.verdict
-    if run.stage or not verdict:
+    termination = history.termination
+    if run.stage or not termination:
         return None
     with contextlib.suppress(OSError, ValueError):
         summary = Summary.read(layout.run(run.experiment, run.method) / "summary.json")
-        if summary.residual == history.rows[verdict.kept].residual:
+        if summary.residual == history.rows[termination.kept].residual:
             return summary.error
     return None
 
@@ -75,7 +77,7 @@ def _status_cells(layout: Layout, history: History, running: bool) -> list[str]:
     if not history.rows:
         return [*names, *["-"] * len(_FIGURES), "waiting" if running else "not started"]
     last = history.rows[-1]
-    kept = history.rows[history.verdict.kept] if history.verdict else last
+    kept = history.rows[history.termination.kept] if history.termination else last
     figures = [
         str(last.iteration),
         _number(kept.residual),
@@ -84,7 +86,7 @@ def _status_cells(layout: Layout, history: History, running: bool) -> list[str]:
         _number(last.seconds, ".1f"),
     ]
     unfinished = "running" if running else "interrupted"
-    return [*names, *figures, _ending(history) if history.verdict else unfinished]
+    return [*names, *figures, _ending(history) if history.termination else unfinished]
 
 
 def status_table(layout: Layout, plan: Schedule) -> str:
@@ -112,10 +114,10 @@ def has_summary(layout: Layout, run: PlannedRun | JoinedRun) -> bool:
 
         # The result is written last.
         return path.exists() and is_current(path.with_name("result.h5"), run.fingerprint)
-    if not (path.exists() and (verdict := History(layout, run).catch_up(verify=False).verdict)):
+    if not (path.exists() and (termination := History(layout, run).catch_up(verify=False).termination)):
         return False
     summary = Summary.read(path)
-    return (summary.iterations, summary.stopped_by) == (verdict.last, verdict.stopped_by)
+    return (summary.iterations, summary.stopped_by) == (termination.last, termination.stopped_by)
 
 
 def _is_judged(layout: Layout, run: PlannedRun | JoinedRun) -> bool:
@@ -195,8 +197,8 @@ def _waiting_jobs(layout: Layout) -> list[str]:
     for kind in ("controller", "job"):
         if layout.cluster_token.exists() and layout.clusters_used(kind).exists():
             with contextlib.suppress(UserError):
-                waiting = {job: own for job, own in Queue(layout, kind).listed().items() if own.waits}
-                lines += [f"The {kind} {job_text(job)} is {own}." for job, own in waiting.items()]
+                waiting = {job: listed for job, listed in Queue(layout, kind).listed().items() if listed.waits}
+                lines += [f"The {kind} {job_text(job)} is {listed}." for job, listed in waiting.items()]
     return lines
 
 

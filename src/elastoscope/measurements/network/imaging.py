@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from elastoscope.criteria.network import TRANSDUCER
 from elastoscope.errors import UserError
 from elastoscope.measurements.first_look import Image, delay_and_sum, direct_arrivals
 from elastoscope.measurements.network.records import clock_between, records_of
 from elastoscope.measurements.network.response import Fitter
 from elastoscope.storage.data_file import DataFile
-
-_LEAST_LIKENESS = 0.4
 
 
 def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Image:
@@ -26,6 +25,6 @@ def image_of_change(data: DataFile, baseline: DataFile, quiet_from: float) -> Im
     drift = fitter.fit()
     # In a network of pairs, a transducer may only send or only receive.
     has_role = np.array([fitter.valid.any(axis=(1, 2)), fitter.valid.any(axis=(0, 2))])
-    working = np.all(fitter.likeness(drift) >= _LEAST_LIKENESS, axis=0, where=has_role)
+    working = np.all(fitter.likeness(drift) >= TRANSDUCER.least_correlation, axis=0, where=has_role)
     changes = fitter.change(drift) * fitter.weights * np.outer(working, working)[..., None]
     return delay_and_sum(changes, senders, data.times, speed, leaving)

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.storage.lab.positions import read_positions
+from elastoscope.readers.lab.positions import read_positions
 from elastoscope.study.experiments import Experiment, Measurement
 from elastoscope.study.physics import Observe
 from elastoscope.study.schema import Study
@@ -17,10 +17,10 @@ _FEWEST_TRANSDUCERS = 4
 
 
 def _face_height(study: Study, network: Network) -> float:
-    sheet = study.structure.sheet
-    if not (sheet and network.surface in ("top", "bottom")):
+    waveguide = study.structure.waveguide
+    if not (waveguide and network.surface in ("top", "bottom")):
         raise UserError("network.positions: give z as well, since the discs are not on a face of a plate or a pipe")
-    return sheet.centre[2] + sheet.size[2] / (2 if network.surface == "top" else -2)
+    return waveguide.centre[2] + waveguide.size[2] / (2 if network.surface == "top" else -2)
 
 
 def with_network(study: Study) -> Study:
@@ -53,7 +53,7 @@ def with_network(study: Study) -> Study:
         "observe": study.observe.model_copy(
             update={"quantity": "voltage", "points": points, "direction": (0.0, 0.0, 1.0)}
         ),
-        "experiments": {name: _with_defaults(own, defaults) for name, own in study.experiments.items()},
+        "experiments": {name: _with_defaults(experiment, defaults) for name, experiment in study.experiments.items()},
     }
     return study.model_copy(update=changes)
 

@@ -5,7 +5,7 @@ from scipy import fft
 
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
-from elastoscope.measurements.network.response import Clock
+from elastoscope.measurements.network.response import RecordClock
 from elastoscope.storage.data_file import DataFile
 
 # In periods. The record's end is left a longer way, since a stretch reads beyond it.
@@ -21,7 +21,7 @@ def records_of(file: DataFile, transducers: Floats) -> Floats:
     return records
 
 
-def clock_between(quiet_from: float, until: float, step: float, records: Floats, label: object) -> Clock:
+def clock_between(quiet_from: float, until: float, step: float, records: Floats, label: object) -> RecordClock:
     """`quiet_from` is the end of the crosstalk, and `until` that of the part to use."""
     times = step * np.arange(records.shape[2])
     clean = np.nan_to_num(records[..., (times >= quiet_from) & (times <= until)])
@@ -38,4 +38,4 @@ def clock_between(quiet_from: float, until: float, step: float, records: Floats,
     taper = np.sin(np.pi / 2 * np.clip(np.minimum(rising, falling), 0, 1)) ** 2
     if np.count_nonzero(taper >= 1) * step * frequency < _FEWEST_PERIODS:
         raise UserError(f"{label}: it ends too soon after the drive; take more time.steps")
-    return Clock(step, taper, frequency)
+    return RecordClock(step, taper, frequency)

@@ -25,7 +25,7 @@ _PULL = 1e-3
 
 
 @dataclass(frozen=True)
-class Clock:
+class RecordClock:
     step: float
     taper: Floats
     """0 while the drive's crosstalk lasts, and 1 once it is over. It also fades at the record's end."""
@@ -69,7 +69,7 @@ class Response:
     def vector(self) -> Floats:
         return np.concatenate([[self.stretch], self.gains.ravel(), self.delays.ravel(), self.shared, self.patterns])
 
-    def transfer(self, clock: Clock) -> np.ndarray:
+    def transfer(self, clock: RecordClock) -> np.ndarray:
         """(sender, receiver, frequency): all but the stretch."""
         phase, slope, curvature = self.shared
         detuning = np.clip(clock.frequencies / clock.frequency - 1, -1, 1)
@@ -81,7 +81,9 @@ class Response:
 class Fitter:
     """NaN marks a missing sample. Only the steps at which the taper is 1 are compared."""
 
-    def __init__(self, clock: Clock, reference: Floats, measured: Floats, patterns: Sequence[Floats] = ()) -> None:
+    def __init__(
+        self, clock: RecordClock, reference: Floats, measured: Floats, patterns: Sequence[Floats] = ()
+    ) -> None:
         self._clock = clock
         self._count = len(reference)
         # The spline rings beside a gap in the reference.
@@ -94,7 +96,7 @@ class Fitter:
         self.weights = _balancing(self._measured)
 
     def _centred(self, records: Floats) -> Floats:
-        """Without each channel's offset."""
+        """Take out each channel's offset."""
         counts = np.maximum(self.valid.sum(axis=2, keepdims=True), 1)
         return np.asarray(records - np.sum(records, axis=2, where=self.valid, keepdims=True) / counts)
 
@@ -121,11 +123,11 @@ class Fitter:
         return np.asarray(both / np.sqrt(np.where(first * second > 0, first * second, np.inf)))
 
     def unexplained(self, response: Response) -> float:
-        """As a share of the measured records' norm."""
+        """Return the misfit as a share of the measured records' norm."""
         return float(np.linalg.norm(self.weights * np.nan_to_num(self.change(response))))
 
     def _common_delay(self) -> float:
-        """From the envelopes, which know no skipped cycle."""
+        """Find the delay from the envelopes, which cannot skip a cycle."""
         spectra = [fft.rfft(part, 2 * part.shape[2]) for part in (self._measured, self._stretched(0))]
         lagged = np.abs(fft.ifft(spectra[0] * spectra[1].conj(), 2 * len(self._clock.times)))
         lagged /= np.maximum(lagged.max(axis=2, keepdims=True), 1e-300)

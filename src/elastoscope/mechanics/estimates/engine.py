@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from elastoscope.errors import UserError
-from elastoscope.geometry.build import build_mesh
 from elastoscope.geometry.layup import plies_follow_cells
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.sizing import gradient_seconds, problem_size, solver_kind
+from elastoscope.meshing import build_mesh
 from elastoscope.study.physics import FieldKind, Physics
 
 # The spectral engine's kernel is written out for each unknown in a line through the thickness.
@@ -28,7 +28,7 @@ def with_scheme(physics: Physics, scheme: str) -> Physics:
 
 def _beyond_harmonics(physics: Physics) -> str | None:
     """What the spectral engine takes at small strains alone."""
-    if not physics.structure.sheet:
+    if not physics.structure.waveguide:
         return "a structure that is no plate or pipe"
     for energy in physics.material.dictionary().values():
         if not energy.isotropic:
@@ -44,15 +44,15 @@ def _field_among(physics: Physics, names: tuple[FieldKind, ...]) -> str | None:
 
 def spectral_obstacle(physics: Physics, mesh: Mesh | None = None) -> str | None:
     """What the spectral engine would need. Only a mesh from a file need be given."""
-    sheet = physics.structure.sheet
+    waveguide = physics.structure.waveguide
     unknown = physics.unknown
     if not physics.solver.small_strain and (lacking := _beyond_harmonics(physics)):
         return f"solver.small_strain: true for {lacking}"
-    if not sheet:
+    if not waveguide:
         return None if mesh is None or mesh.cells.shape[1] == 8 else "a mesh of hexahedra"
     if "density" in unknown.fields and unknown.over not in ("thickness", "constant"):
         return "a density that is sought over the thickness or as a constant"
-    if (levels := sheet.cells[2] * physics.structure.degree.thickness + 1) > _MOST_SPECTRAL_LEVELS:
+    if (levels := waveguide.cells[2] * physics.structure.degree.thickness + 1) > _MOST_SPECTRAL_LEVELS:
         return f"at most {_MOST_SPECTRAL_LEVELS} nodes through the thickness, not {levels}"
     return None
 

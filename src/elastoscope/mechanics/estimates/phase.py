@@ -4,21 +4,24 @@ import math
 
 import numpy as np
 
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import Cells, DiscreteDispersion, Dispersion
-from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Structure
 
 
 def discrete_dispersion(physics: Physics, axis: int = 0, nodal: bool = False) -> DiscreteDispersion:
-    """Along x or y, flat and with free faces. With `nodal`, the plate stands for the spectral engine's solid cells."""
-    plate = physics.structure.sheet
+    """The waves run along x or y, in a flat plate with free faces.
+
+    With `nodal`, the plate stands for the spectral engine's solid cells.
+    """
+    plate = physics.structure.waveguide
     degree = physics.structure.degree
     time = physics.time
     assert plate
     structure = Structure(plate=plate, degree=degree)
-    section = Section(physics.material, plate.size[2], plate.cells[2], degree.thickness, nodal=nodal)
+    section = CrossSection(physics.material, plate.size[2], plate.cells[2], degree.thickness, nodal=nodal)
     through = Dispersion(section, axis * math.pi / 2)
     size = plate.size[axis] / plate.cells[axis]
     if time.scheme == "implicit":
@@ -31,7 +34,7 @@ def discrete_dispersion(physics: Physics, axis: int = 0, nodal: bool = False) ->
         return DiscreteDispersion(through, cells, np.eye(len(section.shapes)), theta_method)
 
     # The assembled scheme's own count of substeps needs its matrix. It is near this one.
-    scheme = SheetScheme(physics.model_copy(update={"structure": structure}))
+    scheme = WaveguideScheme(physics.model_copy(update={"structure": structure}))
     substep = time.step / scheme.substeps()
 
     def central_differences(omega: float) -> float:

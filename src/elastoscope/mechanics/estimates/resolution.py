@@ -6,7 +6,7 @@ import numpy as np
 
 from elastoscope.geometry.layup import densities
 from elastoscope.geometry.mesh import Mesh
-from elastoscope.mechanics.estimates.speed_errors import excited_modes, sheet_thickness, speed_warnings
+from elastoscope.mechanics.estimates.speed_errors import excited_modes, speed_warnings, wall_thickness
 from elastoscope.mechanics.material.moduli import cell_tensors
 from elastoscope.mechanics.plate.directions import rough_section, wavenumbers
 from elastoscope.study.physics import Physics
@@ -39,12 +39,14 @@ class Resolution:
 def _shortest_wavelength(physics: Physics, mesh: Mesh, frequency: float) -> float:
     _, speed, plate_speed = wave_speeds(physics, mesh)
     if "A0" in excited_modes(physics, mesh):
-        sheet = physics.structure.sheet
+        waveguide = physics.structure.waveguide
         material = physics.material
-        if sheet and any(len(set(energy.plies)) > 1 for energy in material.dictionary().values()):
+        if waveguide and any(len(set(energy.plies)) > 1 for energy in material.dictionary().values()):
             # A stack bends far less easily than its softest ply would.
-            return 2 * np.pi / float(wavenumbers(rough_section(material, sheet.size[2]), np.array([frequency])).max())
-        bending = np.sqrt(2 * np.pi * frequency * sheet_thickness(physics, mesh) * plate_speed / np.sqrt(12))
+            return (
+                2 * np.pi / float(wavenumbers(rough_section(material, waveguide.size[2]), np.array([frequency])).max())
+            )
+        bending = np.sqrt(2 * np.pi * frequency * wall_thickness(physics, mesh) * plate_speed / np.sqrt(12))
         # This blend of the thin-plate and the Rayleigh speed is within 3 % of A0 in aluminium up to 1 MHz·mm.
         speed = (bending**-2.5 + (0.93 * speed) ** -2.5) ** -0.4
     return float(speed / frequency)
@@ -57,16 +59,16 @@ def observed_frequency(physics: Physics, share: float) -> float:
 
 
 def typical_wavelength(physics: Physics, mesh: Mesh) -> float:
-    """Of the shortest wave that the sources excite, in the middle of their spectrum."""
+    """Return the length of the shortest wave that the sources excite, in the middle of their spectrum."""
     frequency = float(np.clip(observed_frequency(physics, 0.5), *physics.observe.band or (0, np.inf)))
     return _shortest_wavelength(physics, mesh, frequency)
 
 
 def _cell_size(physics: Physics, mesh: Mesh) -> float:
     """A thick wall's cells are higher than wide, but no wave runs that way. `speed_warnings` judges their height."""
-    if not (sheet := physics.structure.sheet):
+    if not (waveguide := physics.structure.waveguide):
         return mesh.cell_size
-    return min(mesh.cell_size, max(sheet.size[axis] / sheet.cells[axis] for axis in (0, 1)))
+    return min(mesh.cell_size, max(waveguide.size[axis] / waveguide.cells[axis] for axis in (0, 1)))
 
 
 def resolution(physics: Physics, mesh: Mesh) -> Resolution:

@@ -12,8 +12,8 @@ import numpy as np
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.resolution import wave_speeds
 from elastoscope.mechanics.spectral.scheme import steps_resolve_the_wave
-from elastoscope.mechanics.spectral.sheet import SheetScheme
 from elastoscope.mechanics.spectral.solid import SolidScheme
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
 from elastoscope.study.physics import Physics
 
 _LARGEST_FACTOR = 1.5e8
@@ -23,7 +23,7 @@ _THICKEST_PLATE_IN_NODES = 6.0
 _MOST_COLUMNS_OVER_A_COARSE_LEVEL = 2e6
 _VECTORS_PER_TAPED_STEP = 5
 # For each unknown, and the seconds also for each substep.
-_SHEET_SECONDS, _COUPLED_SHEET_SECONDS, _SOLID_SECONDS = 1.6e-9, 3.4e-9, 5e-9
+_WAVEGUIDE_SECONDS, _COUPLED_WAVEGUIDE_SECONDS, _SOLID_SECONDS = 1.6e-9, 3.4e-9, 5e-9
 _SPECTRAL_MEGABYTES = 2e-4
 # A forward run to second order, in linear ones.
 _HARMONIC_RUNS = 3.5
@@ -55,14 +55,14 @@ def problem_size(physics: Physics, mesh: Mesh | None = None) -> Size:
     size = _size_in_space(physics, mesh)
     if physics.time.scheme != "spectral" or mesh is None:
         return size
-    if not (sheet := physics.structure.sheet):
+    if not (waveguide := physics.structure.waveguide):
         return replace(size, substeps=SolidScheme(physics, mesh).substeps())
-    scheme = SheetScheme(physics)
-    if not sheet.holes:
+    scheme = WaveguideScheme(physics)
+    if not waveguide.holes:
         return replace(size, substeps=scheme.substeps())
     # The smallest cells, round the holes, set the substep.
     in_plane = np.linalg.norm(np.diff(mesh.vertices[mesh.cells[:, [0, 1, 2, 3, 0]]], axis=1), axis=2)
-    unknowns = len(mesh.cells) / sheet.cells[2] * (scheme.degree + 0.1) ** 2 * size.depth
+    unknowns = len(mesh.cells) / waveguide.cells[2] * (scheme.degree + 0.1) ** 2 * size.depth
     substeps = scheme.substeps((scheme.cell_size.min() / in_plane.min()) ** 2)
     return replace(size, unknowns=int(unknowns), substeps=substeps)
 
@@ -72,7 +72,7 @@ def _size_in_space(physics: Physics, mesh: Mesh | None) -> Size:
     p = structure.degree.plane
     q = structure.degree.thickness
     couplings = 3.0 * (p + 2) ** 2 * (q + 2)
-    if plate := structure.sheet:
+    if plate := structure.waveguide:
         x, y, z = plate.cells
         return Size(3 * (p * x + 1) * (p * y + 1) * (q * z + 1), couplings, 3 * (q * z + 1))
     if panel := structure.stiffened_panel:
@@ -123,7 +123,7 @@ def tape_megabytes(unknowns: int, steps: int) -> float:
 def _spectral_tape_megabytes(physics: Physics, size: Size) -> float:
     snapshots = physics.time.steps * (1 if steps_resolve_the_wave(physics) else size.substeps)
     word = 4e-6 if physics.solver.precision == "single" else 8e-6
-    padded = 16 * math.ceil(size.depth / 16) / size.depth if physics.structure.sheet else 4 / 3
+    padded = 16 * math.ceil(size.depth / 16) / size.depth if physics.structure.waveguide else 4 / 3
     fields = fields_kept(physics.unknown.fields)
     if not physics.solver.small_strain:
         fields = 2 * fields + 1
@@ -148,11 +148,11 @@ def memory_megabytes(physics: Physics, size: Size, kind: str, ranks: int, coarse
 
 def _spectral_seconds(physics: Physics) -> float:
     """Plies, a curvature and a taper each couple shapes that a plain plate keeps apart."""
-    if not physics.structure.sheet:
+    if not physics.structure.waveguide:
         return _SOLID_SECONDS
     plies = any(len(energy.plies) > 1 for energy in physics.material.dictionary().values())
     coupled = plies or physics.structure.pipe or "thickness" in physics.unknown.fields
-    return _COUPLED_SHEET_SECONDS if coupled else _SHEET_SECONDS
+    return _COUPLED_WAVEGUIDE_SECONDS if coupled else _WAVEGUIDE_SECONDS
 
 
 def gradient_seconds(physics: Physics, size: Size, kind: str, ranks: int) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Mesh
 from elastoscope.mechanics.estimates.phase import discrete_dispersion
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import Dispersion, Mode, true_dispersion
-from elastoscope.mechanics.plate.section import Section
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Plate
 
@@ -21,9 +21,9 @@ _HIGHEST_DEGREE = 8
 _REFINEMENTS = (1.25, 1.5, 2, 3, 4, 6, 8, 12, 16, 32)
 
 
-def sheet_thickness(physics: Physics, mesh: Mesh) -> float:
-    if sheet := physics.structure.sheet or physics.structure.stiffened_panel:
-        return sheet.size[2]
+def wall_thickness(physics: Physics, mesh: Mesh) -> float:
+    if waveguide := physics.structure.waveguide or physics.structure.stiffened_panel:
+        return waveguide.size[2]
     return float(2 * mesh.volumes.sum() / np.linalg.norm(mesh.area_vectors(mesh.exterior), axis=1).sum())
 
 
@@ -48,8 +48,8 @@ def _as_plate(physics: Physics, mesh: Mesh) -> Physics | None:
         return None
     if any(energy.regions for energy in physics.material.dictionary().values()):
         return None
-    if not (plate := structure.sheet):
-        thickness = sheet_thickness(physics, mesh)
+    if not (plate := structure.waveguide):
+        thickness = wall_thickness(physics, mesh)
         size = mesh.cell_size
         layers = (
             max(1, round(thickness / mesh.edge_lengths.min())) if structure.mesh else math.ceil(thickness / size - 1e-6)
@@ -65,7 +65,7 @@ def _with_structure(physics: Physics, **changes: Any) -> Physics:
 
 
 def _error(curve: Callable[[Mode, float], float], true: Dispersion, mode: Mode, frequency: float) -> float:
-    """Of the phase speed at this frequency."""
+    """Return the error of the phase speed at this frequency."""
     exact = wavenumber = true.wavenumber(mode, frequency)
     slope = 2 * math.pi * frequency / exact / true.group_speed(mode, frequency)
     for _ in range(3):
@@ -80,7 +80,7 @@ def speed_warnings(study: Physics, mesh: Mesh, frequency: float) -> list[str]:
     plate = physics.structure.plate
     axis = int(plate.size[1] / plate.cells[1] > plate.size[0] / plate.cells[0] and plate.cells[1] > 1)
     true = true_dispersion(physics.material, plate.size[2], axis * math.pi / 2)
-    nodal = study.time.scheme == "spectral" and not study.structure.sheet
+    nodal = study.time.scheme == "spectral" and not study.structure.waveguide
     discrete = discrete_dispersion(physics, axis, nodal)
     errors = {mode: _error(discrete.frequency, true, mode, frequency) for mode in excited_modes(study, mesh)}
     warnings = []
@@ -106,7 +106,7 @@ def _remedies(
 
     def through(order: int) -> Dispersion:
         return Dispersion(
-            Section(physics.material, plate.size[2], plate.cells[2], order, nodal=nodal), axis * math.pi / 2
+            CrossSection(physics.material, plate.size[2], plate.cells[2], order, nodal=nodal), axis * math.pi / 2
         )
 
     orders = range(degree.thickness, _HIGHEST_DEGREE + 1)

@@ -13,7 +13,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.firedrake_engine.elements.loads import disc_rim
 from elastoscope.mechanics.sensors import Sensors
-from elastoscope.mechanics.simulator import Linearisation, Simulator, Traces
+from elastoscope.mechanics.simulator import Linearisation, Traces, WaveSolver
 
 _RIM_POINTS = 24
 
@@ -21,11 +21,11 @@ _RIM_POINTS = 24
 class DiscSimulator:
     """`body` observes all components of the displacement. The first rank holds all discs' traces, which are few."""
 
-    def __init__(self, body: Body, centres: Floats, on_points: Callable[[Floats], Simulator]) -> None:
+    def __init__(self, body: Body, centres: Floats, on_points: Callable[[Floats], WaveSolver]) -> None:
         network = body.physics.network
         assert network
         rims, outward = zip(
-            *(disc_rim(body, network.surface, own, network.radius, _RIM_POINTS) for own in centres), strict=True
+            *(disc_rim(body, network.surface, centre, network.radius, _RIM_POINTS) for centre in centres), strict=True
         )
         self.body = body
         self.physics = body.physics

@@ -1,7 +1,15 @@
-"""The stresses of the stored energies, in UFL.
+"""The first Piola–Kirchhoff stresses P = ∂Ĉ/∂F of the stored energies, in UFL.
 
-Each is written in H = ∇u and without differences of nearly equal terms, so that it keeps its digits at any strain.
-docs/model.md has the energies that they derive from.
+With F = I + H, H = ∇u, J = det F, and the invariants I₁, I₂ and I₃ of E = (FᵀF − I)/2:
+
+    neo-Hookean           Ĉ = (μ/2)(‖F‖² − 3) + (μ²/λ)(J^(−λ/μ) − 1)    P = μ (F − J^(−λ/μ) F⁻ᵀ)
+    St Venant–Kirchhoff   Ĉ = (λ + 2μ) I₁²/2 − 2μ I₂                     P = F (λ I₁ I + 2μ E)
+    Murnaghan             adds (l + 2m) I₁³/3 − 2m I₁ I₂ + n I₃          adds F ((l I₁² − 2m I₂) I + 2m I₁ E + n cof E)
+
+Each is written in H and without differences of nearly equal terms, so that it keeps its digits at any strain.
+
+Sources: Klein, Schuster and Wald (arXiv:1911.04855), Section 4, for the first, and Murnaghan (1951) for the last. The
+manual's page on the mathematics has the other energies.
 """
 
 from collections.abc import Callable

@@ -9,7 +9,7 @@ from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.firedrake_engine.elements.loads import nodal_load
 from elastoscope.mechanics.firedrake_engine.elements.sensors import NodeSensors
 from elastoscope.mechanics.sensors import Sensors
-from elastoscope.mechanics.simulator import Simulator
+from elastoscope.mechanics.simulator import WaveSolver
 from elastoscope.mechanics.spectral.harmonic_simulator import spectral_simulator
 from elastoscope.study.physics import Physics
 from elastoscope.study.sources import Source
@@ -27,7 +27,7 @@ class _FiredrakeElements:
         return nodal_load(self.body, source), self.body.nodes
 
 
-def simulator_on_elements(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> Simulator:
+def simulator_on_elements(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> WaveSolver:
     if physics.observe.quantity != "voltage":
         return _engine(Body(physics, mesh), points, integral, scratch)
     in_motion = physics.observe.model_copy(update={"quantity": "displacement", "direction": None})
@@ -35,7 +35,7 @@ def simulator_on_elements(physics: Physics, mesh: Mesh, points: Floats, integral
     return DiscSimulator(body, points, lambda rims: _engine(body, rims, False, scratch))
 
 
-def _engine(body: Body, points: Floats, integral: bool, scratch: Path) -> Simulator:
+def _engine(body: Body, points: Floats, integral: bool, scratch: Path) -> WaveSolver:
     if body.physics.time.scheme != "spectral":
         return AssembledSimulator(body, points, integral, scratch)
     elements = _FiredrakeElements(body, NodeSensors(body, points) if integral else None)

@@ -1,4 +1,10 @@
-"""The elasticity tensor at rest, as a 6 × 6 matrix in Voigt's order, and the third-order constants."""
+"""The elasticity tensor at rest, as a 6 × 6 matrix in Voigt's order, and the third-order constants.
+
+    ℂ = ∂²Ĉ/∂F² at F = I,    which in an isotropic material is    ℂᵢⱼₖₗ = λ δᵢⱼ δₖₗ + μ (δᵢₖ δⱼₗ + δᵢₗ δⱼₖ).
+    Landau's constants from Murnaghan's:    A = n,    B = m − n/2,    C = l − m + n/2.
+
+Sources: Klein, Schuster and Wald (arXiv:1911.04855), Section 2; Landau and Lifshitz, Theory of Elasticity.
+"""
 
 import numpy as np
 
@@ -31,7 +37,7 @@ def landau_constants(energy: Energy, density: float | None) -> tuple[float, floa
 
 
 def tensor_at_rest(energy: Energy, density: float | None) -> Floats:
-    """In the energy's own axes and without its weight."""
+    """The tensor is in the energy's own axes, and without its weight."""
     if energy.model == "custom":
         return custom_tangent(energy)[_I[:, None], _J[:, None], _I, _J]
     if energy.model == "orthotropic":
@@ -48,19 +54,22 @@ def turned(tensor: Floats, angle: float) -> Floats:
 
 
 def four_indices(tensor: Floats) -> Floats:
-    """From Voigt's (6, 6) to (3, 3, 3, 3)."""
+    """Expand Voigt's (6, 6) to (3, 3, 3, 3)."""
     index = np.empty((3, 3), dtype=int)
     index[_I, _J] = index[_J, _I] = np.arange(6)
     return tensor[index[:, :, None, None], index]
 
 
 def cell_tensors(mesh: Mesh, material: Material) -> tuple[np.ndarray, Floats]:
-    """Each cell's kind, and the intact tensors as (kind, energy, 6, 6). Cells of one kind have the same material."""
+    """Return each cell's kind, and the intact tensors (kind, energy, 6, 6).
+
+    Cells of one kind have the same material.
+    """
     energies = list(material.dictionary().values())
     traits = [np.column_stack([mesh.in_regions(energy.regions), ply_angles(mesh, energy)]) for energy in energies]
     kinds, kind_of_cell = np.unique(np.stack(traits, axis=1), axis=0, return_inverse=True)
-    own = [energy.weight * tensor_at_rest(energy, material.single_density) for energy in energies]
-    tensors = [[present * turned(own[e], angle) for e, (present, angle) in enumerate(kind)] for kind in kinds]
+    at_rest = [energy.weight * tensor_at_rest(energy, material.single_density) for energy in energies]
+    tensors = [[present * turned(at_rest[e], angle) for e, (present, angle) in enumerate(kind)] for kind in kinds]
     return kind_of_cell.ravel(), np.array(tensors)
 
 

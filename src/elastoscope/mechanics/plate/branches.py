@@ -1,4 +1,7 @@
-"""All of a free plate's guided waves up to a frequency."""
+"""The dispersion curves of all of a free plate's Lamb and shear-horizontal waves, up to a frequency.
+
+They solve the eigenproblem of `dispersion.py`, with the phase speed ω/k and the group speed dω/dk.
+"""
 
 import math
 from collections import Counter
@@ -9,12 +12,11 @@ from scipy import optimize
 from scipy.sparse import csgraph
 
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.cross_section import CrossSection
+from elastoscope.mechanics.plate.dispersion import Dispersion, layers_for, true_dispersion
 from elastoscope.study.material import Material
 
 _WAVENUMBERS = 300
-_MOST_LAYERS = 16
 _UNCOUPLED = 1e-9
 _ROUNDING = 1e-14
 FEWEST_WAVELENGTHS_THICK, MOST_WAVELENGTHS_THICK = 1e-3, 20
@@ -33,7 +35,7 @@ class Curve:
 
 
 def wavelengths_thick(material: Material, thickness: float, frequency: float) -> float:
-    """In wavelengths of the slowest wave."""
+    """Return the thickness in wavelengths of the slowest wave."""
     return thickness / true_dispersion(material, thickness).wavelength("A0", frequency)
 
 
@@ -76,7 +78,10 @@ class _Family:
         return float(optimize.brentq(lambda k: self.omegas(k)[mode] - omega, low, high, xtol=1e-11 * high))
 
     def curves(self, omega: float, shortest: float, fastest: float) -> list[tuple[Curve, np.ndarray]]:
-        """Up to ω, each with its amplitudes at a long wavelength. `shortest` is about the slowest wave's wavenumber."""
+        """Trace the modes up to ω, each with its amplitudes at a long wave.
+
+        `shortest` is about the slowest wave's wavenumber.
+        """
         if self.omegas(0)[0] >= omega:
             return []
         while self.omegas(shortest)[0] < omega:
@@ -92,12 +97,12 @@ class _Family:
             for before in np.flatnonzero(np.diff(below)):
                 k = self.wavenumber(mode, omega, *wavenumbers[before : before + 2])
                 rows.append([k, omega, self.modes(k)[1][mode]])
-            ks, own, speeds = np.transpose(sorted(rows))
-            found.append((Curve(ks, own / (2 * math.pi), own / ks, speeds), vectors[:, mode]))
+            ks, mode_omegas, speeds = np.transpose(sorted(rows))
+            found.append((Curve(ks, mode_omegas / (2 * math.pi), mode_omegas / ks, speeds), vectors[:, mode]))
         return found
 
 
-def _names(vectors: np.ndarray, section: Section) -> list[str]:
+def _names(vectors: np.ndarray, section: CrossSection) -> list[str]:
     """The kind of each mode, by how it moves at a long wavelength. The shapes' components are along, across and z."""
     shares = np.abs(vectors) ** 2
     across = shares[section.components == 1].sum(axis=0) > 0.5
@@ -105,7 +110,7 @@ def _names(vectors: np.ndarray, section: Section) -> list[str]:
     return ["SH" if sideways else "A" if bending else "S" for sideways, bending in zip(across, bends, strict=True)]
 
 
-def _turned(section: Section, angle: float) -> Floats:
+def _turned(section: CrossSection, angle: float) -> Floats:
     """The plate's stiffness, for components along the wave, across it, and z."""
     axes = np.array([[math.cos(angle), math.sin(angle), 0], [-math.sin(angle), math.cos(angle), 0], [0, 0, 1]])
     turn = axes[np.ix_(section.components, section.components)] * np.equal.outer(section.orders, section.orders)
@@ -113,9 +118,9 @@ def _turned(section: Section, angle: float) -> Floats:
 
 
 def curves(material: Material, thickness: float, highest: float, angle: float) -> dict[str, Curve]:
-    layers = min(_MOST_LAYERS, math.lcm(*(len(energy.plies) for energy in material.dictionary().values())))
+    layers = layers_for(material)
     degree = max(2, math.ceil((8 + 5 * wavelengths_thick(material, thickness, highest)) / layers))
-    section = Section(material, thickness, layers, degree)
+    section = CrossSection(material, thickness, layers, degree)
     stiffness = _turned(section, angle)
     shortest = Dispersion(section, angle).wavenumber("A0", highest)
     fastest = math.sqrt(np.diagonal(stiffness[0, :, 0]).max())

@@ -5,27 +5,27 @@ import math
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import Dispersion, true_dispersion
-from elastoscope.mechanics.plate.section import Section
 from elastoscope.study.material import Material
 
 # Half a turn is enough, since a wave goes back as it came.
 ANGLES = np.linspace(0, math.pi, 13)
 
 
-def rough_section(material: Material, thickness: float) -> Section:
+def rough_section(material: Material, thickness: float) -> CrossSection:
     """Right to about 1 % for any stack."""
-    return Section(material, thickness, 1, 4)
+    return CrossSection(material, thickness, 1, 4)
 
 
-def wavenumbers(section: Section, frequencies: Floats) -> Floats:
+def wavenumbers(section: CrossSection, frequencies: Floats) -> Floats:
     """A0's, as (frequency, angle)."""
     plates = [Dispersion(section, angle) for angle in ANGLES[:-1]]
     table = np.array([[plate.wavenumber("A0", frequency) for plate in plates] for frequency in frequencies])
     return np.column_stack([table, table[:, 0]])
 
 
-def slowest_angle(section: Section, frequency: float) -> float:
+def slowest_angle(section: CrossSection, frequency: float) -> float:
     return float(ANGLES[wavenumbers(section, np.array([frequency])).argmax()])
 
 

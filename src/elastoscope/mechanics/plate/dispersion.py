@@ -1,4 +1,13 @@
-"""The fundamental guided waves of a free plate, as they are and as a study's elements and steps carry them."""
+"""The fundamental guided waves of a free plate: the Lamb waves A0 and S0, and the shear-horizontal wave SH0.
+
+This is the semi-analytical finite element (SAFE) method, as in Bartoli, Marzani, Lanza di Scalea and Viola (2006). A
+wave is u = Σ aₘ φₘ(z) exp(i(kx − ωt)), with the shapes φₘ of a `CrossSection`. They have unit mass, so
+
+    (k² K₁₁ − ik (K₁₀ − K₀₁) + K₀₀) a = ω² a,
+
+where the index 1 stands for the slope along the wave, and 0 for the value. The group speed is dω/dk.
+`DiscreteDispersion` gives the same waves as a study's elements and time steps carry them.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +20,7 @@ from scipy import linalg, optimize
 
 from elastoscope.geometry.lobatto import lagrange, lobatto
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.study.material import Material
 
 Mode = Literal["A0", "S0", "SH0"]
@@ -24,7 +33,7 @@ _MOST_LAYERS = 16
 class Dispersion:
     """Waves along the angle from x, in radians. Frequencies are in cycles, and wavenumbers in radians, per unit."""
 
-    def __init__(self, section: Section, angle: float = 0.0) -> None:
+    def __init__(self, section: CrossSection, angle: float = 0.0) -> None:
         self.section, self.angle = section, angle
         along = np.array([[math.cos(angle), math.sin(angle), 0], [0, 0, 1]])
         # (slope or value, shape, slope or value, shape)
@@ -59,9 +68,14 @@ class Dispersion:
         return 2 * math.pi * (above - below) / (0.002 * wavenumber)
 
 
+def layers_for(material: Material) -> int:
+    """As many layers of elements as the plies need, within a limit."""
+    return min(_MOST_LAYERS, math.lcm(*(len(energy.plies) for energy in material.dictionary().values())))
+
+
 def true_dispersion(material: Material, thickness: float, angle: float = 0.0) -> Dispersion:
-    layers = min(_MOST_LAYERS, math.lcm(*(len(energy.plies) for energy in material.dictionary().values())))
-    return Dispersion(Section(material, thickness, layers, max(2, math.ceil(_CONVERGED_DEGREE / layers))), angle)
+    layers = layers_for(material)
+    return Dispersion(CrossSection(material, thickness, layers, max(2, math.ceil(_CONVERGED_DEGREE / layers))), angle)
 
 
 @dataclass(frozen=True)

@@ -8,30 +8,16 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize
 
+from elastoscope.criteria.calibration import METAL
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
-from elastoscope.measurements.wavenumbers import PlaneWaves, radial_power, refine
+from elastoscope.measurements.wavenumbers import PlaneWaves, peak_wavenumbers, radial_power, refine
 from elastoscope.mechanics.plate.dispersion import Dispersion, Mode
 from elastoscope.study.calibrated import EvenWall, Measured
 
 MODES: tuple[Mode, Mode] = ("A0", "S0")
 FREQUENCIES = 9
-# How far a fit may move a plate's speeds. Alloys of one metal differ by about 3 %.
-MOST_SPEED_CHANGE = 0.06
-# Beyond this relative error in the wavenumbers, the curve has another shape than the scan's.
-_MOST_SCATTER = 0.025
-_LEAST_EXPLAINED = 0.3
 _REACH = {"A0": 0.04, "S0": 0.08}
-# The wavenumbers' error, against how far each constant is expected to lie from the given one.
-_MEASURED_TO = 0.003
-_KNOWN_TO = 0.03
-# The standard deviation of all speeds together, between the alloys and the batches of one metal.
-_SPEEDS_KNOWN_TO = 0.015
-# How well the shape of a measured curve is known. The errors of its wavenumbers go together, so this is above theirs.
-_SHAPE_KNOWN_TO = 0.006
-# A wall below this share of the given one is a slip. So is one whose curve is off by more than the second, and by the
-# third times as much as that of another pitch or rate.
-_LEAST_WALL, _OTHER_SHAPE, _CLEARLY_WORSE = 0.25, 0.01, 3.0
 
 
 class Curves(Protocol):
@@ -51,12 +37,9 @@ class Ridge:
     @classmethod
     def of(cls, fields: np.ndarray, frequencies: Floats, raster: Raster) -> "Ridge":
         axis, power = radial_power(fields, raster)
-        # The first rings hold what all points have in common, such as the drive's crosstalk.
-        first = 3
         found = []
         shares = []
-        for field, row in zip(fields, power * axis, strict=True):
-            peak = axis[[first + row[first:].argmax()]]
+        for field, peak in zip(fields, peak_wavenumbers(axis, power * axis)[:, None], strict=True):
             reach = min(0.3, 1.5 * axis[1] / peak[0])
             waves = PlaneWaves(field, raster, peak * math.exp(reach))
             found.append(refine(waves, peak, 0, reach).wavenumber)
@@ -71,15 +54,15 @@ class Match:
     """The factor on one of the givens with which the plate fits the ridge best."""
 
     factor: float
-    scatter: float
+    error: float
 
     @property
     def fits(self) -> bool:
-        return self.scatter <= _MOST_SCATTER
+        return self.error <= METAL.most_error
 
 
 def _polyline(x: Floats, y: Floats) -> Callable[[Floats], Floats]:
-    """Its end pieces run on."""
+    """Interpolate linearly, and let the end pieces run on."""
 
     def at(places: Floats) -> Floats:
         piece = np.clip(np.searchsorted(x, places) - 1, 0, len(x) - 2)
@@ -88,7 +71,7 @@ def _polyline(x: Floats, y: Floats) -> Callable[[Floats], Floats]:
     return at
 
 
-class Comparison:
+class DispersionComparison:
     """A plate against a ridge. Lamb waves scale: kh depends on fh/c alone, so each given only shifts the curves."""
 
     def __init__(self, plate: Dispersion, ridge: Ridge) -> None:
@@ -103,24 +86,24 @@ class Comparison:
         frequencies = np.log(self.ridge.frequencies) + on_frequency * logarithms
         wavenumbers = np.log(self.ridge.wavenumbers) + on_wavenumber * logarithms
         errors = np.min([np.abs(curve(frequencies) - wavenumbers) for curve in self._curves[:modes]], axis=0)
-        scatter = errors @ self.ridge.weights
-        return Match(math.exp(logarithms[scatter.argmin(), 0]), float(scatter.min()))
+        error = errors @ self.ridge.weights
+        return Match(math.exp(logarithms[error.argmin(), 0]), float(error.min()))
 
     def speeds(self) -> Match:
         return self._best(-1, 0, 1.5, len(MODES))
 
     def near(self) -> bool:
         match = self.speeds()
-        return self.holds_waves() and match.fits and abs(math.log(match.factor)) <= MOST_SPEED_CHANGE
+        return self.holds_waves() and match.fits and abs(math.log(match.factor)) <= METAL.most_speed_change
 
     def thinner(self) -> Match | None:
         """The thinner wall that explains the ridge, if there is one."""
         suspects = self.suspects()
         match = suspects.get("thickness")
-        if not (self.holds_waves() and match and _LEAST_WALL <= match.factor < 1):
+        if not (self.holds_waves() and match and METAL.least_wall <= match.factor < 1):
             return None
-        best = min(own.scatter for own in suspects.values())
-        return match if match.scatter <= max(_OTHER_SHAPE, _CLEARLY_WORSE * best) else None
+        best = min(suspect.error for suspect in suspects.values())
+        return match if match.error <= max(METAL.other_shape, METAL.clearly_worse * best) else None
 
     def even_wall(self, measured: Sequence[Measured]) -> EvenWall:
         """Fit the wall h and the speeds c together: k(f) = k₁(f h/c)/h, with a pull towards c = 1.
@@ -128,14 +111,18 @@ class Comparison:
         At one frequency of A0 the two are the same. The higher the frequency, the less A0 depends on the wall, and S0
         hardly does at all.
         """
-        frequencies, wavenumbers = np.log([(own.frequency, own.wavenumber) for own in measured]).T
-        weights = np.sqrt([own.weight for own in measured] / np.max([own.weight for own in measured]))
-        is_a0 = np.array([own.mode == "A0" for own in measured])
+        frequencies, wavenumbers = np.log(
+            [(measurement.frequency, measurement.wavenumber) for measurement in measured]
+        ).T
+        weights = np.sqrt(
+            [measurement.weight for measurement in measured] / np.max([measurement.weight for measurement in measured])
+        )
+        is_a0 = np.array([measurement.mode == "A0" for measurement in measured])
 
         def errors(logarithms: Floats) -> Floats:
             wall, speed = logarithms
             model = np.where(is_a0, *(curve(frequencies + wall - speed) for curve in self._curves)) - wall
-            return np.append(weights * (model - wavenumbers) / _SHAPE_KNOWN_TO, speed / _SPEEDS_KNOWN_TO)
+            return np.append(weights * (model - wavenumbers) / METAL.shape_deviation, speed / METAL.speed_deviation)
 
         fit = optimize.least_squares(errors, np.zeros(2))
         share, speed = np.exp(fit.x).tolist()
@@ -144,16 +131,16 @@ class Comparison:
         return EvenWall(share=share, deviation=deviation, speed=speed, pitch=pitch, rate=rate)
 
     def holds_waves(self) -> bool:
-        return self.ridge.explained >= _LEAST_EXPLAINED
+        return self.ridge.explained >= METAL.least_explained
 
     def suspects(self) -> dict[str, Match]:
-        """Each given that could be wrong, the best fit first. They take the scan's strongest wave for A0."""
+        """Try each option that could be wrong, the best fit first. They take the scan's strongest wave for A0."""
         matches = {
             "pitch": self._best(0, -1, 1e7, 1),
             "rate": self._best(1, 0, 1e7, 1),
             "thickness": self._best(1, 1, 1e4, 1),
         }
-        return dict(sorted(((name, m) for name, m in matches.items() if m.fits), key=lambda item: item[1].scatter))
+        return dict(sorted(((name, m) for name, m in matches.items() if m.fits), key=lambda item: item[1].error))
 
 
 def measure_modes(
@@ -185,7 +172,9 @@ def fit_constants(measured: Sequence[Measured], model: Callable[[Floats], Curves
         return np.asarray(weights * np.log([curves.frequency(e.mode, e.wavenumber) / e.frequency for e in measured]))
 
     def with_pull(factors: Floats) -> Floats:
-        return np.concatenate([errors(factors) / _MEASURED_TO, np.log(factors) / _KNOWN_TO])
+        return np.concatenate(
+            [errors(factors) / METAL.wavenumber_deviation, np.log(factors) / METAL.constant_deviation]
+        )
 
     factors = np.ones(count)
     if count:

@@ -12,29 +12,24 @@ import numpy as np
 import scipy
 from scipy import linalg, optimize
 
+from elastoscope.criteria.calibration import LAMINATE, TILE
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.directions import ANGLES, wavenumbers
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.section import Section
-from elastoscope.mechanics.plate.sound_part import CLEARLY_BETTER, sound_part
+from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.study.calibrated import constant_at, with_constants
 from elastoscope.study.material import Material
 
-# How far a fit may move a laminate's speeds. Its data sheet is less sure than a metal's.
-MOST_SPEED_CHANGE = 0.2
-LEAST_EXPLAINED = 0.4
 _RIDGE = 1e-4
 _DIFFERENCE = 0.02
-# The share of the scan that a constant must explain for each departure from the given one by the amounts after it.
-_WORTH = 3e-4
-_STIFFNESS_KNOWN_TO, _DAMPING_KNOWN_TO = 0.15, 2.0
 _ROUNDS = 2
 
-SectionOf = Callable[[Material], Section]
+SectionOf = Callable[[Material], CrossSection]
 
 
-def _exponents(material: Material, section: Section, frequencies: Floats) -> np.ndarray:
+def _exponents(material: Material, section: CrossSection, frequencies: Floats) -> np.ndarray:
     """(frequency, angle): the decay per length, plus i times the wavenumber."""
     real = wavenumbers(section, frequencies)
     omegas = 2 * np.pi * frequencies
@@ -85,7 +80,7 @@ class LaminateScan:
     def __init__(
         self, parts: Sequence[tuple[np.ndarray, Raster]], frequencies: Floats, material: Material, section_of: SectionOf
     ) -> None:
-        """Each shot's fields (frequency, x, y) with their raster. `section_of` models the thickness."""
+        """`parts` has each shot's fields (frequency, x, y) with their raster. `section_of` models the thickness."""
         self._material = material
         self._section_of = section_of
         self._frequencies = frequencies
@@ -94,9 +89,9 @@ class LaminateScan:
         size = math.hypot(*(np.linalg.norm(part) for part, _ in parts))
         self._fields = []
         for index, frequency in enumerate(frequencies):
-            largest = self._given[index].imag.max() / (1 - MOST_SPEED_CHANGE)
+            largest = self._given[index].imag.max() / (1 - LAMINATE.most_speed_change)
             fast = along_x.wavenumber("S0", frequency)
-            self._fields.append([_Field(part[index] / size, own, largest, fast) for part, own in parts])
+            self._fields.append([_Field(part[index] / size, raster, largest, fast) for part, raster in parts])
 
     def _exponents(self, constants: dict[str, float]) -> np.ndarray:
         material = with_constants(self._material, constants)
@@ -113,7 +108,7 @@ class LaminateScan:
 
     def fit_speed(self) -> LaminateFit:
         """With one factor on the speeds in all directions, which is searched far enough to see a wrong pitch."""
-        factors = np.exp(np.arange(-1.5 * MOST_SPEED_CHANGE, 1.5 * MOST_SPEED_CHANGE, 0.02))
+        factors = np.exp(np.arange(-1.5 * LAMINATE.most_speed_change, 1.5 * LAMINATE.most_speed_change, 0.02))
         left = [self._unexplained(self._given / factor)[0] for factor in factors]
         return LaminateFit({}, float(factors[np.argmin(left)]), 1 - min(left))
 
@@ -121,7 +116,7 @@ class LaminateScan:
         """A scan fixes only some combinations of the constants. A weak pull towards the given ones settles the rest."""
         given = np.array([constant_at(self._material, key) for key in keys])
         damps = np.array([key.startswith("damping") for key in keys], dtype=bool)
-        spreads = np.where(damps, _DAMPING_KNOWN_TO, _STIFFNESS_KNOWN_TO)
+        spreads = np.where(damps, LAMINATE.damping_deviation, LAMINATE.stiffness_deviation)
 
         def constants(departures: Floats) -> dict[str, float]:
             return dict(zip(keys, (given * np.exp(spreads * departures)).tolist(), strict=True))
@@ -129,7 +124,7 @@ class LaminateScan:
         # Speeds go with the root of the moduli.
         departures = np.where(damps, 0, 2 * math.log(self.fit_speed().speed_factor) / spreads)
         for _ in range(_ROUNDS if keys else 0):
-            departures = self._improved(departures, lambda own: self._exponents(constants(own)))
+            departures = self._improved(departures, lambda trial: self._exponents(constants(trial)))
         exponents = self._exponents(constants(departures))
         speed_factor = float(np.mean(self._given.imag / exponents.imag))
         return LaminateFit(constants(departures), speed_factor, 1 - self._unexplained(exponents)[0])
@@ -149,7 +144,7 @@ class LaminateScan:
             left, by_exponent = self._unexplained(decays + 1j * waves)
             by_logarithm = np.array([by_exponent.real * decays, -by_exponent.imag * waves])
             gradient = np.tensordot(slopes, by_logarithm, 3)
-            return left / _WORTH + float(departures @ departures), gradient / _WORTH + 2 * departures
+            return left / LAMINATE.worth + float(departures @ departures), gradient / LAMINATE.worth + 2 * departures
 
         bounds = optimize.Bounds(np.minimum(start, 0) - 2, np.maximum(start, 0) + 2)
         return np.asarray(
@@ -165,7 +160,7 @@ def fit_laminate(
     section_of: SectionOf,
     keys: Sequence[str],
 ) -> LaminateFit:
-    """To fields (shot, frequency, x, y).
+    """Fit the laminate to fields (shot, frequency, x, y).
 
     A damage scatters, which would pass for damping. Where one spoils the fit, a sound strip is fitted instead.
     """
@@ -175,14 +170,14 @@ def fit_laminate(
 
     whole = fitted([(shot, raster) for shot in fields])
     strips = [sound_part(shot, frequencies, raster)[:2] for shot in fields]
-    if all(own is raster for _, own in strips):
+    if all(strip_raster is raster for _, strip_raster in strips):
         return whole
     strip = fitted(strips)
-    return strip if 1 - strip.explained < CLEARLY_BETTER * (1 - whole.explained) else whole
+    return strip if 1 - strip.explained < TILE.clearly_better * (1 - whole.explained) else whole
 
 
 def explain_mismatch(found: LaminateFit) -> str | None:
-    if found.explained >= LEAST_EXPLAINED and abs(math.log(found.speed_factor)) <= MOST_SPEED_CHANGE:
+    if found.explained >= LAMINATE.least_explained and abs(math.log(found.speed_factor)) <= LAMINATE.most_speed_change:
         return None
     return (
         f"its dispersion fits no laminate near the given one: at best, with speeds {found.speed_factor:.2f} times "

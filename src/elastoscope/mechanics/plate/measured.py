@@ -9,7 +9,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.plate import laminate
 from elastoscope.mechanics.plate.dispersion import true_dispersion
-from elastoscope.mechanics.plate.fit import Comparison, measure_modes
+from elastoscope.mechanics.plate.fit import DispersionComparison, measure_modes
 from elastoscope.mechanics.plate.mismatch import explain_mismatch
 from elastoscope.mechanics.plate.sound_part import sound_part
 from elastoscope.mechanics.plate.thick import measure_thick
@@ -28,7 +28,7 @@ def measure_metal(
     rate: float | None,
     any_wall: bool = False,
 ) -> MeasuredPlate:
-    """From fields (shot, frequency, x, y). `rate` is the file's own, where it is known.
+    """Measure a metal plate from fields (shot, frequency, x, y). `rate` is the file's own, where it is known.
 
     With `any_wall`, a plate that is much thinner than the given one is measured too, and not refused.
     """
@@ -38,13 +38,15 @@ def measure_metal(
     measured = []
     factors = []
     for whole in fields:
-        own, part, ridge = sound_part(whole, frequencies, raster)
-        comparison = Comparison(plate, ridge)
+        sound_fields, part, ridge = sound_part(whole, frequencies, raster)
+        comparison = DispersionComparison(plate, ridge)
         factors.append(comparison.speeds().factor)
         if comparison.near():
-            measured += measure_modes(own, frequencies, part, plate, factors[-1])
+            measured += measure_modes(sound_fields, frequencies, part, plate, factors[-1])
         elif any_wall and (thinner := comparison.thinner()):
-            measured += measure_modes(own, frequencies, part, true_dispersion(material, thinner.factor * thickness), 1)
+            measured += measure_modes(
+                sound_fields, frequencies, part, true_dispersion(material, thinner.factor * thickness), 1
+            )
         else:
             raise UserError(explain_mismatch(comparison, plate, raster, rate, units))
     if not measured:

@@ -1,7 +1,10 @@
 """A0's near field at a free boundary, in Mindlin's plate theory (1951). It depends on kh alone.
 
 The thickness, the density and the shear modulus are 1. The deflection w has a travelling part and an evanescent one,
-each with the rotation ψ = −σ∇w. A boundary layer turns the normals without any deflection.
+each with the rotation ψ = −σ∇w. A boundary layer turns the normals without any deflection. With the shear stiffness
+S, the bending stiffness D and the rotary inertia I, the travelling wavenumber k and the evanescent one κ obey
+
+    (S k² − ω²)(D k² + S − I ω²) = S² k²,    k² κ² = ω² (S − I ω²)/(D S).
 """
 
 import math

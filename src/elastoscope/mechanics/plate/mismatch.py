@@ -4,7 +4,7 @@ import math
 
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.fit import Comparison
+from elastoscope.mechanics.plate.fit import DispersionComparison
 from elastoscope.scales import quantity_text
 from elastoscope.study.units import Units
 
@@ -13,7 +13,7 @@ _SLIP_OF_UNIT = 100
 
 
 def explain_mismatch(
-    comparison: Comparison, plate: Dispersion, raster: Raster, rate: float | None, units: Units
+    comparison: DispersionComparison, plate: Dispersion, raster: Raster, rate: float | None, units: Units
 ) -> str:
     """`rate` is the file's own, where it is known."""
     ridge = comparison.ridge

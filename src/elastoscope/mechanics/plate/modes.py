@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.mechanics.plate.dispersion import Dispersion
-from elastoscope.mechanics.plate.section import Section
 from elastoscope.study.material import Damping
 
 # Half a turn, since a wave goes back as it came. Twice as many plane waves span any wave in a disc 6 wavelengths wide.
@@ -32,7 +32,7 @@ class Waves:
     """The square of the normal motion on top for a given energy, over that of the most visible wave."""
 
     def __add__(self, other: "Waves") -> "Waves":
-        return Waves(*(np.append(getattr(self, own.name), getattr(other, own.name)) for own in fields(self)))
+        return Waves(*(np.append(getattr(self, array.name), getattr(other, array.name)) for array in fields(self)))
 
     @property
     def count(self) -> float:
@@ -74,7 +74,7 @@ class Waves:
 class Modes:
     """The branches ω(k) up to a frequency, tabulated once. `isotropic` says that one direction stands for all."""
 
-    def __init__(self, section: Section, damping: Damping, highest: float, isotropic: bool) -> None:
+    def __init__(self, section: CrossSection, damping: Damping, highest: float, isotropic: bool) -> None:
         self._damping = damping
         self.thickness = section.thickness
         plates = [Dispersion(section, angle) for angle in DIRECTIONS[: 1 if isotropic else None].tolist()]
@@ -89,7 +89,7 @@ class Modes:
         self._visibilities = np.broadcast_to(np.abs(normal @ shapes) ** 2, shape)
 
     def at(self, frequency: float, wall: float = 1.0) -> Waves:
-        """In a plate with this share of the thickness. That is the whole plate at wall · frequency, shrunk by wall."""
+        """`wall` is the share of the thickness. That is the whole plate at wall · frequency, shrunk by wall."""
         omega = 2 * math.pi * frequency
         above = self._log_omegas - math.log(wall * omega)
         direction, step, branch = np.nonzero(above[:, :-1] * above[:, 1:] < 0)

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
+from elastoscope.criteria.calibration import TILE
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster
 from elastoscope.mechanics.plate.fit import Ridge
-
-_STRIP_WAVELENGTHS = 2.0
-# A strip is taken if waves of one length leave this much less of it unexplained. Its size alone gives up to a third.
-CLEARLY_BETTER = 0.55
 
 
 def sound_part(fields: np.ndarray, frequencies: Floats, raster: Raster) -> tuple[np.ndarray, Raster, Ridge]:
@@ -20,7 +17,7 @@ def sound_part(fields: np.ndarray, frequencies: Floats, raster: Raster) -> tuple
     """
     whole = Ridge.of(fields, frequencies, raster)
     strongest = np.argsort(whole.weights)[-2:]
-    width = _STRIP_WAVELENGTHS * 2 * math.pi / whole.wavenumbers[strongest[-1]]
+    width = TILE.strip_wavelengths * 2 * math.pi / whole.wavenumbers[strongest[-1]]
     x, y = np.maximum(8, np.ceil(width / raster.pitch)).astype(int)
     strips = [np.s_[:, :x], np.s_[:, -x:]] * bool(x < 0.6 * raster.shape[0])
     across = [np.s_[:, :, :y], np.s_[:, :, -y:]] * bool(y < 0.6 * raster.shape[1])
@@ -30,8 +27,8 @@ def sound_part(fields: np.ndarray, frequencies: Floats, raster: Raster) -> tuple
 
     parts = [part for window in [*strips, *across] if (part := fields[window])[strongest].any(axis=(1, 2)).all()]
     shares = [unexplained(part) for part in parts]
-    if not parts or min(shares) > CLEARLY_BETTER * unexplained(fields):
+    if not parts or min(shares) > TILE.clearly_better * unexplained(fields):
         return fields, raster, whole
     best = parts[int(np.argmin(shares))]
-    own = raster.of_shape(best.shape[1:])
-    return best, own, Ridge.of(best, frequencies, own)
+    strip_raster = raster.of_shape(best.shape[1:])
+    return best, strip_raster, Ridge.of(best, frequencies, strip_raster)

@@ -6,13 +6,13 @@ import numpy as np
 
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.material.moduli import tensor_at_rest, turned
-from elastoscope.mechanics.plate.section import Section
+from elastoscope.mechanics.plate.cross_section import CrossSection
 from elastoscope.study.material import Energy, Layer, Material
 
 _DEGREE = 8
 
 
-class StackSection(Section):
+class StackSection(CrossSection):
     """The layers are scaled to the thickness, from the bottom up."""
 
     def __init__(self, layers: Sequence[Layer], thickness: float) -> None:

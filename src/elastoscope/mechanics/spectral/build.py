@@ -5,8 +5,8 @@ import ctypes
 from elastoscope.mechanics.spectral import compiler
 from elastoscope.mechanics.spectral.form import Form
 from elastoscope.mechanics.spectral.kernel import Kernel
-from elastoscope.mechanics.spectral.proof import agrees_with_numpy
 from elastoscope.mechanics.spectral.source import RowLayout, kernel_source
+from elastoscope.mechanics.spectral.verification import agrees_with_numpy
 
 
 def build_kernel(form: Form, precision: str, vector_bytes: int | None = None) -> Kernel:

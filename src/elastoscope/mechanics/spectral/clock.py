@@ -17,7 +17,7 @@ _KAISER = 7.5
 
 
 @dataclass(frozen=True)
-class Block:
+class StepWeights:
     """How the substeps of one step weigh some rows of a table."""
 
     rows: slice
@@ -43,7 +43,7 @@ class Clock:
             low, high = (rows.min(), rows.max() + 1) if len(rows) else (0, 0)
             weights = np.zeros((substeps, high - low), dtype)
             weights[substep[entries] - first, rows - low] = columns.data[entries] / self.size
-            self.blocks.append(Block(slice(low, high), weights, [bool(row.any()) for row in weights]))
+            self.blocks.append(StepWeights(slice(low, high), weights, [bool(row.any()) for row in weights]))
 
 
 def sampling(steps: int, substeps: int, total: int, stencil: Floats) -> Any:

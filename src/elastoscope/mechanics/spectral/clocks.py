@@ -12,14 +12,14 @@ from elastoscope.study.physics import Physics
 
 
 def _stencil(quantity: str, substep: float) -> Floats:
-    """From the displacements at the substeps."""
+    """Return the stencil that gives the quantity from the displacements at the substeps."""
     if quantity == "acceleration":
         return np.array([1, -2, 1]) / substep**2
     return np.array([-0.5, 0, 0.5]) / substep if quantity == "velocity" else np.ones(1)
 
 
 class Clocks:
-    """For one number of substeps."""
+    """The clocks for one number of substeps."""
 
     def __init__(self, physics: Physics, substeps: int, dtype: Any) -> None:
         self.substeps = substeps

@@ -61,7 +61,7 @@ def _target_flags() -> list[str]:
 @functools.cache
 def _native_flags() -> list[str]:
     """Compilers differ in how they name this processor, and some cannot."""
-    for flag in ("-march=native", "-mcpu=native"):
+    for flag in ("-propagator=native", "-mcpu=native"):
         with contextlib.suppress(UserError):
             _macros(flag)
             return [flag]

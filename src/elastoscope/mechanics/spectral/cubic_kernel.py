@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from elastoscope.geometry.mesh import Floats, Indices
-from elastoscope.mechanics.spectral.kernel import Addresses, Kernel, Reals, Structure, aligned
+from elastoscope.mechanics.spectral.kernel import Addresses, CStruct, Kernel, Reals, aligned
 
 
 def _stress_constants(moduli: Floats) -> Floats:
@@ -31,10 +31,10 @@ class CubicKernel:
         }.items():
             getattr(library, name).argtypes, getattr(library, name).restype = arguments, None
 
-    def model(self, nodes: Indices, factors: Floats, substep: float) -> Structure:
+    def model(self, nodes: Indices, factors: Floats, substep: float) -> CStruct:
         """`nodes` is (batch, point, lane), and `factors` is (batch, point, factor, lane)."""
         cubic = self._cubic
-        return Structure(
+        return CStruct(
             len(nodes),
             np.ascontiguousarray(nodes, dtype=np.int32),
             aligned(factors, self._dtype),
@@ -43,7 +43,7 @@ class CubicKernel:
         )
 
     def advance_both(
-        self, linear: Structure, model: Structure, strength: float, batches: range, states: Sequence[Addresses]
+        self, linear: CStruct, model: CStruct, strength: float, batches: range, states: Sequence[Addresses]
     ) -> None:
         """A substep of two waves, where the second also feels the strength times the first one's Q."""
         first, second = states
@@ -51,14 +51,14 @@ class CubicKernel:
             linear.address, model.address, strength, batches.start, batches.stop, *first, *second
         )
 
-    def subtract_quadratic(self, model: Structure, strength: float, u: Reals, q: Reals) -> None:
+    def subtract_quadratic(self, model: CStruct, strength: float, u: Reals, q: Reals) -> None:
         """q −= strength · Q(u)"""
         self._library.subtract_quadratic(model.address, strength, u.ctypes.data, q.ctypes.data)
 
-    def subtract_bilinear(self, model: Structure, strength: float, u: Reals, v: Reals, q: Reals) -> None:
+    def subtract_bilinear(self, model: CStruct, strength: float, u: Reals, v: Reals, q: Reals) -> None:
         """q −= strength · Q′(u) v. As the Hessian of an energy, Q′(u) is its own transpose."""
         self._library.subtract_bilinear(model.address, strength, u.ctypes.data, v.ctypes.data, q.ctypes.data)
 
-    def correlate(self, model: Structure, u: Reals, v: Reals, sums: Reals) -> None:
+    def correlate(self, model: CStruct, u: Reals, v: Reals, sums: Reals) -> None:
         """Add the derivatives of vᵀQ(u) by the factors to `sums`, which is (batch, point, term, 2, lane)."""
         self._library.correlate_quadratic(model.address, u.ctypes.data, v.ctypes.data, sums.ctypes.data)

@@ -35,10 +35,10 @@ class Exchange:
             # The order of two terms does not matter, and one neighbour has all the shared nodes, in their order.
             shared += next(iter(self._received.values()))
             return
-        own = shared.copy()
+        local = shared.copy()
         shared[:] = 0
         for rank in self._ranks:
             if rank == self._rank:
-                shared += own
+                shared += local
             else:
                 shared[self._rows[rank]] += self._received[rank]

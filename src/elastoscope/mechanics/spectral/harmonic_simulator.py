@@ -12,18 +12,18 @@ from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.geometry.ring import build_ring, clear_of_forces
 from elastoscope.mechanics.simulator import Linearisation
 from elastoscope.mechanics.spectral.clock import Clock
-from elastoscope.mechanics.spectral.harmonic_march import HarmonicMarch, Passes, Samples, Sources, fields_kept
-from elastoscope.mechanics.spectral.march import Snapshots
+from elastoscope.mechanics.spectral.harmonic_propagator import HarmonicPropagator, Passes, Samples, Sources, fields_kept
+from elastoscope.mechanics.spectral.propagator import Snapshots
 from elastoscope.mechanics.spectral.quadratic import QuadraticForces
 from elastoscope.mechanics.spectral.simulator import (
     NO_SNAPSHOTS,
     Drive,
     FiniteElements,
-    RingPort,
+    RingAperture,
     SpectralSimulator,
     states_at,
 )
-from elastoscope.mechanics.spectral.stepping import Tap, Taps
+from elastoscope.mechanics.spectral.stepping import Acquisition, Channels
 from elastoscope.mechanics.spectral.validity import StrainWatch
 from elastoscope.study.physics import Physics
 
@@ -37,7 +37,7 @@ def spectral_simulator(
 
 @dataclass(frozen=True)
 class _Scales:
-    """Of a first-order wave and of a second-order one."""
+    """The scales of a first-order wave and of a second-order one."""
 
     first: float
     second: float
@@ -72,10 +72,10 @@ class HarmonicSimulator(SpectralSimulator):
         presence = np.ones(self.medium.nodes)
         self._fundamental = None
         if (linear := physics.for_the_fundamental()) and (ring := build_ring(linear, geometry)):
-            self._fundamental = RingPort(ring, weakref.proxy(self))
+            self._fundamental = RingAperture(ring, weakref.proxy(self))
             presence = clear_of_forces(ring, self.lattice.positions)
         self.quadratic = QuadraticForces(self.medium, self.lattice, self.kernel, presence)
-        self._intact: dict[int, _Linearisation] = {}
+        self._intact: dict[int, _HarmonicLinearisation] = {}
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         super().set_coefficients(coefficients)
@@ -85,7 +85,9 @@ class HarmonicSimulator(SpectralSimulator):
         drives = self.ring_drives(amplitudes, shot)
         return ([], drives) if self.physics.observe.harmonic else (drives, [])
 
-    def march(self, shot: int, steps: int, leg_steps: int, snapshots: Snapshots) -> tuple[HarmonicMarch, _Scales]:
+    def propagator(
+        self, shot: int, steps: int, interval_steps: int, snapshots: Snapshots
+    ) -> tuple[HarmonicPropagator, _Scales]:
         on_first, on_second = self.ring_drives_by_order(self.coefficients.incoming, shot)
         if self._fundamental and self.coefficients.fundamental is not None:
             on_first.append(self._fundamental.drive(self.coefficients.fundamental, shot))
@@ -93,8 +95,10 @@ class HarmonicSimulator(SpectralSimulator):
         quadratic = self.strain * first_scale**2
         second, second_scale = self.scaled(on_second, quadratic)
         sources = Sources(first, second, quadratic / second_scale)
-        march = HarmonicMarch(self.medium, self.quadratic, *self.stepping(steps, leg_steps, snapshots), sources)
-        return march, _Scales(first_scale, second_scale)
+        propagator = HarmonicPropagator(
+            self.medium, self.quadratic, *self.stepping(steps, interval_steps, snapshots), sources
+        )
+        return propagator, _Scales(first_scale, second_scale)
 
     def strain_watch(self) -> StrainWatch | None:
         """None while the ring drives u₂, which then says nothing of the strain."""
@@ -105,15 +109,15 @@ class HarmonicSimulator(SpectralSimulator):
 
     def forward(self, shot: int) -> Floats:
         steps = self.clocks.plain_steps
-        march, scales = self.march(shot, steps, steps, NO_SNAPSHOTS)
+        propagator, scales = self.propagator(shot, steps, steps, NO_SNAPSHOTS)
         recording = _Recording(self)
-        march.advance(0, march.rest(), recording.samples)
+        propagator.advance(0, propagator.rest(), recording.samples)
         return recording.traces(scales)
 
     def linearise(self, shot: int) -> Linearisation:
         if not self._is_affine():
             self._intact.clear()
-            return _Linearisation(self, shot)
+            return _HarmonicLinearisation(self, shot)
         now = self.coefficients
         intact = Coefficients(
             nonlinearity=None if now.nonlinearity is None else np.ones_like(now.nonlinearity),
@@ -123,7 +127,7 @@ class HarmonicSimulator(SpectralSimulator):
         if shot not in self._intact or not self._intact[shot].is_at(intact):
             self._intact.pop(shot, None)
             self.set_coefficients(intact)
-            self._intact[shot] = _Linearisation(self, shot)
+            self._intact[shot] = _HarmonicLinearisation(self, shot)
             self.set_coefficients(now)
         departure = None if now.nonlinearity is None else now.nonlinearity - 1
         return _Shifted(self._intact[shot], Coefficients(nonlinearity=departure, incoming=now.incoming))
@@ -138,22 +142,22 @@ class HarmonicSimulator(SpectralSimulator):
 
     def frames(self, shot: int, steps: range) -> Iterator[Floats]:
         """Of the harmonic alone, where that is what is observed."""
-        march, scales = self.march(shot, self.clocks.plain_steps, 1, NO_SNAPSHOTS)
-        for first, second in states_at(march, steps):
+        propagator, scales = self.propagator(shot, self.clocks.plain_steps, 1, NO_SNAPSHOTS)
+        for first, second in states_at(propagator, steps):
             harmonic = self.on_the_carrier(second[0], scales.second)
             yield harmonic if self.physics.observe.harmonic else harmonic + self.on_the_carrier(first[0], scales.first)
 
 
 class _Recording:
-    """Of a forward run."""
+    """What a forward run has recorded."""
 
     def __init__(self, simulator: HarmonicSimulator) -> None:
-        self._listeners = _Listeners(simulator, simulator.clocks.samples)
+        self._receivers = _Listeners(simulator, simulator.clocks.samples)
         self._watch = simulator.strain_watch()
-        self.samples = Samples(self._listeners.first, self._listeners.second, self._watch)
+        self.samples = Samples(self._receivers.first, self._receivers.second, self._watch)
 
     def traces(self, scales: _Scales) -> Floats:
-        traces = self._listeners.traces(scales)
+        traces = self._receivers.traces(scales)
         if self._watch:
             self._watch.check(scales.second / scales.first)
         return traces
@@ -164,7 +168,7 @@ class _Shifted:
 
     megabytes = 0.0
 
-    def __init__(self, intact: "_Linearisation", departure: Coefficients) -> None:
+    def __init__(self, intact: "_HarmonicLinearisation", departure: Coefficients) -> None:
         self._intact = intact
         self.traces = intact.traces + intact.tangent(departure)
 
@@ -175,17 +179,17 @@ class _Shifted:
         return self._intact.adjoint(seeds)
 
 
-class _Linearisation:
+class _HarmonicLinearisation:
     def __init__(self, simulator: HarmonicSimulator, shot: int) -> None:
         self._simulator = simulator
         self._shot = shot
         clocks = simulator.clocks
         self._sought = sought = simulator.coefficients
         snapshots = Snapshots(clocks.snapshots_apart, sought)
-        self.megabytes, leg_steps = simulator.tape_size(fields_kept(snapshots))
-        march, scales = simulator.march(shot, clocks.taped_steps, leg_steps, snapshots)
+        self.megabytes, interval_steps = simulator.tape_size(fields_kept(snapshots))
+        propagator, scales = simulator.propagator(shot, clocks.taped_steps, interval_steps, snapshots)
         recording = _Recording(simulator)
-        self.sweep = simulator.sweep(march, recording.samples, waves=2)
+        self.sweep = simulator.sweep(propagator, recording.samples, waves=2)
         self.traces = recording.traces(scales)
 
         # The scales of the loads δL u₁, δL u₂, δQ(u₁) and Q′(u₁). A snapshot stands for all substeps up to the next.
@@ -208,19 +212,19 @@ class _Linearisation:
         bilinear = self._bilinear * first_scale * moves_first
         least = max(self._linear.second * linear_size, self._quadratic * change.size, bilinear)
         second_drives, second_scale = simulator.scaled(on_second, least)
-        listeners = _Listeners(simulator, simulator.clocks.derivatives)
+        receivers = _Listeners(simulator, simulator.clocks.derivatives)
 
-        def taps(drives: list[Tap], own: list[Tap], strength: float) -> Taps:
-            return Taps(drives, own, medium.change(change, strength) if linear_size else None)
+        def acquisition(drives: list[Channels], direct: list[Channels], strength: float) -> Acquisition:
+            return Acquisition(drives, direct, medium.change(change, strength) if linear_size else None)
 
         passes = Passes(
-            first=taps(first_drives, listeners.first, self._linear.first / first_scale) if moves_first else None,
-            second=taps(second_drives, listeners.second, self._linear.second / second_scale),
+            first=acquisition(first_drives, receivers.first, self._linear.first / first_scale) if moves_first else None,
+            second=acquisition(second_drives, receivers.second, self._linear.second / second_scale),
             coupling=bilinear / second_scale,
             change=simulator.quadratic.change(change, self._quadratic / second_scale),
         )
         self.sweep.tangent(change, passes)
-        return listeners.traces(_Scales(first_scale, second_scale))
+        return receivers.traces(_Scales(first_scale, second_scale))
 
     def adjoint(self, seeds: Floats) -> Coefficients:
         simulator = self._simulator
@@ -230,11 +234,11 @@ class _Linearisation:
         bilinear = self._bilinear * second_scale
         first_drives, first_scale = simulator.scaled([] if observe.harmonic else [drive], bilinear)
         ring = None if self._sought.incoming is None else simulator.ring
-        listeners = [ring.listener()] if ring else []
-        on_first, on_second = (listeners, []) if self._ring_is_first else ([], listeners)
+        receivers = [ring.listener()] if ring else []
+        on_first, on_second = (receivers, []) if self._ring_is_first else ([], receivers)
         passes = Passes(
-            first=Taps(first_drives, on_first) if self._changes_speeds or self._ring_is_first else None,
-            second=Taps(second_drives, on_second),
+            first=Acquisition(first_drives, on_first) if self._changes_speeds or self._ring_is_first else None,
+            second=Acquisition(second_drives, on_second),
             coupling=bilinear / first_scale,
             weights=(
                 first_scale * self._linear.first,
@@ -244,4 +248,4 @@ class _Linearisation:
         )
         derivative = simulator.medium.whole(self.sweep.adjoint(passes), 1.0)
         scale = first_scale if self._ring_is_first else second_scale
-        return replace(derivative, incoming=ring.transposed(listeners[0], scale, self._shot) if ring else None)
+        return replace(derivative, incoming=ring.transposed(receivers[0], scale, self._shot) if ring else None)

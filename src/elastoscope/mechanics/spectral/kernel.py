@@ -34,7 +34,7 @@ def aligned(values: Any, dtype: Any) -> Reals:
     return copy
 
 
-class Structure:
+class CStruct:
     """A C structure of a count and pointers, which keeps its arrays alive."""
 
     def __init__(self, count: int, *arrays: Reals) -> None:
@@ -43,19 +43,19 @@ class Structure:
         self.address = self._fields.ctypes.data
 
 
-class Port(Structure):
+class Aperture(CStruct):
     """Row r pushes or reads the node `nodes[r]` with the profile `profiles[kinds[r]]`. The nodes rise."""
 
     def __init__(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Reals) -> None:
         super().__init__(len(nodes), nodes, kinds, profiles)
-        self._parts: dict[range, tuple[slice, Port] | None] = {}
+        self._parts: dict[range, tuple[slice, Aperture] | None] = {}
 
-    def part(self, span: range) -> "tuple[slice, Port] | None":
-        """The rows on these nodes, and their own port. None if there are none."""
+    def part(self, span: range) -> "tuple[slice, Aperture] | None":
+        """The rows on these nodes, and their own aperture. None if there are none."""
         if span not in self._parts:
             nodes, kinds, profiles = self._arrays
             rows = slice(*np.searchsorted(nodes, [span.start, span.stop]).tolist())
-            self._parts[span] = (rows, Port(nodes[rows], kinds[rows], profiles)) if rows.stop > rows.start else None
+            self._parts[span] = (rows, Aperture(nodes[rows], kinds[rows], profiles)) if rows.stop > rows.start else None
         return self._parts[span]
 
 
@@ -115,7 +115,7 @@ class Kernel:
         self.library = library
 
     def padded(self, values: Floats) -> Reals:
-        """From (…, shape) to (…, stride)."""
+        """Pad the last axis from the shapes to the stride."""
         field = aligned_zeros((*values.shape[:-1], self.stride), self.dtype)
         field[..., : self.shapes] = values
         return field
@@ -127,9 +127,9 @@ class Kernel:
             return np.asarray(moduli[kinds].swapaxes(1, 2))
         return moduli[0] if form.taper is None else np.append(moduli, form.taper[form.taper != 0])
 
-    def model(self, batches: Batches, factors: Floats, substep: float, update: NodeUpdate) -> Structure:
+    def model(self, batches: Batches, factors: Floats, substep: float, update: NodeUpdate) -> CStruct:
         """`factors` is (batch, point, factor, lane)."""
-        return Structure(
+        return CStruct(
             len(batches.nodes),
             np.ascontiguousarray(batches.nodes, dtype=np.int32),
             batches.finished.astype(np.int32),
@@ -142,8 +142,8 @@ class Kernel:
             np.array([update.lead], self.dtype),
         )
 
-    def port(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Floats) -> Port:
-        return Port(nodes.astype(np.int32), kinds.astype(np.int32), self.padded(profiles))
+    def aperture(self, nodes: np.ndarray, kinds: np.ndarray, profiles: Floats) -> Aperture:
+        return Aperture(nodes.astype(np.int32), kinds.astype(np.int32), self.padded(profiles))
 
     def strained(self, state: Reals) -> Reals:
         """The field that the stresses come from."""
@@ -154,16 +154,16 @@ class Kernel:
         apart = state.strides[0]
         return first, first + apart, first + 2 * self.form.viscous * apart
 
-    def advance(self, model: Structure, first_batch: int, last_batch: int, state: Addresses) -> None:
+    def advance(self, model: CStruct, first_batch: int, last_batch: int, state: Addresses) -> None:
         self.library.advance(model.address, first_batch, last_batch, *state)
 
-    def move_nodes(self, model: Structure, first: int, last: int, state: Addresses) -> None:
+    def move_nodes(self, model: CStruct, first: int, last: int, state: Addresses) -> None:
         self.library.move_nodes(model.address, first, last, *state)
 
-    def subtract_forces(self, model: Structure, u: Reals, q: Reals) -> None:
+    def subtract_forces(self, model: CStruct, u: Reals, q: Reals) -> None:
         self.library.subtract_forces(model.address, u.ctypes.data, q.ctypes.data)
 
-    def correlate(self, model: Structure, u: Reals, v: Reals, sums: Reals) -> None:
+    def correlate(self, model: CStruct, u: Reals, v: Reals, sums: Reals) -> None:
         self.library.correlate(model.address, u.ctypes.data, v.ctypes.data, sums.ctypes.data)
 
     def add_products(self, a: Reals, b: Reals, sums: Reals) -> None:
@@ -173,8 +173,8 @@ class Kernel:
         """target = factors[node] · source − target"""
         self.library.subtract_from(len(target), target.ctypes.data, factors.ctypes.data, source.ctypes.data)
 
-    def inject(self, port: Port, amplitudes: Reals, q: Reals) -> None:
-        self.library.inject(port.address, amplitudes.ctypes.data, q.ctypes.data)
+    def inject(self, aperture: Aperture, amplitudes: Reals, q: Reals) -> None:
+        self.library.inject(aperture.address, amplitudes.ctypes.data, q.ctypes.data)
 
-    def sample(self, port: Port, u: Reals, values: Reals) -> None:
-        self.library.sample(port.address, u.ctypes.data, values.ctypes.data)
+    def sample(self, aperture: Aperture, u: Reals, values: Reals) -> None:
+        self.library.sample(aperture.address, u.ctypes.data, values.ctypes.data)

@@ -51,7 +51,8 @@ class Lattice:
             cells = tree_of(nodal.centres).query(centres[:, : nodal.dimension])[1]
         cells = cells[self._sweep(nodal.centres[cells])]
         touches, all_touches = (
-            np.bincount(self._twins[own].ravel(), minlength=self.size) for own in (nodal.cells[cells], nodal.cells)
+            np.bincount(self._twins[cell_nodes].ravel(), minlength=self.size)
+            for cell_nodes in (nodal.cells[cells], nodal.cells)
         )
         is_shared = (touches > 0) & (touches < all_touches)
         self.shared = self._shared_columns(np.flatnonzero(is_shared))
@@ -81,7 +82,7 @@ class Lattice:
         """(batch, point, lane)"""
 
     def _seam_columns(self) -> Indices:
-        """Those at the least y, and their twins at the greatest."""
+        """Return the columns at the least y, and their twins at the greatest."""
         y = self.nodal.positions[:, 1]
         return np.array([np.flatnonzero(np.abs(y - end) < 1e-9 * np.ptp(y)) for end in (y.min(), y.max())])
 
@@ -100,7 +101,7 @@ class Lattice:
         return {rank: columns for rank, columns in common.items() if len(columns)}
 
     def batched(self, values: np.ndarray, empty: float) -> np.ndarray:
-        """From (cell, …) to (batch, …, lane)."""
+        """Arrange (cell, …) as (batch, …, lane)."""
         padding = np.full((-len(values) % self._lanes, *values.shape[1:]), empty, dtype=values.dtype)
         return np.moveaxis(np.concatenate([values, padding]).reshape(-1, self._lanes, *values.shape[1:]), 1, -1)
 
@@ -138,7 +139,10 @@ class Lattice:
         return np.append(on_nodes, empty)[self.cell_nodes]
 
     def own_part(self, field: Floats) -> Floats:
-        """From (vertex, row) on the whole carrier to (node, level, row). A node on a seam takes both sides' mean."""
+        """Take this rank's (node, level, row) from a field (vertex, row) on the whole carrier.
+
+        A node on a seam takes both sides' mean.
+        """
         whole = field.reshape(self.size, -1, field.shape[1])
         part = whole[self.columns]
         on_seam = np.isin(self._seam[0], self.columns)
@@ -152,7 +156,7 @@ class Lattice:
         return whole.reshape(-1, part.shape[2])
 
     def summed(self, values: Floats) -> Floats:
-        """From (node, …) to (column, …), summed over the ranks. Both sides of a seam get its sum."""
+        """Sum (node, …) over the ranks into (column, …). Both sides of a seam get its sum."""
         whole = np.zeros((self.size, *values.shape[1:]))
         whole[self.columns] = values
         WORLD.sum_in_place(whole)

@@ -17,10 +17,10 @@ from elastoscope.mechanics.spectral.exchange import Exchange
 from elastoscope.mechanics.spectral.kernel import (
     Addresses,
     Batches,
+    CStruct,
     Kernel,
     NodeUpdate,
     Reals,
-    Structure,
     aligned_zeros,
 )
 from elastoscope.mechanics.spectral.lattice import Lattice
@@ -28,7 +28,7 @@ from elastoscope.mechanics.spectral.metric import Metric
 from elastoscope.mechanics.spectral.scheme import HEADROOM, Scheme, held_components, stable_substeps
 from elastoscope.mechanics.spectral.stability import highest_eigenvalue
 from elastoscope.mechanics.spectral.taper import Taper
-from elastoscope.mechanics.spectral.wavefront import Wavefront
+from elastoscope.mechanics.spectral.time_tiling import TimeTiling
 
 # Beyond γk/2 = 1 the momentum would change its sign at each substep.
 _MOST_LOSS = 0.9
@@ -41,7 +41,7 @@ BatchWork = Callable[[range, Sequence[Addresses]], None]
 class Change:
     """The loads that act as a change of the coefficients does."""
 
-    stiffness: list[Structure]
+    stiffness: list[CStruct]
     """Models whose forces add up to the derivative of the medium's."""
     inertia: Reals | None
     """The factors on the net force."""
@@ -57,7 +57,7 @@ class Medium:
         self._exchanges = [Exchange(lattice, kernel) for _ in range(waves) if lattice.shared]
         # Shared nodes need the other ranks' forces at each substep, so only a rank that is alone can run ahead.
         node_bytes = waves * kernel.state_fields * kernel.stride * kernel.dtype.itemsize
-        self.wavefront = None if lattice.shared else Wavefront.of(lattice.cell_nodes, lattice.finished, node_bytes)
+        self.tiling = None if lattice.shared else TimeTiling.of(lattice.cell_nodes, lattice.finished, node_bytes)
         self.metric = Metric(scheme, lattice)
         self._batches = Batches(lattice.cell_nodes, lattice.finished, lattice.batched(scheme.kinds(lattice.cells), 0))
         masses = self.metric.weights * lattice.batched(scheme.densities(lattice.cells), 0.0)[:, None]
@@ -101,20 +101,20 @@ class Medium:
 
     def alphas(self, coefficients: Coefficients, default: float) -> Floats:
         """(batch, point, term, lane). `default` stands where no α is given."""
-        own = {
+        by_field = {
             field: self._lattice.own_part(values)
             for field in {term.field for term in self._scheme.terms}
             if (values := getattr(coefficients, field)) is not None
         }
         alphas = [
-            own[term.field][:, :, term.energy] @ term.levels
-            if term.field in own and term.energy is not None
+            by_field[term.field][:, :, term.energy] @ term.levels
+            if term.field in by_field and term.energy is not None
             else np.full(len(self._rates), default)
             for term in self._scheme.terms
         ]
         return np.stack([self._lattice.at_points(values) for values in alphas], axis=2)
 
-    def _model(self, weighted: Floats, taper: Floats | None, substep: float, update: NodeUpdate) -> Structure:
+    def _model(self, weighted: Floats, taper: Floats | None, substep: float, update: NodeUpdate) -> CStruct:
         factors = weighted if taper is None else np.concatenate([weighted, taper], axis=2)
         return self._kernel.model(self._batches, self.metric.with_jacobians(factors), substep, update)
 
@@ -185,7 +185,7 @@ class Medium:
         return unit * highest_eigenvalue(apply, lambda a, b: total(float(np.vdot(counted * a, b))), start)
 
     def _field(self, values: Floats) -> Reals:
-        """From (node, shape) to the kernel's layout, with the node of the empty lanes."""
+        """Lay (node, shape) out for the kernel, with the node of the empty lanes."""
         return self._kernel.padded(np.pad(values, [(0, 1), (0, 0)]))
 
     def work(self, batches: range, states: Sequence[Addresses]) -> None:
@@ -212,7 +212,7 @@ class Medium:
         self._kernel.subtract_from(before, self._undo_keep, after)
 
     def change(self, change: Coefficients, scale: float) -> Change:
-        """Of the scale times the change."""
+        """Return the medium's change for the scale times this change."""
         models: list[tuple[Floats, Floats | None]] = []
         weighted = self.alphas(change, 0.0) * self._volumes
         inertia = (self.on_nodes(change.density, 0.0) / self._density)[:, None] * np.ones(self._kernel.shapes)

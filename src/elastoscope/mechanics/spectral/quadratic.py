@@ -7,14 +7,14 @@ import numpy as np
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.spectral.cubic_kernel import CubicKernel
-from elastoscope.mechanics.spectral.kernel import Kernel, Reals, Structure, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import CStruct, Kernel, Reals, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
 from elastoscope.mechanics.spectral.medium import Medium
 
 
 @dataclass(frozen=True)
 class QuadraticPart:
-    """Of a derivative."""
+    """The quadratic forces' part of a derivative."""
 
     correlations: Floats
     """What adds to the medium's own, since α scales an energy's third order too."""
@@ -37,17 +37,17 @@ class QuadraticForces:
     def _at_points(self, field: Floats | None, default: float) -> Floats:
         return self._lattice.at_points(self._medium.on_nodes(field, default))[:, :, None]
 
-    def _model(self, geometric: Floats, material: Floats) -> Structure:
+    def _model(self, geometric: Floats, material: Floats) -> CStruct:
         factors = np.stack([geometric * self._volumes, material * self._volumes], axis=3)
         factors = self._medium.metric.with_jacobians(factors.reshape(*factors.shape[:2], -1, factors.shape[-1]))
         return self.functions.model(self._lattice.cell_nodes, factors, self._medium.substep)
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
-        """After the medium's."""
+        """Call this after the medium's own."""
         self._nonlinearity = self._at_points(coefficients.nonlinearity, 1.0)
         self.model = self._model(self._medium.alpha, self._medium.alpha * self._nonlinearity)
 
-    def change(self, change: Coefficients, scale: float) -> Structure | None:
+    def change(self, change: Coefficients, scale: float) -> CStruct | None:
         """The model whose forces are the derivative of these, along the scale times the change."""
         if change.stiffness is None and change.nonlinearity is None:
             return None

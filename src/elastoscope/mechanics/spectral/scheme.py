@@ -1,4 +1,10 @@
-"""The spectral engine's discrete model in one cell, and the substeps that keep it stable. Needs no Firedrake."""
+"""The spectral elements in one cell, and the substeps that keep them stable. This needs no Firedrake.
+
+Gauss–Lobatto quadrature on the elements' own nodes makes the mass diagonal, as in Komatitsch and Tromp (1999). With the
+highest frequency ω of the mesh and the viscosity's time β, central differences with the substep k are stable while
+
+    ω² k (k + 2β) < 4.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -60,7 +66,7 @@ def steps_resolve_the_wave(physics: Physics) -> bool:
 
 
 def stable_substeps(physics: Physics, eigenvalue: float) -> int:
-    """For the highest ω². With the viscosity's time β, a substep k needs ω² k (k + 2β) < 4."""
+    """The fewest that are stable, where `eigenvalue` is the highest ω²."""
     viscosity = physics.material.damping.stiffness
     longest = math.sqrt(viscosity**2 + _STABLE**2 / eigenvalue) - viscosity
     return max(physics.time.substeps, math.ceil(physics.time.step / longest))

@@ -17,19 +17,19 @@ from elastoscope.geometry.ring import Ring, build_ring
 from elastoscope.mechanics.communicator import WORLD
 from elastoscope.mechanics.sensors import Sensors
 from elastoscope.mechanics.simulator import Linearisation
+from elastoscope.mechanics.spectral.apertures import PointAperture, load_aperture
 from elastoscope.mechanics.spectral.build import build_kernel
 from elastoscope.mechanics.spectral.clock import Clock
 from elastoscope.mechanics.spectral.clocks import Clocks
 from elastoscope.mechanics.spectral.compiler import vector_bytes
-from elastoscope.mechanics.spectral.kernel import Port, Reals, aligned_zeros
+from elastoscope.mechanics.spectral.kernel import Aperture, Reals, aligned_zeros
 from elastoscope.mechanics.spectral.lattice import Lattice
-from elastoscope.mechanics.spectral.march import LinearWaves, Snapshots, SpectralMarch
 from elastoscope.mechanics.spectral.medium import Medium
-from elastoscope.mechanics.spectral.ports import PointPort, load_port
-from elastoscope.mechanics.spectral.sheet import SheetScheme
+from elastoscope.mechanics.spectral.propagator import LinearWaves, Snapshots, SpectralPropagator
 from elastoscope.mechanics.spectral.solid import SolidScheme
-from elastoscope.mechanics.spectral.stepping import Stepper, Tap, Taps
-from elastoscope.mechanics.taping.march import March, Record
+from elastoscope.mechanics.spectral.stepping import Acquisition, Channels, Stepper
+from elastoscope.mechanics.spectral.waveguide import WaveguideScheme
+from elastoscope.mechanics.taping.propagator import Propagator, Record
 from elastoscope.mechanics.taping.sweeps import CheckpointedSweep, Sweep, TapedSweep
 from elastoscope.study.physics import Physics
 from elastoscope.study.sources import Source
@@ -52,35 +52,37 @@ class FiniteElements(Protocol):
 
 @dataclass(frozen=True)
 class Drive:
-    """Loads in the study's units: a table (clock's row, port's row)."""
+    """Loads in the study's units: a table (clock's row, aperture's row)."""
 
-    port: Port
+    aperture: Aperture
     clock: Clock
     table: Floats
 
 
-class RingPort:
-    """Where a ring's forces enter."""
+class RingAperture:
+    """The place where a ring's forces enter."""
 
     def __init__(self, ring: Ring, simulator: "SpectralSimulator") -> None:
         self._ring = ring
         self._simulator = simulator
         positions = ring.positions.reshape(-1, 3)
         self._points = Sensors(len(positions), simulator.lattice.holds(positions), 1)
-        self._port = simulator.point_port(positions[self._points.mine], _ALONG_Z)
+        self._aperture = simulator.point_aperture(positions[self._points.mine], _ALONG_Z)
 
     def drive(self, amplitudes: Floats, shot: int) -> Drive:
         simulator = self._simulator
         forces = self._ring.forces(amplitudes[shot])[:, self._points.mine]
-        table = simulator.medium.load_factor * self._port.on_rows(forces)
-        return Drive(self._port.port, simulator.clocks.of_ring(self._ring), table)
+        table = simulator.medium.load_factor * self._aperture.on_rows(forces)
+        return Drive(self._aperture.aperture, simulator.clocks.of_ring(self._ring), table)
 
-    def listener(self) -> Tap:
-        return self._simulator.listener(self._port, self._simulator.clocks.of_ring(self._ring))
+    def listener(self) -> Channels:
+        return self._simulator.listener(self._aperture, self._simulator.clocks.of_ring(self._ring))
 
-    def transposed(self, listener: Tap, scale: float, shot: int) -> Floats:
+    def transposed(self, listener: Channels, scale: float, shot: int) -> Floats:
         """The transpose of `drive`, over all ranks."""
-        forces = self._port.at_points(listener.table, scale * self._simulator.medium.load_factor * listener.clock.size)
+        forces = self._aperture.at_points(
+            listener.table, scale * self._simulator.medium.load_factor * listener.clock.size
+        )
         return self._ring.transposed(self._points.whole(forces.T).T, shot)
 
 
@@ -90,7 +92,7 @@ class SpectralSimulator:
     ) -> None:
         self.physics, self.scratch = physics, scratch
         self.elements = elements
-        self._scheme = SheetScheme(physics) if physics.structure.sheet else SolidScheme(physics, geometry)
+        self._scheme = WaveguideScheme(physics) if physics.structure.waveguide else SolidScheme(physics, geometry)
         # The ranks exchange rows of one width, so nodes with unlike processors all take the narrowest vectors.
         narrowest = min(WORLD.allgather(vector_bytes()))
         self.kernel = build_kernel(self._scheme.form, physics.solver.precision, narrowest)
@@ -101,16 +103,16 @@ class SpectralSimulator:
         self.medium = Medium(self._scheme, lattice, self.kernel)
         on_nodes = elements.node_sensors if elements else None
         self.sensors = on_nodes or Sensors(len(points), lattice.holds(points), len(physics.observe.directions))
-        self.observed = self.point_port(points[self.sensors.mine], physics.observe.directions)
+        self.observed = self.point_aperture(points[self.sensors.mine], physics.observe.directions)
         ring = build_ring(physics, geometry)
-        self.ring = RingPort(ring, weakref.proxy(self)) if ring else None
-        self._loads: dict[int, tuple[Port, Floats]] = {}
+        self.ring = RingAperture(ring, weakref.proxy(self)) if ring else None
+        self._loads: dict[int, tuple[Aperture, Floats]] = {}
         self._clocks: Clocks | None = None
         self._spare_memory: Reals | None = None
         self.coefficients = Coefficients()
 
-    def point_port(self, points: Floats, directions: Floats) -> PointPort:
-        return PointPort(points, directions, self._scheme, self.lattice, self.kernel)
+    def point_aperture(self, points: Floats, directions: Floats) -> PointAperture:
+        return PointAperture(points, directions, self._scheme, self.lattice, self.kernel)
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         self.coefficients = coefficients
@@ -123,7 +125,7 @@ class SpectralSimulator:
         return self._clocks
 
     def largest(self, *sizes: float) -> float:
-        """Over all ranks, and 1 in place of 0."""
+        """Return the largest over all ranks, and 1 in place of 0."""
         return float(max(WORLD.allgather(max(sizes, default=0.0)))) or 1.0
 
     def ring_drives(self, amplitudes: Floats | None, shot: int) -> list[Drive]:
@@ -135,26 +137,28 @@ class SpectralSimulator:
         if shot not in self._loads:
             assert self.elements
             load, nodes = self.elements.load_of(sources[shot])
-            self._loads[shot] = load_port(load, nodes, self._scheme, self.lattice, self.kernel)
-        port, table = self._loads[shot]
+            self._loads[shot] = load_aperture(load, nodes, self._scheme, self.lattice, self.kernel)
+        aperture, table = self._loads[shot]
         clock = self.clocks.of(sources[shot].signal.at(self.clocks.times)[None])
-        return [Drive(port, clock, self.medium.load_factor * table)]
+        return [Drive(aperture, clock, self.medium.load_factor * table)]
 
     def seed_drive(self, seeds: Floats) -> Drive:
         """The transpose of sampling a tangent."""
         table = self.observed.on_rows(np.reshape(seeds, (len(seeds), -1)))
-        return Drive(self.observed.port, self.clocks.derivatives, table)
+        return Drive(self.observed.aperture, self.clocks.derivatives, table)
 
-    def scaled(self, drives: Sequence[Drive], least: float = 0.0) -> tuple[list[Tap], float]:
-        """Taps whose loads are near 1, and the scale of the wave that they drive."""
+    def scaled(self, drives: Sequence[Drive], least: float = 0.0) -> tuple[list[Channels], float]:
+        """Acquisition whose loads are near 1, and the scale of the wave that they drive."""
         scale = self.largest(least, *(drive.clock.size * np.abs(drive.table).max(initial=0) for drive in drives))
         tables = [(drive.table * (drive.clock.size / scale)).astype(self.kernel.dtype) for drive in drives]
-        return [Tap(drive.port, drive.clock, table) for drive, table in zip(drives, tables, strict=True)], scale
+        return [
+            Channels(drive.aperture, drive.clock, table) for drive, table in zip(drives, tables, strict=True)
+        ], scale
 
-    def listener(self, port: PointPort, clock: Clock) -> Tap:
-        return Tap(port.port, clock, np.zeros((clock.length, port.rows), self.kernel.dtype))
+    def listener(self, aperture: PointAperture, clock: Clock) -> Channels:
+        return Channels(aperture.aperture, clock, np.zeros((clock.length, aperture.rows), self.kernel.dtype))
 
-    def traces(self, listener: Tap, scale: float) -> Floats:
+    def traces(self, listener: Channels, scale: float) -> Floats:
         if not all(WORLD.allgather(np.isfinite(listener.table).all())):
             raise SolverError("the spectral steps diverged. Raise time.substeps, or check the coefficients.")
         values = self.observed.at_points(listener.table, scale * listener.clock.size)
@@ -162,9 +166,12 @@ class SpectralSimulator:
 
     @cached_property
     def field_megabytes(self) -> float:
-        """Of one field, summed over the ranks as if each had the largest part. The same on every rank."""
-        own = 1e-6 * len(self.lattice.columns) * self.kernel.stride * self.kernel.dtype.itemsize
-        return WORLD.size * self.largest(own)
+        """Return the size of one field, summed over the ranks as if each had the largest part.
+
+        The same on every rank.
+        """
+        local_megabytes = 1e-6 * len(self.lattice.columns) * self.kernel.stride * self.kernel.dtype.itemsize
+        return WORLD.size * self.largest(local_megabytes)
 
     def _new_memory(self, shape: tuple[int, ...]) -> Reals:
         """The last memory that was let go serves again, since fresh pages cost a tenth of a gradient."""
@@ -177,20 +184,22 @@ class SpectralSimulator:
         weakref.finalize(lent, setattr, self, "_spare_memory", spare).atexit = False
         return lent
 
-    def stepping(self, steps: int, leg_steps: int, snapshots: Snapshots) -> tuple[LinearWaves, Stepper]:
+    def stepping(self, steps: int, interval_steps: int, snapshots: Snapshots) -> tuple[LinearWaves, Stepper]:
         waves = LinearWaves(self.medium, self.kernel, snapshots, self._new_memory)
-        return waves, Stepper(self.medium, self.kernel, steps, leg_steps, snapshots.every)
+        return waves, Stepper(self.medium, self.kernel, steps, interval_steps, snapshots.every)
 
-    def linear_march(self, shot: int, steps: int, leg_steps: int, snapshots: Snapshots) -> tuple[SpectralMarch, float]:
-        """The march, and the scale of its wave."""
+    def linear_propagator(
+        self, shot: int, steps: int, interval_steps: int, snapshots: Snapshots
+    ) -> tuple[SpectralPropagator, float]:
+        """The propagator, and the scale of its wave."""
         sources, scale = self.scaled(self.source_drives(shot) + self.ring_drives(self.coefficients.incoming, shot))
-        return SpectralMarch(self.medium, *self.stepping(steps, leg_steps, snapshots), sources), scale
+        return SpectralPropagator(self.medium, *self.stepping(steps, interval_steps, snapshots), sources), scale
 
     def forward(self, shot: int) -> Floats:
         steps = self.clocks.plain_steps
-        march, scale = self.linear_march(shot, steps, steps, NO_SNAPSHOTS)
+        propagator, scale = self.linear_propagator(shot, steps, steps, NO_SNAPSHOTS)
         listener = self.listener(self.observed, self.clocks.samples)
-        march.advance(0, march.rest(), Taps(listeners=[listener]))
+        propagator.advance(0, propagator.rest(), Acquisition(receivers=[listener]))
         return self.traces(listener, scale)
 
     def linearise(self, shot: int) -> Linearisation:
@@ -204,36 +213,36 @@ class SpectralSimulator:
         return self.lattice.summed(amplitudes @ profiles.reshape(-1, shapes).T).reshape(-1, 3)
 
     def frames(self, shot: int, steps: range) -> Iterator[Floats]:
-        march, scale = self.linear_march(shot, self.clocks.plain_steps, 1, NO_SNAPSHOTS)
-        return (self.on_the_carrier(state[0], scale) for state in states_at(march, steps))
+        propagator, scale = self.linear_propagator(shot, self.clocks.plain_steps, 1, NO_SNAPSHOTS)
+        return (self.on_the_carrier(state[0], scale) for state in states_at(propagator, steps))
 
     def tape_size(self, fields: int) -> tuple[float, int]:
-        """For so many fields in a snapshot: the megabytes of the whole wave, and the steps of a leg."""
+        """For so many fields in a snapshot: the megabytes of the whole wave, and the steps of an interval."""
         clocks = self.clocks
         budget = self.physics.solver.tape_memory_mb
         step_megabytes = self.field_megabytes * fields * clocks.substeps / clocks.snapshots_apart
         if (megabytes := clocks.taped_steps * step_megabytes) <= budget:
             return megabytes, clocks.taped_steps
-        # Half of the budget is for the taped leg, and half for the checkpoints.
+        # Half of the budget is for the taped interval, and half for the checkpoints.
         return megabytes, max(1, math.floor(budget / 2 / step_megabytes))
 
-    def sweep(self, march: March, record: Record, waves: int) -> Sweep:
+    def sweep(self, propagator: Propagator, record: Record, waves: int) -> Sweep:
         solver = self.physics.solver
-        if march.legs == 1:
-            return TapedSweep(march, record)
+        if propagator.intervals == 1:
+            return TapedSweep(propagator, record)
         if solver.checkpoints == "disk":
-            return CheckpointedSweep(march, record, march.legs, self.scratch)
+            return CheckpointedSweep(propagator, record, propagator.intervals, self.scratch)
         state_megabytes = waves * self.kernel.state_fields * self.field_megabytes
-        return CheckpointedSweep(march, record, int(solver.tape_memory_mb / 2 / state_megabytes))
+        return CheckpointedSweep(propagator, record, int(solver.tape_memory_mb / 2 / state_megabytes))
 
 
-def states_at(march: March, steps: range) -> Iterator[Reals]:
-    """For a march whose legs are single steps."""
-    state = march.rest()
+def states_at(propagator: Propagator, steps: range) -> Iterator[Reals]:
+    """For a propagator whose intervals are single steps."""
+    state = propagator.rest()
     for step in range(steps[-1] + 1):
         if step in steps:
             yield state
-        state = march.advance(step, state, None)
+        state = propagator.advance(step, state, None)
 
 
 class _Linearisation:
@@ -242,10 +251,10 @@ class _Linearisation:
         self._shot = shot
         clocks = simulator.clocks
         self._snapshots = Snapshots(clocks.snapshots_apart, simulator.coefficients)
-        self.megabytes, leg_steps = simulator.tape_size(self._snapshots.fields)
-        march, self._scale = simulator.linear_march(shot, clocks.taped_steps, leg_steps, self._snapshots)
+        self.megabytes, interval_steps = simulator.tape_size(self._snapshots.fields)
+        propagator, self._scale = simulator.linear_propagator(shot, clocks.taped_steps, interval_steps, self._snapshots)
         listener = simulator.listener(simulator.observed, clocks.samples)
-        self.sweep = simulator.sweep(march, Taps(listeners=[listener]), waves=1)
+        self.sweep = simulator.sweep(propagator, Acquisition(receivers=[listener]), waves=1)
         self.traces = simulator.traces(listener, self._scale)
 
     def tangent(self, change: Coefficients) -> Floats:
@@ -254,14 +263,14 @@ class _Linearisation:
         strength = self._scale * self._snapshots.every
         drives, scale = simulator.scaled(simulator.ring_drives(change.incoming, self._shot), strength * change.size)
         listener = simulator.listener(simulator.observed, simulator.clocks.derivatives)
-        self.sweep.tangent(change, Taps(drives, [listener], simulator.medium.change(change, strength / scale)))
+        self.sweep.tangent(change, Acquisition(drives, [listener], simulator.medium.change(change, strength / scale)))
         return simulator.traces(listener, scale)
 
     def adjoint(self, seeds: Floats) -> Coefficients:
         simulator = self._simulator
         ring = None if self._snapshots.sought.incoming is None else simulator.ring
         drives, scale = simulator.scaled([simulator.seed_drive(seeds)])
-        listeners = [ring.listener()] if ring else []
-        part = self.sweep.adjoint(Taps(drives, listeners))
+        receivers = [ring.listener()] if ring else []
+        part = self.sweep.adjoint(Acquisition(drives, receivers))
         derivative = simulator.medium.whole(part, scale * self._scale * self._snapshots.every)
-        return replace(derivative, incoming=ring.transposed(listeners[0], scale, self._shot) if ring else None)
+        return replace(derivative, incoming=ring.transposed(receivers[0], scale, self._shot) if ring else None)

@@ -66,10 +66,10 @@ def _flux(form: Form) -> str:
     places = np.cumsum(pattern).reshape(pattern.shape) - 1
     branches = []
     for (group, members), term in itertools.product(enumerate(_groups(form)), range(form.terms)):
-        own = np.ix_(np.arange(3), members, np.arange(3), members)
+        within_group = np.ix_(np.arange(3), members, np.arange(3), members)
         statements = [
-            f"s[{d}][{m}] += C[{places[term][own][d, m, e, n]}] * g[{e}][{n}];"
-            for d, m, e, n in np.argwhere(pattern[term][own])
+            f"s[{d}][{m}] += C[{places[term][within_group][d, m, e, n]}] * g[{e}][{n}];"
+            for d, m, e, n in np.argwhere(pattern[term][within_group])
         ]
         branches.append(f"if (group == {group} && term == {term}) {{ {' '.join(statements)} }}")
     return " ".join(branches)
@@ -80,9 +80,11 @@ def _taper_products(form: Form) -> dict[str, str]:
     entries = list(enumerate(() if form.taper is None else np.argwhere(form.taper), form.pattern.sum()))
     macros = {}
     for matrix, name in enumerate(("ADD_STRETCH", "ADD_TURN")):
-        own = [(place, row, column) for place, (owner, row, column) in entries if owner == matrix]
-        macros[f"{name}(to, from)"] = " ".join(f"to[{m}] += C[{place}] * from[{n}];" for place, m, n in own)
-        macros[f"{name}_TRANSPOSED(to, from)"] = " ".join(f"to[{n}] += C[{place}] * from[{m}];" for place, m, n in own)
+        of_term = [(place, row, column) for place, (owner, row, column) in entries if owner == matrix]
+        macros[f"{name}(to, from)"] = " ".join(f"to[{m}] += C[{place}] * from[{n}];" for place, m, n in of_term)
+        macros[f"{name}_TRANSPOSED(to, from)"] = " ".join(
+            f"to[{n}] += C[{place}] * from[{m}];" for place, m, n in of_term
+        )
     return macros
 
 
@@ -131,7 +133,9 @@ def kernel_source(form: Form, layout: RowLayout) -> str:
         **_cubic_macros(form),
     }
     slopes = _listed(f"{{{_listed(f'{value:.15e}' for value in line)}}}" for line in form.slopes.round(14))
-    files = ["vectors.c", "sheet.c" if form.dimension == 2 else "solid.c", "steps.c"] + ["cubic.c"] * bool(form.cubic)
+    files = ["vectors.c", "waveguide.c" if form.dimension == 2 else "solid.c", "steps.c"] + ["cubic.c"] * bool(
+        form.cubic
+    )
     lines = [
         f"typedef {'float' if single else 'double'} real;",
         f"typedef {'int' if single else 'long long'} whole;",

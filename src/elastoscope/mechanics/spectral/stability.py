@@ -1,4 +1,9 @@
-"""The highest eigenvalue of a structure whose cells differ, by Lanczos's method."""
+"""The highest eigenvalue of a structure whose cells differ, by Lanczos's method (1950).
+
+    βₙ₊₁ vₙ₊₁ = A vₙ − αₙ vₙ − βₙ vₙ₋₁,    αₙ = ⟨vₙ, A vₙ⟩
+
+The highest eigenvalue of the tridiagonal matrix of the αₙ and βₙ approaches that of A from below.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Take waves through the substeps of a leg, side by side, with their loads and their samples."""
+"""Take waves through the substeps of an interval, side by side, with their loads and their samples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,30 +6,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastoscope.mechanics.spectral.clock import Clock
-from elastoscope.mechanics.spectral.kernel import Addresses, Kernel, Port, Reals
+from elastoscope.mechanics.spectral.kernel import Addresses, Aperture, Kernel, Reals
 from elastoscope.mechanics.spectral.medium import BatchWork, Change, Medium
 
 
 @dataclass(frozen=True)
-class Tap:
-    """A port with a table (clock's row, port's row), from which it takes loads or to which it adds samples."""
+class Channels:
+    """An aperture with a table (clock's row, aperture's row), from which it takes loads or to which it adds samples."""
 
-    port: Port
+    aperture: Aperture
     clock: Clock
     table: Reals
 
 
 @dataclass(frozen=True)
-class Taps:
+class Acquisition:
     """What one pass through time feeds in and takes out. A tangent also gets the change of the medium."""
 
-    drives: Sequence[Tap] = ()
-    listeners: Sequence[Tap] = ()
+    drives: Sequence[Channels] = ()
+    receivers: Sequence[Channels] = ()
     change: Change | None = None
 
 
 Hook = Callable[[int], None]
-"""Gets the number of a snapshot within the leg."""
+"""Gets the number of a snapshot within the interval."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Wave:
 
     state: Reals
     """The kernel's, which is changed in place."""
-    taps: Taps
+    acquisition: Acquisition
     before: Sequence[Hook] = ()
     after: Sequence[Hook] = ()
 
@@ -47,70 +47,72 @@ class _Step:
     """A wave's loads in one step's substeps, and room for their samples."""
 
     def __init__(self, kernel: Kernel, wave: Wave, step: int) -> None:
-        taps = wave.taps
+        acquisition = wave.acquisition
         state = wave.state
         self._kernel = kernel
         self._u = state[0]
         self._q = state[1]
         self._drives = []
-        self._listeners = []
-        for tap in taps.drives:
-            block = tap.clock.blocks[step]
-            self._drives.append((tap.port, block.used, block.weights @ tap.table[block.rows]))
-        for tap in taps.listeners:
-            block = tap.clock.blocks[step]
-            self._listeners.append((tap, block, np.zeros((len(block.used), tap.table.shape[1]), kernel.dtype)))
+        self._receivers = []
+        for channels in acquisition.drives:
+            block = channels.clock.blocks[step]
+            self._drives.append((channels.aperture, block.used, block.weights @ channels.table[block.rows]))
+        for channels in acquisition.receivers:
+            block = channels.clock.blocks[step]
+            self._receivers.append(
+                (channels, block, np.zeros((len(block.used), channels.table.shape[1]), kernel.dtype))
+            )
 
-    def listen(self, substep: int, nodes: range | None = None) -> None:
-        for tap, block, samples in self._listeners:
-            if block.used[substep] and (part := _part(tap.port, nodes)):
+    def receive(self, substep: int, nodes: range | None = None) -> None:
+        for channels, block, samples in self._receivers:
+            if block.used[substep] and (part := _part(channels.aperture, nodes)):
                 self._kernel.sample(part[1], self._u, samples[substep, part[0]])
 
     def drive(self, substep: int, nodes: range | None = None) -> None:
-        for port, used, amplitudes in self._drives:
-            if used[substep] and (part := _part(port, nodes)):
+        for aperture, used, amplitudes in self._drives:
+            if used[substep] and (part := _part(aperture, nodes)):
                 self._kernel.inject(part[1], amplitudes[substep, part[0]], self._q)
 
     def record(self) -> None:
-        for tap, block, samples in self._listeners:
-            tap.table[block.rows] += block.weights.T @ samples
+        for channels, block, samples in self._receivers:
+            channels.table[block.rows] += block.weights.T @ samples
 
 
-def _part(port: Port, nodes: range | None) -> tuple[slice, Port] | None:
-    return (slice(None), port) if nodes is None else port.part(nodes)
+def _part(aperture: Aperture, nodes: range | None) -> tuple[slice, Aperture] | None:
+    return (slice(None), aperture) if nodes is None else aperture.part(nodes)
 
 
 class Stepper:
-    """A leg is `leg_steps` steps, and a snapshot is taken at `every` substep."""
+    """An interval is `interval_steps` steps, and a snapshot is taken at `every` substep."""
 
-    def __init__(self, medium: Medium, kernel: Kernel, steps: int, leg_steps: int, every: int) -> None:
+    def __init__(self, medium: Medium, kernel: Kernel, steps: int, interval_steps: int, every: int) -> None:
         self._medium = medium
         self._kernel = kernel
         self._steps = steps
-        self._leg_steps = leg_steps
+        self._interval_steps = interval_steps
         self._every = every
-        self.legs = -(-steps // leg_steps)
+        self.intervals = -(-steps // interval_steps)
 
-    def steps_of(self, leg: int) -> range:
-        return range(leg * self._leg_steps, min((leg + 1) * self._leg_steps, self._steps))
+    def steps_of(self, interval: int) -> range:
+        return range(interval * self._interval_steps, min((interval + 1) * self._interval_steps, self._steps))
 
-    def snapshots_in(self, leg: int) -> int:
-        return len(self.steps_of(leg)) * self._medium.substeps // self._every
+    def snapshots_in(self, interval: int) -> int:
+        return len(self.steps_of(interval)) * self._medium.substeps // self._every
 
     def _passes(self, hooked: bool) -> list[range]:
         """A step's substeps, in the groups that go through memory together. One with a snapshot goes alone."""
         substeps = self._medium.substeps
-        wavefront = self._medium.wavefront
-        if not wavefront or (hooked and self._every == 1):
+        tiling = self._medium.tiling
+        if not tiling or (hooked and self._every == 1):
             return [range(index, index + 1) for index in range(substeps)]
         alone = [range(1)] if hooked else []
         rest = np.arange(len(alone), substeps)
-        groups = np.array_split(rest, -(-len(rest) // wavefront.depth))
+        groups = np.array_split(rest, -(-len(rest) // tiling.depth))
         return alone + [range(group[0], group[-1] + 1) for group in groups]
 
     def run(
         self,
-        leg: int,
+        interval: int,
         waves: Sequence[Wave],
         work: BatchWork | None = None,
         watch: Callable[[int], None] | None = None,
@@ -118,7 +120,7 @@ class Stepper:
     ) -> None:
         """`work` is for waves that act on each other, and `watch` gets the number of each step that is done."""
         work = work or self._medium.work
-        numbers = self.steps_of(leg)
+        numbers = self.steps_of(interval)
         direction = -1 if back else 1
         before = [hook for wave in waves for hook in wave.before]
         after = [hook for wave in waves for hook in wave.after]
@@ -135,7 +137,7 @@ class Stepper:
                 for hook in () if skipped else before:
                     hook(snapshot)
                 for step in steps:
-                    step.listen(substeps[0])
+                    step.receive(substeps[0])
                     step.drive(substeps[0])
                 self._medium.advance(work, states, loads)
                 for hook in () if skipped else after:
@@ -146,9 +148,9 @@ class Stepper:
                 watch(number)
 
     def _in_one_pass(self, steps: list[_Step], substeps: range, work: BatchWork, states: list[Addresses]) -> None:
-        assert self._medium.wavefront
-        for index, strip in self._medium.wavefront.order(len(substeps)):
+        assert self._medium.tiling
+        for index, strip in self._medium.tiling.order(len(substeps)):
             for step in steps:
-                step.listen(substeps[index], strip.nodes)
+                step.receive(substeps[index], strip.nodes)
                 step.drive(substeps[index], strip.nodes)
             work(strip.batches, states)

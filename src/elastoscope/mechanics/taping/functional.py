@@ -23,7 +23,7 @@ from elastoscope.geometry.mesh import Floats
 __all__ = ["no_annotations", "reduced_functional", "value_and_gradient"]
 
 
-class Term(Protocol):
+class MisfitTerm(Protocol):
     """A misfit whose value needs only a forward run."""
 
     def value(self, x: Floats) -> float: ...
@@ -79,7 +79,7 @@ _serialise_bounds = optimization.serialise_bounds
 
 def _serialise_array_bounds(functional: Any, bounds: Any) -> Any:
     """pyadjoint's optimisers take a pair of arrays for the bounds of many controls. For one of ours, they are its."""
-    control, *others = (own.control for own in functional.controls)
+    control, *others = (control.control for control in functional.controls)
     if others or not isinstance(control, Vector) or len(bounds) != 2:
         return _serialise_bounds(functional, bounds)
     limits = np.empty((control.size, 2))
@@ -95,7 +95,7 @@ optimization.serialise_bounds = _serialise_array_bounds
 
 
 class _MisfitBlock(Block):
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: MisfitTerm) -> None:
         super().__init__()
         self._term = term
 
@@ -152,14 +152,14 @@ def _taped(block: Block, dependencies: Sequence[Any], value: float) -> AdjFloat:
     return output
 
 
-def reduced_functional(terms: Sequence[Term], start: Floats) -> ReducedFunctional:
+def reduced_functional(terms: Sequence[MisfitTerm], start: Floats) -> ReducedFunctional:
     """The terms' sum, on pyadjoint's working tape, so that further terms can be taped beside it."""
     control = Vector._ad_init_object(start)
     values = [_taped(block, [control], block.value(start)) for block in map(_MisfitBlock, terms)]
     return _OfPlainArrays(_taped(_SumBlock(), values, sum(map(float, values))), Control(control))
 
 
-def value_and_gradient(term: Term, x: Floats) -> tuple[float, Floats]:
+def value_and_gradient(term: MisfitTerm, x: Floats) -> tuple[float, Floats]:
     """Through a functional on a tape of its own, which leaves the user's tape alone."""
     with set_working_tape(Tape()):
         functional = reduced_functional([term], x)

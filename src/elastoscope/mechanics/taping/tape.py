@@ -1,4 +1,4 @@
-"""The legs of a march on a pyadjoint tape, one Block each."""
+"""The intervals of a propagator on a pyadjoint tape, one Block each."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from pyadjoint import Block, OverloadedType, Tape, set_working_tape
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.taping.march import March, Record
+from elastoscope.mechanics.taping.propagator import Propagator, Record
 
 
 class _Link(OverloadedType):
@@ -19,19 +19,19 @@ class _Link(OverloadedType):
         return checkpoint
 
 
-class _LegBlock(Block):
+class _IntervalBlock(Block):
     """(coefficients, state) → next state. A state's derivative is dropped once it has been passed on."""
 
-    def __init__(self, march: March, leg: int, memory: Any) -> None:
+    def __init__(self, propagator: Propagator, interval: int, memory: Any) -> None:
         super().__init__()
-        self._march = march
-        self._leg = leg
+        self._propagator = propagator
+        self._interval = interval
         self._memory = memory
         self.record: Record = None
 
     def prepare_evaluate_adj(self, inputs: Any, adj_inputs: list[Floats], relevant_dependencies: Any) -> Any:
         self.get_outputs()[0].adj_value = None
-        state, coefficients = self._march.adjoint(self._leg, self._memory, adj_inputs[0], self.record)
+        state, coefficients = self._propagator.adjoint(self._interval, self._memory, adj_inputs[0], self.record)
         return coefficients, state
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
@@ -40,21 +40,23 @@ class _LegBlock(Block):
     def evaluate_tlm_component(self, inputs: Any, tlm_inputs: Any, block_variable: Any, idx: int, prepared: Any) -> Any:
         change, state_change = tlm_inputs
         self.get_dependencies()[1].tlm_value = None
-        return self._march.tangent(self._leg, self._memory, state_change, change, self.record)
+        return self._propagator.tangent(self._interval, self._memory, state_change, change, self.record)
 
 
 class Segment:
-    """The legs from `first` to `last`, taped. The samples go to `record`."""
+    """The intervals from `first` to `last`, taped. The samples go to `record`."""
 
-    def __init__(self, march: March, first: int, last: int, state: Floats, record: Record | None = None) -> None:
+    def __init__(
+        self, propagator: Propagator, first: int, last: int, state: Floats, record: Record | None = None
+    ) -> None:
         self._tape = Tape()
         self._control = _Link().create_block_variable()
         self._start = _Link().create_block_variable()
         self._end = self._start
         with set_working_tape(self._tape):
-            for leg in range(first, last):
-                state, memory = march.remember(leg, state, record)
-                block = _LegBlock(march, leg, memory)
+            for interval in range(first, last):
+                state, memory = propagator.remember(interval, state, record)
+                block = _IntervalBlock(propagator, interval, memory)
                 block.add_dependency(self._control.output)
                 block.add_dependency(self._end.output)
                 self._end = _Link().create_block_variable()

@@ -39,18 +39,18 @@ def settle_earlier_jobs(layout: Layout, fingerprint: str) -> list[Submission]:
     if cancelled:
         jobs = ", ".join(map(job_text, cancelled))
         say(f"Cancelled an earlier run's jobs ({jobs}); their finished iterations are kept.")
-    succeeded = [own for own in earlier if own.outcome(layout) == 0]
-    for own in (own for own in earlier if own.job not in running):
-        own.forget(layout)
-        for output in () if own in succeeded else own.outputs:
+    succeeded = [submission for submission in earlier if submission.outcome(layout) == 0]
+    for submission in (submission for submission in earlier if submission.job not in running):
+        submission.forget(layout)
+        for output in () if submission in succeeded else submission.outputs:
             (layout.root / output).unlink(missing_ok=True)
-    return [own for own in earlier if adopts and (own.job in running or own in succeeded)]
+    return [submission for submission in earlier if adopts and (submission.job in running or submission in succeeded)]
 
 
 def _adopt(queue: Queue, earlier: Sequence[Submission]) -> tuple[list[str], list[str]]:
     """The jobs that go on, and those that were cancelled since no record tells what they do."""
     alive = queue.alive()
-    running = [own.job for own in earlier if own.job and own.job in alive]
+    running = [submission.job for submission in earlier if submission.job and submission.job in alive]
     strangers = [job for job in alive if number_of(job) not in map(number_of, running)]
     queue.end(strangers)
     return running, strangers

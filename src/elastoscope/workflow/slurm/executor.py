@@ -21,7 +21,7 @@ from elastoscope.storage.layout import RESULTS_VARIABLE, Layout
 from elastoscope.workflow.slurm.programs import output_option
 from elastoscope.workflow.slurm.queue import Queue
 from elastoscope.workflow.slurm.submissions import Submission, new_name, reporting_script, stored_submissions
-from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
+from elastoscope.workflow.slurm.tracker import Timeouts, Tracked, Tracker
 
 # In seconds. A tick only looks for files.
 _TICK = 0.5
@@ -41,16 +41,16 @@ class Executor(RemoteExecutor):
         self._latency = self.workflow.execution_settings.latency_wait
         polling = self.workflow.remote_execution_settings
         self._queue = Queue(layout, seconds_between_looks=1 / polling.max_status_checks_per_second)
-        limits = Limits(self._latency, 60 * cluster.blocked_minutes, max(1, polling.seconds_between_status_checks))
+        limits = Timeouts(self._latency, 60 * cluster.blocked_minutes, max(1, polling.seconds_between_status_checks))
         self._tracker = Tracker(layout, self._queue, limits)
         self._refusals: Counter[str] = Counter()
         self._blocked: dict[str, str] = {}
         """By their first output, the jobs that sbatch has refused, and why others could never start."""
         self._adopted = stored_submissions(layout)
         """An earlier controller's jobs, until Snakemake asks for the same."""
-        for own in self._adopted:
-            self._tracker.known.add(own.job or "")
-            self._hide_log(own, True)
+        for submission in self._adopted:
+            self._tracker.known.add(submission.job or "")
+            self._hide_log(submission, True)
 
     def _hide_log(self, submission: Submission, hidden: bool) -> None:
         """Snakemake deletes a job's log before it hands us the job, and an adopted job is still writing to it."""
@@ -92,7 +92,9 @@ class Executor(RemoteExecutor):
 
     def _adopted_for(self, wanted: Submission) -> Submission | None:
         """The earlier job that makes the same files from the same inputs, and has not ended yet."""
-        if not (earlier := next((own for own in self._adopted if own.outputs == wanted.outputs), None)):
+        if not (
+            earlier := next((submission for submission in self._adopted if submission.outputs == wanted.outputs), None)
+        ):
             return None
         self._adopted.remove(earlier)
         self._hide_log(earlier, False)
@@ -154,7 +156,7 @@ class Executor(RemoteExecutor):
     def shutdown(self) -> None:
         """An adopted job that nothing has asked for must not outlive the run."""
         super().shutdown()
-        for own in self._adopted:
-            self._hide_log(own, False)
+        for submission in self._adopted:
+            self._hide_log(submission, False)
         with contextlib.suppress(UserError):
-            self._queue.cancel([own.job for own in self._adopted if own.job])
+            self._queue.cancel([submission.job for submission in self._adopted if submission.job])

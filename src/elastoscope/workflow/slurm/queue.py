@@ -73,8 +73,8 @@ class Queue:
         write_json(self._clusters_file, sorted({*self._used(), *clusters}), keep_if_same=True)
 
     def _sbatch(self, options: Sequence[str], script: str) -> str:
-        own = ["--parsable", f"--job-name={self.name}", "--export=ALL", "--open-mode=append"]
-        return call("sbatch", *own, *options, script=script)
+        fixed_options = ["--parsable", f"--job-name={self.name}", "--export=ALL", "--open-mode=append"]
+        return call("sbatch", *fixed_options, *options, script=script)
 
     def submit(self, options: Sequence[str], script: str) -> str:
         """Returns the job's id."""
@@ -91,7 +91,7 @@ class Queue:
         return str(ids[-1])
 
     def would_accept(self, options: Sequence[str]) -> bool:
-        """By SLURM's own trial, which submits nothing. It checks the account, but no partition's limits."""
+        """Ask SLURM's own trial, which submits nothing. It checks the account, but no partition's limits."""
         try:
             self._sbatch([*options, "--test-only"], "#!/bin/sh\n")
         except UserError as error:
@@ -121,8 +121,11 @@ class Queue:
         return {job: listed for job, listed in every.items() if listed.ended or listed.is_held or job in alive}
 
     def listed(self) -> dict[str, Listed]:
-        """By id. A job is missing once SLURM has forgotten it, MinJobAge after its end, or hides how it ended."""
-        return {job: listed for own in self._used() or [_LOCAL] for job, listed in self._listed_at(own).items()}
+        """Return the jobs by their ids.
+
+        A job is missing once SLURM has forgotten it, MinJobAge after its end, or hides how it ended.
+        """
+        return {job: listed for cluster in self._used() or [_LOCAL] for job, listed in self._listed_at(cluster).items()}
 
     def alive(self) -> list[str]:
         return [job for job, listed in self.listed().items() if not listed.ended]

@@ -25,8 +25,8 @@ _UNFIT = re.compile(r"time limit|node count|configuration|not permitted|invalid 
 
 
 @dataclass(frozen=True)
-class Limits:
-    """In seconds."""
+class Timeouts:
+    """All times are in seconds."""
 
     latency: float
     """How long a file from another node may stay out of sight."""
@@ -62,7 +62,7 @@ class Tracked:
 class Tracker:
     """A job that succeeds says so in a file. SLURM is only asked about the others, and ever more rarely."""
 
-    def __init__(self, layout: Layout, queue: Queue, limits: Limits) -> None:
+    def __init__(self, layout: Layout, queue: Queue, limits: Timeouts) -> None:
         self._layout = layout
         self._queue = queue
         self._limits = limits
@@ -75,24 +75,24 @@ class Tracker:
 
     def advance(self, jobs: Sequence[Tracked]) -> None:
         """Do what is due. It may be called as often as one likes."""
-        queued = [own for own in jobs if own.submission.job]
+        queued = [job for job in jobs if job.submission.job]
         if not queued:
             self._last_answer = time.monotonic()
         elif self._refused_since is not None:
             # They may be what fills the site's limit on a user's jobs.
             self._refused_since = time.monotonic()
-        for own in queued:
-            if own.submission.outcome(self._layout) == 0:
-                own.end()
-        self._look_at([own for own in queued if not own.ended])
-        for own in jobs:
-            if own.ended:
-                own.submission.forget(self._layout)
-            elif not own.submission.job and self._retries.is_due and time.monotonic() >= own.not_before:
-                self._submit(own)
+        for tracked in queued:
+            if tracked.submission.outcome(self._layout) == 0:
+                tracked.end()
+        self._look_at([tracked for tracked in queued if not tracked.ended])
+        for tracked in jobs:
+            if tracked.ended:
+                tracked.submission.forget(self._layout)
+            elif not tracked.submission.job and self._retries.is_due and time.monotonic() >= tracked.not_before:
+                self._submit(tracked)
 
-    def _submit(self, own: Tracked) -> None:
-        submission = own.submission
+    def _submit(self, tracked: Tracked) -> None:
+        submission = tracked.submission
         submission.forget(self._layout)
         try:
             if self._refused_since is not None:
@@ -101,7 +101,7 @@ class Tracker:
                 submission.forget(self._layout)
             submission.job = self._queue.submit(submission.options, submission.script)
         except UserError as error:
-            self._refused(own, error)
+            self._refused(tracked, error)
             return
         self.known.add(submission.job)
         self._refused_since = None
@@ -109,16 +109,16 @@ class Tracker:
         submission.save(self._layout)
         say(f"{submission.rule}: submitted with SLURM jobid {job_text(submission.job)}")
 
-    def _refused(self, own: Tracked, error: UserError) -> None:
+    def _refused(self, tracked: Tracked, error: UserError) -> None:
         if isinstance(error, PassingError):
             self._retries.pause()
             if self._refused_since is None:
                 self._refused_since = time.monotonic()
-                say(f"{own.submission.rule}: {error}. It is tried again, after longer and longer pauses")
+                say(f"{tracked.submission.rule}: {error}. It is tried again, after longer and longer pauses")
             if time.monotonic() - self._refused_since < _LONGEST_SILENCE:
                 return
-        own.has_started = False
-        own.end(f"{error}. Check mpi_ranks and the study's `cluster` block")
+        tracked.has_started = False
+        tracked.end(f"{error}. Check mpi_ranks and the study's `cluster` block")
 
     def _look_at(self, jobs: Sequence[Tracked]) -> None:
         if not (jobs and self._looks.is_due):
@@ -133,83 +133,83 @@ class Tracker:
         finally:
             self._looks.pause()
         self._last_answer = time.monotonic()
-        for own in jobs:
-            if found := listed.get(own.submission.job or ""):
-                own.unlisted_since = None
-                self._judge(own, found)
+        for tracked in jobs:
+            if found := listed.get(tracked.submission.job or ""):
+                tracked.unlisted_since = None
+                self._judge(tracked, found)
             else:
-                self._judge_unlisted(own)
+                self._judge_unlisted(tracked)
 
-    def _judge_unlisted(self, own: Tracked) -> None:
+    def _judge_unlisted(self, tracked: Tracked) -> None:
         """SLURM has forgotten it. Its own word may take a while to come into sight."""
-        if own.unlisted_since is None:
-            own.unlisted_since = time.monotonic()
-        if (status := own.submission.outcome(self._layout)) is not None:
-            own.end(f"{own} ended as FAILED" if status else None)
-        elif time.monotonic() - own.unlisted_since >= self._limits.latency:
-            own.end(f"{own} ended as FAILED (it has left the queue without a word)")
+        if tracked.unlisted_since is None:
+            tracked.unlisted_since = time.monotonic()
+        if (status := tracked.submission.outcome(self._layout)) is not None:
+            tracked.end(f"{tracked} ended as FAILED" if status else None)
+        elif time.monotonic() - tracked.unlisted_since >= self._limits.latency:
+            tracked.end(f"{tracked} ended as FAILED (it has left the queue without a word)")
 
-    def _judge(self, own: Tracked, listed: Listed) -> None:
-        submission = own.submission
+    def _judge(self, tracked: Tracked, listed: Listed) -> None:
+        submission = tracked.submission
         assert submission.job
-        self._tell_of_long_wait(own, listed)
-        hopeless = listed.stranded or self._stays_blocked(own, listed)
+        self._tell_of_long_wait(tracked, listed)
+        hopeless = listed.stranded or self._stays_blocked(tracked, listed)
         if hopeless:
             with contextlib.suppress(UserError):
                 self._queue.cancel([submission.job])
         if (listed.state in INTERRUPTED or listed.stranded) and submission.interruptions < _MOST_INTERRUPTIONS:
             submission.interruptions += 1
             submission.job = None
-            own.untried = []
+            tracked.untried = []
         elif hopeless:
-            own.has_started = False
+            tracked.has_started = False
             cause = listed if listed.is_held else listed.reason
-            own.end(f"{own} could never start ({cause}). Check the study's `cluster` block")
+            tracked.end(f"{tracked} could never start ({cause}). Check the study's `cluster` block")
         elif listed.ended:
-            own.end(None if listed.state == "COMPLETED" else f"{own} ended as {listed}")
+            tracked.end(None if listed.state == "COMPLETED" else f"{tracked} ended as {listed}")
 
-    def _tell_of_long_wait(self, own: Tracked, listed: Listed) -> None:
+    def _tell_of_long_wait(self, tracked: Tracked, listed: Listed) -> None:
         """Again each time that the wait has doubled."""
         if not listed.waits:
-            own.waiting_since = None
-            own.told_wait = 0.0
-        elif own.waiting_since is None:
-            own.waiting_since = time.monotonic()
-        elif (waited := time.monotonic() - own.waiting_since) >= max(_LONG_WAIT, 2 * own.told_wait):
-            own.told_wait = waited
-            say(f"{own.submission.rule}: {own} has been {listed} for {waited / 60:.1f} min")
+            tracked.waiting_since = None
+            tracked.told_wait = 0.0
+        elif tracked.waiting_since is None:
+            tracked.waiting_since = time.monotonic()
+        elif (waited := time.monotonic() - tracked.waiting_since) >= max(_LONG_WAIT, 2 * tracked.told_wait):
+            tracked.told_wait = waited
+            say(f"{tracked.submission.rule}: {tracked} has been {listed} for {waited / 60:.1f} min")
 
-    def _stays_blocked(self, own: Tracked, listed: Listed) -> bool:
+    def _stays_blocked(self, tracked: Tracked, listed: Listed) -> bool:
         if not listed.blocked:
-            own.give_up_at = None
+            tracked.give_up_at = None
             return False
-        if own.give_up_at is None:
-            own.give_up_at = time.monotonic() + self._limits.blocked
+        if tracked.give_up_at is None:
+            tracked.give_up_at = time.monotonic() + self._limits.blocked
             return False
-        if time.monotonic() < own.give_up_at:
+        if time.monotonic() < tracked.give_up_at:
             return False
         if listed.is_held:
             return True
-        if listed.may_be_mistaken and self._queue.would_accept(own.submission.options):
-            own.give_up_at = time.monotonic() + _BETWEEN_TRIALS
+        if listed.may_be_mistaken and self._queue.would_accept(tracked.submission.options):
+            tracked.give_up_at = time.monotonic() + _BETWEEN_TRIALS
             return False
         if len(listed.partitions) > 1:
-            own.untried = list(listed.partitions)
-        return not self._tries_another_partition(own)
+            tracked.untried = list(listed.partitions)
+        return not self._tries_another_partition(tracked)
 
-    def _tries_another_partition(self, own: Tracked) -> bool:
+    def _tries_another_partition(self, tracked: Tracked) -> bool:
         """squeue shows the reason of one partition among several. So the job is put into each alone, in turn."""
-        while own.untried:
+        while tracked.untried:
             try:
-                self._queue.move(own.submission.job or "", own.untried[0])
+                self._queue.move(tracked.submission.job or "", tracked.untried[0])
             except UserError as error:
                 if not _UNFIT.search(str(error)):
                     # It is not known what the others would say.
-                    own.give_up_at = time.monotonic() + _BETWEEN_TRIALS
+                    tracked.give_up_at = time.monotonic() + _BETWEEN_TRIALS
                     return True
-                own.untried.pop(0)
+                tracked.untried.pop(0)
             else:
-                own.untried.pop(0)
-                own.give_up_at = None
+                tracked.untried.pop(0)
+                tracked.give_up_at = None
                 return True
         return False

@@ -7,21 +7,21 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 from elastoscope.storage.atomic import write_bytes
+from elastoscope.storage.latency import expect_latency, wait_until_visible
 from elastoscope.storage.layout import Layout
-from elastoscope.storage.patience import expect_latency, patiently
 from elastoscope.workflow.overview import checked_study
 from elastoscope.workflow.resources import budget_of, step_command
 from elastoscope.workflow.slurm.programs import leave_allocation, output_option
 from elastoscope.workflow.slurm.queue import Queue
 from elastoscope.workflow.slurm.submissions import Submission, new_name, reporting_script
-from elastoscope.workflow.slurm.tracker import Limits, Tracked, Tracker
+from elastoscope.workflow.slurm.tracker import Timeouts, Tracked, Tracker
 
 _MINUTES, _LATENCY_SECONDS = 10, 60
 
 
 def _see_through(layout: Layout, submission: Submission, blocked_seconds: float) -> Tracked:
     queue = Queue(layout, "trial")
-    tracker = Tracker(layout, queue, Limits(_LATENCY_SECONDS, blocked_seconds))
+    tracker = Tracker(layout, queue, Timeouts(_LATENCY_SECONDS, blocked_seconds))
     tracked = Tracked(submission)
     try:
         while not tracked.ended:
@@ -55,12 +55,12 @@ def try_the_nodes(study: Path) -> str:
     script = reporting_script(layout, name, cluster.modules, [shlex.join(command), "status=$?"])
     job = _see_through(layout, Submission(name=name, options=options, script=script), 60 * cluster.blocked_minutes)
     answer = layout.trial / "answer"
-    if not job.failure and patiently(answer.exists, layout.trial):
+    if not job.failure and wait_until_visible(answer.exists, layout.trial):
         return answer.read_text()
     ending = job.failure or f"{job} ended"
     if not job.has_started:
         raise UserError(f"{ending}.")
-    if not patiently(log.exists, log.parent):
+    if not wait_until_visible(log.exists, log.parent):
         raise UserError(f"{ending} and left no {log}. Do the nodes share that folder?")
     lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip("- ")]
     cause = [line.removeprefix("error: ") for line in lines if line.startswith("error: ")][:1] or lines[:2]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from elastoscope.measurements.norm import point_chunks
 from elastoscope.mechanics.simulator import Traces
+from elastoscope.storage.chunks import point_chunks
 from elastoscope.study.physics import Time
 
 _STENCIL = 5

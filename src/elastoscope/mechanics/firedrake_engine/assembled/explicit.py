@@ -1,4 +1,9 @@
-"""Central differences with a lumped mass and an assembled stiffness, for small strains."""
+"""Central differences with a lumped mass and an assembled stiffness, for small strains.
+
+With the substep k, the mass M, the damping rate γ and the stiffness K, Störmer and Verlet's scheme is
+
+    u½ = u + (k/2) v,    (1 + γk/2) v⁺ = (1 − γk/2) v + k M⁻¹ (f − K u½),    u⁺ = u½ + (k/2) v⁺.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +13,7 @@ import numpy as np
 
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
-from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, TimeStepper
 from elastoscope.mechanics.firedrake_engine.backend import MPI
 from elastoscope.mechanics.firedrake_engine.elements.algebra import Matrix
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
@@ -23,7 +28,7 @@ class _Substep(NamedTuple):
     following: Floats
 
 
-class ExplicitStepper(Stepper):
+class ExplicitStepper(TimeStepper):
     """Each substep drifts u by half a step, kicks v with the force there, and drifts again.
 
     The lumped mass takes the density's factor at its own node, which keeps it positive at any degree.

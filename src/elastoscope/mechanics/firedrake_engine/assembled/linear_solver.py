@@ -66,7 +66,7 @@ class LinearSolver:
         return np.asarray(self._free * self._solution.array_r.reshape(right.shape))
 
 
-def _options(body: Body, kind: str, at_rest: bool) -> dict[str, Any]:
+def _options(body: Body, kind: str, at_rest: bool) -> dict[str, object]:
     if kind == "direct":
         # A strained tangent need not be positive definite, which MUMPS allows and CHOLMOD does not.
         return {

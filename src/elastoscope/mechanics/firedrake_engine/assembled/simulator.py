@@ -1,4 +1,4 @@
-"""The simulator on Firedrake's forms. A leg of its march is one time step."""
+"""The simulator on Firedrake's forms. An interval of its propagator is one time step."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from elastoscope.mechanics.estimates.sizing import tape_megabytes
 from elastoscope.mechanics.firedrake_engine.assembled.acceleration import Differences
 from elastoscope.mechanics.firedrake_engine.assembled.explicit import ExplicitStepper
 from elastoscope.mechanics.firedrake_engine.assembled.observation import Observation
-from elastoscope.mechanics.firedrake_engine.assembled.proof import prove_kernels
-from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, TimeStepper
 from elastoscope.mechanics.firedrake_engine.assembled.theta import ThetaStepper
+from elastoscope.mechanics.firedrake_engine.assembled.verification import verify_kernels
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.firedrake_engine.elements.sensors import NodeSensors
 from elastoscope.mechanics.simulator import Traces
@@ -26,46 +26,50 @@ _CHECKPOINT_SHARE = 0.7
 
 
 @dataclass
-class _March:
-    stepper: Stepper
+class _AssembledPropagator:
+    stepper: TimeStepper
     observation: Observation
     shot: int
-    legs: int
+    intervals: int
 
     def rest(self) -> Floats:
         return np.zeros((2, *self.stepper.body.free.shape))
 
-    def advance(self, leg: int, state: Floats, record: Traces | None) -> Floats:
-        following = self.stepper.advance(self.shot, leg, state)
+    def advance(self, interval: int, state: Floats, record: Traces | None) -> Floats:
+        following = self.stepper.advance(self.shot, interval, state)
         if record is not None:
-            record[leg + 1] = self.observation.sample(following)
+            record[interval + 1] = self.observation.sample(following)
         return following
 
-    def remember(self, leg: int, state: Floats, record: Traces | None) -> tuple[Floats, States]:
-        following = self.advance(leg, state, record)
+    def remember(self, interval: int, state: Floats, record: Traces | None) -> tuple[Floats, States]:
+        following = self.advance(interval, state, record)
         return following, (state, following)
 
-    def tangent(self, leg: int, memory: States, state_change: Floats, change: Coefficients, record: Traces) -> Floats:
-        following = self.stepper.tangent(self.shot, leg, memory, state_change, change)
-        record[leg + 1] = self.observation.sample(following)
+    def tangent(
+        self, interval: int, memory: States, state_change: Floats, change: Coefficients, record: Traces
+    ) -> Floats:
+        following = self.stepper.tangent(self.shot, interval, memory, state_change, change)
+        record[interval + 1] = self.observation.sample(following)
         return following
 
-    def adjoint(self, leg: int, memory: States, state_seed: Floats, seeds: Traces) -> tuple[Floats, Coefficients]:
-        return self.stepper.adjoint(self.shot, leg, memory, state_seed + self.observation.transposed(seeds[leg + 1]))
+    def adjoint(self, interval: int, memory: States, state_seed: Floats, seeds: Traces) -> tuple[Floats, Coefficients]:
+        return self.stepper.adjoint(
+            self.shot, interval, memory, state_seed + self.observation.transposed(seeds[interval + 1])
+        )
 
 
 class AssembledSimulator:
     def __init__(self, body: Body, points: Floats, integral: bool, scratch: Path) -> None:
         self.body, self.scratch = body, scratch
         self.physics = body.physics
-        prove_kernels(body)
+        verify_kernels(body)
         self.stepper = ExplicitStepper(body) if body.physics.time.scheme == "explicit" else ThetaStepper(body)
         self._observation = Observation(body, points, integral)
         self.sensors = self._observation.sensors
         self._differences = Differences(body.physics.time) if body.physics.observe.quantity == "acceleration" else None
 
     def as_observed(self, traces: Traces) -> Traces:
-        """From the states' samples to the observed quantity, in place."""
+        """Turn the states' samples into the observed quantity, in place."""
         if self._differences:
             self._differences.apply(traces)
         return traces
@@ -83,8 +87,8 @@ class AssembledSimulator:
     def set_coefficients(self, coefficients: Coefficients) -> None:
         self.stepper.set_coefficients(coefficients)
 
-    def march(self, shot: int) -> _March:
-        return _March(self.stepper, self._observation, shot, self.body.physics.time.steps)
+    def propagator(self, shot: int) -> _AssembledPropagator:
+        return _AssembledPropagator(self.stepper, self._observation, shot, self.body.physics.time.steps)
 
     def new_traces(self) -> Traces:
         physics = self.body.physics
@@ -93,11 +97,11 @@ class AssembledSimulator:
 
     def states(self, shot: int, traces: Traces | None = None) -> Iterator[Floats]:
         """The state at every step from 0, without a tape."""
-        march = self.march(shot)
-        state = march.rest()
+        propagator = self.propagator(shot)
+        state = propagator.rest()
         yield state
-        for step in range(march.legs):
-            state = march.advance(step, state, traces)
+        for step in range(propagator.intervals):
+            state = propagator.advance(step, state, traces)
             yield state
 
     def forward(self, shot: int) -> Traces:
@@ -106,8 +110,8 @@ class AssembledSimulator:
             pass
         return self.as_observed(traces)
 
-    def linearise(self, shot: int) -> "_Linearisation":
-        return _Linearisation(self, shot)
+    def linearise(self, shot: int) -> "_AssembledLinearisation":
+        return _AssembledLinearisation(self, shot)
 
     def frames(self, shot: int, steps: range) -> Iterator[Floats]:
         vertices = NodeSensors(self.body, self.body.domain.geometry.vertices)
@@ -116,23 +120,23 @@ class AssembledSimulator:
                 yield vertices.whole(displacement[vertices.nodes])
 
 
-class _Linearisation:
+class _AssembledLinearisation:
     def __init__(self, simulator: AssembledSimulator, shot: int) -> None:
         self._simulator, self._shot = simulator, shot
         self.traces = simulator.new_traces()
-        march = simulator.march(shot)
+        propagator = simulator.propagator(shot)
         solver = simulator.body.physics.solver
         unknowns = simulator.body.space.dim()
-        self.megabytes = tape_megabytes(unknowns, march.legs)
+        self.megabytes = tape_megabytes(unknowns, propagator.intervals)
         self.sweep: Sweep
         if self.megabytes <= solver.tape_memory_mb:
-            self.sweep = TapedSweep(march, self.traces)
+            self.sweep = TapedSweep(propagator, self.traces)
         elif solver.checkpoints == "disk":
-            self.sweep = CheckpointedSweep(march, self.traces, march.legs, simulator.scratch)
+            self.sweep = CheckpointedSweep(propagator, self.traces, propagator.intervals, simulator.scratch)
         else:
             state_megabytes = 16e-6 * unknowns
             snapshots = int(_CHECKPOINT_SHARE * solver.tape_memory_mb / state_megabytes)
-            self.sweep = CheckpointedSweep(march, self.traces, snapshots)
+            self.sweep = CheckpointedSweep(propagator, self.traces, snapshots)
         simulator.as_observed(self.traces)
 
     def tangent(self, change: Coefficients) -> Traces:

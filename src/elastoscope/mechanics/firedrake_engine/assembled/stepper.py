@@ -15,7 +15,7 @@ from elastoscope.mechanics.firedrake_engine.elements.loads import nodal_load
 States = tuple[Floats, Floats]
 
 
-class Stepper(ABC):
+class TimeStepper(ABC):
     """Changes and derivatives of the coefficients are this rank's parts of them, for one shot."""
 
     def __init__(self, body: Body) -> None:

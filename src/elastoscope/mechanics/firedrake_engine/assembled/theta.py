@@ -17,7 +17,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.estimates.resolution import wave_speeds
 from elastoscope.mechanics.estimates.sizing import solver_kind
 from elastoscope.mechanics.firedrake_engine.assembled.linear_solver import LinearSolver
-from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, Stepper
+from elastoscope.mechanics.firedrake_engine.assembled.stepper import States, TimeStepper
 from elastoscope.mechanics.firedrake_engine.elements.algebra import dot
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
@@ -32,7 +32,7 @@ _ROUNDING = 1e-10
 _NEARLY_LINEAR = 0.02
 
 
-class ThetaStepper(Stepper):
+class ThetaStepper(TimeStepper):
     def __init__(self, body: Body) -> None:
         super().__init__(body)
         physics = body.physics

@@ -88,7 +88,7 @@ class Domain:
         return np.asarray(tree_of(self.geometry.vertices).query(self.nodes(Degree()))[1])
 
     def owned_cell_centres(self) -> Floats:
-        """Of the cells' corners. An extruded mesh has one for each column of cells."""
+        """A cell's centre is the mean of its corners. An extruded mesh has one for each column of cells."""
         coordinates = self._straight.coordinates
         return np.asarray(coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values].mean(axis=1))
 

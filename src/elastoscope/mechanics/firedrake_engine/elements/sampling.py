@@ -16,14 +16,17 @@ _REACH = 0.5
 
 
 def _basis_values(element: Any, places: Floats) -> Floats:
-    """As (point, basis function). FIAT has no product of three intervals, so products are multiplied out here."""
+    """The result is (point, basis function).
+
+    FIAT has no product of three intervals, so products are multiplied out here.
+    """
     element = getattr(element, "product", element)
     if not hasattr(element, "factors"):
         return np.asarray(element.fiat_equivalent.tabulate(0, places)[(0,) * places.shape[1]].T)
     values = np.ones((len(places), 1))
     for factor in element.factors:
-        own, places = np.hsplit(places, [factor.cell.get_spatial_dimension()])
-        values = (values[:, :, None] * _basis_values(factor, own)[:, None, :]).reshape(len(values), -1)
+        local, places = np.hsplit(places, [factor.cell.get_spatial_dimension()])
+        values = (values[:, :, None] * _basis_values(factor, local)[:, None, :]).reshape(len(values), -1)
     return values
 
 

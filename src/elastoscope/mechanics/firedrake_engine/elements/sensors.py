@@ -26,7 +26,7 @@ class NodeSensors(Sensors):
         super().__init__(len(points), nearest[self.nodes], len(body.physics.observe.directions))
 
     def spread(self, sample: Floats) -> Floats:
-        """As a field on all of this rank's nodes."""
+        """Return the sample as a field on all of this rank's nodes."""
         field = np.zeros((len(self._body.free), sample.shape[1]))
         field[self.nodes] = sample
         return field
@@ -40,7 +40,7 @@ class NodeSensors(Sensors):
 
 
 def observed_positions(body: Body) -> Floats:
-    """On any number of ranks: the observed nodes by position."""
+    """Return the observed nodes by position, on any number of ranks."""
     comm = body.domain.comm
     weights = np.array(body.gram.handle.getDiagonal().array_r)
     largest = max(comm.allgather(weights.max(initial=0)))

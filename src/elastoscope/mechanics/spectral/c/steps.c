@@ -7,7 +7,7 @@ typedef struct {
   long rows;
   const int *nodes, *kinds;
   const row (*profiles)[BLOCKS];
-} Port;
+} Aperture;
 
 INLINE void move(const Model *model, const long first, const long last, row *u, row *restrict q, row *w) {
   for (long node = first; node < last; node++)
@@ -65,28 +65,28 @@ void subtract_from(const long nodes, row *target, const real *factors, const row
   RESTORE_MODE;
 }
 
-void inject(const Port *port, const real *amplitudes, row *q) {
+void inject(const Aperture *aperture, const real *amplitudes, row *q) {
   FLUSH_DENORMALS;
-  for (long r = 0; r < port->rows; r++)
+  for (long r = 0; r < aperture->rows; r++)
     UNROLLED for (int block = 0; block < BLOCKS; block++)
-      q[(long)port->nodes[r] * BLOCKS + block] += amplitudes[r] * port->profiles[port->kinds[r]][block];
+      q[(long)aperture->nodes[r] * BLOCKS + block] += amplitudes[r] * aperture->profiles[aperture->kinds[r]][block];
   RESTORE_MODE;
 }
 
 /* The transpose of `inject`. */
-void sample(const Port *port, const row *u, real *values) {
+void sample(const Aperture *aperture, const row *u, real *values) {
   FLUSH_DENORMALS;
-  for (long first = 0; first < port->rows; first += ROW) {
+  for (long first = 0; first < aperture->rows; first += ROW) {
     row rows[ROW], sums = {0};
     UNROLLED for (int i = 0; i < ROW; i++) {
-      const long r = first + i < port->rows ? first + i : first;
+      const long r = first + i < aperture->rows ? first + i : first;
       rows[i] = (row){0};
       UNROLLED for (int block = 0; block < BLOCKS; block++)
-        rows[i] += u[(long)port->nodes[r] * BLOCKS + block] * port->profiles[port->kinds[r]][block];
+        rows[i] += u[(long)aperture->nodes[r] * BLOCKS + block] * aperture->profiles[aperture->kinds[r]][block];
     }
     transpose(rows);
     UNROLLED for (int i = 0; i < ROW; i++) sums += rows[i];
-    for (int i = 0; i < ROW && first + i < port->rows; i++) values[first + i] = sums[i];
+    for (int i = 0; i < ROW && first + i < aperture->rows; i++) values[first + i] = sums[i];
   }
   RESTORE_MODE;
 }

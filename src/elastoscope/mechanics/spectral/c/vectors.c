@@ -1,6 +1,6 @@
 /* What the kernels share: vectors with one cell in each lane, the model, and slopes along a line of nodes.
  *
- * source.py puts the sizes, the slopes of the basis and the body of `add_flux` before this text. Then comes sheet.c or
+ * source.py puts the sizes, the slopes of the basis and the body of `add_flux` before this text. Then comes waveguide.c or
  * solid.c, and last steps.c. A field is an array (node, STRIDE) in rows of ROW values, where a node holds SHAPES
  * amplitudes: those of the shapes through a wall, or a solid's three components.
  */
