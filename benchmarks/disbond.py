@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from elastoscope import Result, open_result
 from elastoscope.readers.lab.complex_arrays import list_numbers
@@ -21,8 +20,8 @@ SCANS = {
     "AlSide_0_8mm_150kHz": (0.8, 150, (281, 309)),
     "Alu_side_2mm": (2, 150, (121, 109)),
 }
-# In mm, in the coordinates of the first two scans.
-LINE, PULSE_ECHO = 120, (33, 195)
+# In mm, in the coordinates of the first two scans. Along it, pulse-echo has the disbond from 33 to 195 mm.
+LINE = 120
 
 
 def image_of(repository: Path, name: str) -> np.ndarray:
@@ -41,38 +40,19 @@ def mapped(image: np.ndarray, name: str) -> tuple[Result, float]:
     return open_result(name), time.perf_counter() - began
 
 
-def draw(image: np.ndarray, stiffness: np.ndarray, pitch: float, path: Path) -> None:
-    figure = Figure((9.6, 4.2), layout="constrained")
-    wave, found = figure.subplots(1, 2, sharey=True)
-    place = {"origin": "lower", "extent": (0, pitch * image.shape[0], 0, pitch * image.shape[1])}
-    size = np.quantile(np.abs(image), 0.95)
-    wave.imshow(image.real.T, cmap="RdBu", vmin=-size, vmax=size, **place)
-    wave.set(title="The measured wave", xlabel="x (mm)", ylabel="y (mm)")
-    shown = found.imshow(stiffness.T, cmap="magma", vmin=0.1, vmax=1, **place)
-    found.plot(PULSE_ECHO, [LINE] * 2, "|-", color="#0072b2", markersize=14, markeredgewidth=2, label="by pulse-echo")
-    found.set(title="What elastoscope lists", xlabel="x (mm)")
-    found.legend(loc="upper right")
-    figure.colorbar(shown, label="stiffness that would slow the wave as much")
-    figure.savefig(path, dpi=90)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repository", type=Path, help="a clone of BAMresearch/WavenumberAnalysis")
-    parser.add_argument("--figure", type=Path, help="where to draw the first scan")
-    options = parser.parse_args()
-    repository, figure = options.repository.resolve(), options.figure and options.figure.resolve()
+    repository = parser.parse_args().repository.resolve()
     with scratch_folder():
         print_row(["Scan", "Seconds", "Verdict", "Rows", "Outlined (cm²)", f"Ends along y = {LINE} mm"], heading=True)
         for number, (name, (pitch, _, shape)) in enumerate(SCANS.items()):
-            result, seconds = mapped(image := image_of(repository, name), name)
+            result, seconds = mapped(image_of(repository, name), name)
             stiffness = result.maps["stiffness"].reshape(shape)
             ends = pitch * np.flatnonzero(stiffness[:, round(LINE / pitch)] < 1)
             along = f"{ends[0]:.0f} and {ends[-1]:.0f}" if number < 2 and len(ends) else ""
             area = np.sum(stiffness < 1) * pitch**2 / 100
             print_row([f"`{name}`", f"{seconds:.1f}", f"`{result.verdict}`", len(result.damages), f"{area:.0f}", along])
-            if figure and not number:
-                draw(image, stiffness, pitch, figure)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from scans import Defect, Setting, grid, march
+from scans import Defect, Setting, grid, propagate
 
 # Of aluminium, for each kelvin: the relative changes of the longitudinal and the shear speed, and of a piezo's gain.
 _WARMING, _GAIN_WARMING = np.array([-1.6e-4, -2.7e-4]), 2e-3
@@ -63,7 +63,7 @@ def strains(array: Array, defects: tuple[Defect, ...] = (), warming: float = 0.0
     for disc in discs:
         load = np.array([disc - np.roll(disc, -1, 1), disc - np.roll(disc, -1, 0), 0 * disc])
         # On a free face, the sum of the two normal stresses goes with that of the strains.
-        records.append([np.tensordot(discs, f[_SXX, _TOP] + f[_SYY, _TOP], 2) for f in march(setting, load)])
+        records.append([np.tensordot(discs, f[_SXX, _TOP] + f[_SYY, _TOP], 2) for f in propagate(setting, load)])
     return np.array(records)
 
 

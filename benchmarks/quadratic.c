@@ -6,22 +6,22 @@
  */
 #define AHEAD(f, s) (near * (f[n + s] - f[n]) + far * (f[n + 2 * s] - f[n - s]))
 #define BEHIND(f, s) (near * (f[n] - f[n - s]) + far * (f[n + s] - f[n - 2 * s]))
-#define ABOVE(f) (up * (f[n + sheet] - f[n]))
-#define BELOW(f) (up * (f[n] - f[n - sheet]))
+#define ABOVE(f) (up * (f[n + plane] - f[n]))
+#define BELOW(f) (up * (f[n] - f[n - plane]))
 #define IN_ROW _Pragma("GCC ivdep") for (long n = row + 2; n < row + nx - 2; n++)
-#define LAYERS(last) for (long k = 1; k <= (last); k++) for (long j = 2, row = k * sheet + 2 * nx; j < ny - 2; j++, row += nx)
+#define LAYERS(last) for (long k = 1; k <= (last); k++) for (long j = 2, row = k * plane + 2 * nx; j < ny - 2; j++, row += nx)
 #define EACH(i, j) _Pragma("GCC unroll 3") for (int i = 0; i < 3; i++) _Pragma("GCC unroll 3") for (int j = 0; j < 3; j++)
 #define MEAN(f, a, b) ((f[n] + f[n + (a)] + f[n + (b)] + f[n + (a) + (b)]) / 4)
 #define SLOPE(i, j) (slopes + (3 * i + j) * size)
 #define STRESS(i, j) (stresses + (3 * i + j) * size)
 #define U(i) (u + (i) * size)
 
-/* `constants` has λ, μ, l, m and n. `presence` scales the whole stress and `nonlinearity` the last three, in one sheet.
+/* `constants` has λ, μ, l, m and n. `presence` scales the whole stress and `nonlinearity` the last three, in one plane.
  * `light` has the time step over each velocity's mass. `slopes` and `stresses` are room for nine fields each. */
 void add_quadratic(long nx, long ny, long nz, float dx, float dz, const float *constants, const float *presence,
                    const float *nonlinearity, const float *light, const float *u, float *slopes, float *stresses,
                    float *v) {
-  const long sheet = nx * ny, size = sheet * nz, top = nz - 2;
+  const long plane = nx * ny, size = plane * nz, top = nz - 2;
   const float near = 9 / 8.f / dx, far = -1 / 24.f / dx, up = 1 / dz;
   const float lambda = constants[0], mu = constants[1], l = constants[2], m = constants[3], nn = constants[4];
   LAYERS(top) {
@@ -34,12 +34,12 @@ void add_quadratic(long nx, long ny, long nz, float dx, float dz, const float *c
       SLOPE(1, 2)[n] = is_face ? -SLOPE(2, 1)[n] : BELOW(U(1));
     }
   }
-  const long to_edges[3] = {-1, -nx, sheet};
+  const long to_edges[3] = {-1, -nx, plane};
   LAYERS(top - 1) IN_ROW {
     float H[3][3], e[3][3], E[3][3], linear[3][3], S[3][3], second = 0;
     EACH(a, b) H[a][b] = a == b ? SLOPE(a, a)[n] : MEAN(SLOPE(a, b), to_edges[a], to_edges[b]);
     EACH(a, b) e[a][b] = (H[a][b] + H[b][a]) / 2, E[a][b] = (H[0][a] * H[0][b] + H[1][a] * H[1][b] + H[2][a] * H[2][b]) / 2;
-    const float first = e[0][0] + e[1][1] + e[2][2], factor = nonlinearity[n - k * sheet];
+    const float first = e[0][0] + e[1][1] + e[2][2], factor = nonlinearity[n - k * plane];
     EACH(a, b) second += (e[a][a] * e[b][b] - e[a][b] * e[a][b]) / 2;
     EACH(a, b) {
       const int c = (a + 1) % 3, d = (a + 2) % 3, f = (b + 1) % 3, g = (b + 2) % 3;
@@ -49,7 +49,7 @@ void add_quadratic(long nx, long ny, long nz, float dx, float dz, const float *c
       S[a][b] = (a == b) * lambda * (E[0][0] + E[1][1] + E[2][2]) + 2 * mu * E[a][b] + factor * cubic;
     }
     EACH(a, b) STRESS(a, b)[n] =
-        presence[n - k * sheet] * (S[a][b] + H[a][0] * linear[0][b] + H[a][1] * linear[1][b] + H[a][2] * linear[2][b]);
+        presence[n - k * plane] * (S[a][b] + H[a][0] * linear[0][b] + H[a][1] * linear[1][b] + H[a][2] * linear[2][b]);
   }
   LAYERS(top) {
     const int is_face = k == 1 || k == top;

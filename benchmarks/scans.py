@@ -208,7 +208,7 @@ class Solver:
         advance(*self.sizes, self._normal, fields, self.factors, self._load, signal.astype(np.float32), len(signal))
 
 
-def march(setting: Setting, load: np.ndarray) -> Iterator[np.ndarray]:
+def propagate(setting: Setting, load: np.ndarray) -> Iterator[np.ndarray]:
     """The fields at the end of each interval of the record, under the burst."""
     solver = Solver(setting, load)
     fields = solver.rest()
@@ -229,7 +229,7 @@ def normal_load(setting: Setting) -> np.ndarray:
 def wavefield(setting: Setting) -> np.ndarray:
     """The normal velocity on top as (time, y, x), on the solver's grid from −margin."""
     x, y = grid(setting)
-    frames = np.array([fields[2, -2].copy() for fields in march(setting, normal_load(setting))])
+    frames = np.array([fields[2, -2].copy() for fields in propagate(setting, normal_load(setting))])
     if not setting.shapings:
         return frames
     # A void takes the motion of the nearest solid cell, so that no spline rings beside it.

@@ -12,8 +12,8 @@ STARTED = time.monotonic()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full", action="store_true", help="also run the slow system tests")
-    parser.addoption("--slow-minutes", type=float, help="skip the slow tests that have not started by then")
+    parser.addoption("--full", action="store_true", help="also run the slow tests")
+    parser.addoption("--slow-minutes", type=float, help="skip the long tests that have not started by then")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -24,9 +24,8 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_runtest_setup(item):
     minutes = item.config.getoption("--slow-minutes")
-    may_be_late = item.get_closest_marker("slow") and not item.get_closest_marker("never_late")
-    if minutes is not None and may_be_late and time.monotonic() - STARTED > 60 * minutes:
-        pytest.skip(f"not run, since the {minutes:g} minutes for slow tests are over")
+    if minutes is not None and item.get_closest_marker("long") and time.monotonic() - STARTED > 60 * minutes:
+        pytest.skip(f"not run, since the {minutes:g} minutes for long tests are over")
 
 
 def pytest_xdist_auto_num_workers():

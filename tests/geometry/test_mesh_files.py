@@ -109,6 +109,7 @@ def test_local_systems_place_the_nodes(read):
     assert read(f"{nodes}*Element, type=C3D4H, elset=t\n1, 1, 2, 3, 4").volumes == pytest.approx([1])
 
 
+@pytest.mark.slow
 def test_includes_nest_and_a_loop_is_refused(read, tmp_path):
     (tmp_path / "sub").mkdir()
     (tmp_path / "sub/nodes.txt").write_text(NODES.removeprefix("*Node\n"))
@@ -210,6 +211,7 @@ def test_nastrans_systems_exponents_and_rigid_elements(read):
         read(bulk("free", extra="RBE2,9,1,123,2"), "a.bdf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text"),
     [

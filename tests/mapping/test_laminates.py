@@ -37,6 +37,7 @@ def test_the_shear_between_the_plies_and_the_rest_add_up_to_the_whole_stiffness(
     assert abs(sliding[0, stretch, 0, stretch]) < 1e-12 < rest[0, stretch, 0, stretch]
 
 
+@pytest.mark.slow
 def test_speeds_in_all_directions_and_the_damping_are_fitted_to_plane_waves():
     random, frequencies = np.random.default_rng(0), np.linspace(0.09, 0.15, 5)
     x, y = np.meshgrid(np.arange(45.0), np.arange(40.0), indexing="ij")
@@ -56,6 +57,7 @@ def test_speeds_in_all_directions_and_the_damping_are_fitted_to_plane_waves():
     assert found.constants["damping.stiffness"] == pytest.approx(0.05, rel=0.15) and found.explained > 0.999
 
 
+@pytest.mark.slow
 def test_map_takes_a_laminates_file_and_refuses_what_does_not_fit_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("elastoscope.mapping.scan_to_verdict.launch", lambda *arguments: None)

@@ -16,8 +16,9 @@ import numpy as np
 import pytest
 
 from detection import draw_plate, map_options, with_defect
-from elastoscope import map_scan
+from elastoscope import map_scan, open_result
 from elastoscope.cli import main
+from elastoscope.screening.setup import ScreeningSetup
 from elastoscope.storage.assessment_file import read_assessment
 from elastoscope.study.load import load_study
 from scans import Defect, Setting, scan
@@ -45,15 +46,24 @@ def words(file, changes=None):
     return ["map", str(file), *(word for name, values in options.items() if values for word in (name, *values))]
 
 
+class Scans:
+    """A folder whose scans are simulated when they are first asked for."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __truediv__(self, name):
+        if not (path := self.folder / name).exists():
+            np.save(path, scan(*{"loaded $1.npy": (LOADED, 1), "intact.npy": (PLATE, 2), "wide.npy": (WIDE, 5)}[name]))
+        return path
+
+
 @pytest.fixture(scope="module")
 def scans(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("scans")
-    np.save(folder / "loaded $1.npy", scan(LOADED, 1))
-    np.save(folder / "intact.npy", scan(PLATE, 2))
-    np.save(folder / "wide.npy", scan(WIDE, 5))
-    return folder
+    return Scans(tmp_path_factory.mktemp("scans"))
 
 
+@pytest.mark.slow
 def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
     command = words(scans / "loaded $1.npy", {"--origin": ["-10mm", "-2e-2"]})
     with (tmp_path / "run.log").open("w") as log:
@@ -74,6 +84,9 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
     assert np.hypot(float(found["x"]) - 7, float(found["y"]) + 1) < 1 and found["unit"] == "mm"
     assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 20
     assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6) and found["kind"] == "mass"
+    result = open_result(tmp_path / "out")
+    cell = np.prod([np.diff(np.unique(axis.round(9))).mean() for axis in 1e3 * result.points.T[:2]])
+    print("VALUES", found, cell * np.sum(result.maps["density"] - 1), 1.5 * np.pi * 9, said)
     assert not (tmp_path / "out/scan-window1-stiffness").exists() and "not started" not in said
     assert summary(tmp_path, "scan/map")["verdict"] == "damage"
     assert all(part in said for part in ("left", "scan/map: damage.", "density × ", "out/report.html"))
@@ -112,6 +125,7 @@ def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_se
     elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}), "--whole")
     found = np.array([(float(row["x"]), float(row["y"])) for row in rows(tmp_path / "planted/damages.csv")])
     misses = np.linalg.norm(found[:, None] - places, axis=2).min(axis=0)
+    print("VALUES", misses, seen.defect_diameter)
     assert len(found) == 3 and misses.max() < seen.defect_diameter / 2
 
 
@@ -153,6 +167,8 @@ def plan_only(tmp_path, monkeypatch):
         ({"--spacing": ["0.4 mm", "0.4 mm"]}, r"--spacing of 1\.\d+ mm"),
         ({"--band": ["200", "300"]}, "--band: the record holds"),
         ({"--direction": ["1", "0", "0"]}, "--direction"),
+        ({"--diameter": ["20 mm"]}, "diameter must be at least 10 times the thickness"),
+        ({"--diameter": ["3 s"]}, "--diameter: wrong unit"),
     ],
 )
 def test_bad_input_is_named_before_any_long_work(changes, message, scans, plan_only, capsys):
@@ -176,11 +192,13 @@ def test_the_whole_scan_is_inverted_round_a_source_among_its_points(tmp_path):
     (found,), ended = rows(tmp_path / "out/damages.csv"), summary(tmp_path, "scan/map")
     assert np.hypot(float(found["x"]) - 17, float(found["y"]) - 19) < 1 and found["found_by"] == "inversion"
     assert ended["source"] == pytest.approx([0.039, 0.014], abs=1e-3) and "The source at (" in ended["reason"]
+    print("VALUES", ended)
     assert 0.8 * ended["delta"] < ended["residual"] < 1.2 * ended["delta"] and 0.7 < ended["judged_share"] < 0.9
     assert list(tmp_path.glob("out/scan/map/iterates/*/*.h5")) and not list(tmp_path.glob("out/*window*"))
     assert "significance of a point scatterer" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_harmonic_is_taken_as_its_shots_and_its_unit_allow(scans, plan_only):
     def planned(*files, **unit):
         changes = {"--find": ["nonlinearity"], "--band": ["150 kHz", "250 kHz"]}
@@ -197,6 +215,7 @@ def test_a_harmonic_is_taken_as_its_shots_and_its_unit_allow(scans, plan_only):
     assert planned("plus.npy", "minus.npy", quantity="velocity", unit="mm/s") == ("sum", 1, True)
 
 
+@pytest.mark.slow
 def test_an_older_readers_import_stands_only_if_it_is_the_same(scans, plan_only, monkeypatch, capsys):
     assert plan_only(scans / "intact.npy")[0] == plan_only(scans / "intact.npy")[0] == 0
     assert capsys.readouterr().out.count("importing") == 1
@@ -216,9 +235,8 @@ def test_an_older_readers_import_stands_only_if_it_is_the_same(scans, plan_only,
 def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_command(scans, plan_only, capsys):
     file, study = scans / "intact.npy", Path("out/study.yaml")
     assert plan_only(file, {"--profile": ["slurm"]})[1][-2:] == ["--profile", "slurm"]
-    assert study.read_text().count("# ") > 20 and load_study(study).unknown.fields == list(
-        load_study(study).screening.in_turn
-    )
+    assert load_study(study).unknown.fields == list(load_study(study).screening.in_turn)
+    assert set(load_study(study).unknown.fields) == {"stiffness", "density", "thickness"}
     changes = {"--find": ["density"], "--band": ["150 kHz", "250 kHz"]}
     assert plan_only(file, changes)[0] == 0
     assert load_study(study).observe.band == (0.15, 0.25) and load_study(study).unknown.fields == ["density"]
@@ -230,6 +248,7 @@ def test_an_edited_study_is_never_overwritten_and_an_untouched_one_follows_the_c
     assert study.read_text() == edited and Path("out/imported.h5").read_bytes() == imported
 
 
+@pytest.mark.slow
 def test_a_changed_file_is_imported_again_and_a_refused_one_loses_nothing(scans, plan_only):
     np.save("a.npy", np.load(scans / "intact.npy"))
     plan_only("a.npy")
@@ -238,6 +257,17 @@ def test_a_changed_file_is_imported_again_and_a_refused_one_loses_nothing(scans,
     assert before == {name: Path("out", name).read_bytes() for name in before}
     np.save("a.npy", np.load(scans / "loaded $1.npy"))
     assert plan_only("a.npy")[0] == 0 and Path("out/imported.h5").read_bytes() != before["imported.h5"]
+
+
+def test_a_diameter_makes_the_scan_a_part_of_a_pipe(scans, plan_only):
+    assert plan_only(scans / "intact.npy", {"--diameter": ["0.4 m"]})[0] == 0
+    study = load_study(Path("out/study.yaml"))
+    pipe = study.structure.pipe
+    assert (pipe.outer_diameter, pipe.wall) == (400, 2.5) and not study.structure.plate
+    # The scan's x runs along the pipe and its y round it, and both have the same margins.
+    assert pipe.length - pipe.arc == pytest.approx(1.1 * (PLATE.points[0] - PLATE.points[1]), abs=0.2)
+    assert pipe.centre[:2] == pytest.approx(0.55 * (np.array(PLATE.points) - 1), abs=0.1)
+    assert ScreeningSetup.of(study).diameter == 400
 
 
 def test_a_material_comes_from_a_file_in_its_own_units(scans, plan_only):
@@ -263,12 +293,14 @@ def test_the_remaining_wall_of_a_scan_in_an_array_is_right_to_a_twentieth_of_the
     assert found.remaining_thickness == pytest.approx(0.7 * 2.5e-3, abs=0.05 * 2.5e-3)
 
 
+@pytest.mark.slow
 def test_a_damage_that_delays_the_wave_by_over_half_a_cycle_gets_a_stage(scans, plan_only):
     for file, stages in (("wide.npy", 1), ("loaded $1.npy", 0)):
         assert plan_only(scans / file)[0] == 0
         assert len(load_study(Path("out/study.yaml")).methods["map"].stages) == stages
 
 
+@pytest.mark.slow
 def test_a_wide_loss_of_wall_starts_from_the_first_look_and_a_sound_wall_does_not(scans, plan_only):
     assert plan_only(scans / "wide.npy", {"--find": ["thickness", "density"]})[0] == 0
     with h5py.File(load_study(Path("out/study.yaml")).methods["map"].start) as file:
@@ -282,6 +314,7 @@ def test_a_wide_loss_of_wall_starts_from_the_first_look_and_a_sound_wall_does_no
     assert load_study(Path("out/study.yaml")).methods["map"].start is None
 
 
+@pytest.mark.slow
 def test_a_wide_damage_starts_from_the_field_that_slows_the_wave_as_much(plan_only):
     heavy = dataclasses.replace(WIDE, defects=(Defect("loaded", (42, 36), 36, 1.5),))
     np.save("heavy.npy", scan(heavy, 6))

@@ -29,6 +29,7 @@ def test_the_local_wavenumber_rises_in_a_slow_strip_and_the_rms_does_not(tmp_pat
     assert main(["inspect", str(tmp_path / "a.h5"), "-o", str(tmp_path / "a.png")]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_line_scans_spectrum_peaks_at_its_wave(way, tmp_path):
     x, y = np.meshgrid(np.arange(3.0), np.arange(100.0) / 2)

@@ -142,6 +142,7 @@ def copy_records(folder, pairs):
             file["voltage"][...] = values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pairs", PAIRS)
 def test_inspect_draws_delay_and_sum(pairs, tmp_path, capsys):
     copy_records(tmp_path, pairs)

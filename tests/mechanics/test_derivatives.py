@@ -124,6 +124,7 @@ def taylor_orders(model, field):
     return np.log2(remainders[:-1] / remainders[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=[pytest.mark.slow] if case in SLOW_TO_COMPILE else []) for case in CASES]
 )
@@ -135,6 +136,7 @@ def test_taylor_remainder_is_of_second_order(case, tmp_path):
         assert taylor_orders(model, field) == pytest.approx(2, abs=0.1), field
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in CASES if "every field" in case or "spectral" in case])
 def test_each_fields_tangent_is_the_derivative_and_the_adjoint_its_transpose(case, tmp_path):
     check_tangent_and_transpose(damaged_model(tmp_path, **CASES[case]))
@@ -160,6 +162,7 @@ def test_equal_factors_on_stiffness_and_density_only_weaken_the_wave(case, tmp_p
     assert relative(1.05 * model.simulate(1.05 * model.ones), model.simulate(model.ones)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["neo_hookean", "window and band", "damped", "explicit", "sensors"])
 def test_adjoint_identity(case, tmp_path):
     """⟨F′*F′g, h⟩ = ⟨F′g, F′h⟩, where the right side comes from differences of forward runs alone."""
@@ -198,6 +201,7 @@ def test_an_iterative_solver_agrees_with_the_direct_one_at_the_default_tolerance
     assert relative(iterative.operator.evaluate(direct.ones)[1], direct.operator.evaluate(direct.ones)[1]) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_coarse_level_more_than_halves_the_iterations_on_a_fine_plate(tmp_path, monkeypatch):
     def iterations():
         model = damaged_model(tmp_path, structure=plate_of(48), solver={"linear": "columns"})
@@ -210,6 +214,7 @@ def test_the_coarse_level_more_than_halves_the_iterations_on_a_fine_plate(tmp_pa
     assert with_it < iterations() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("megabytes", "where"), [(1e-3, "memory"), (0.04, "memory"), (0.1, "memory"), (1e-3, "disk")])
 def test_each_checkpoint_schedule_equals_the_plain_tape(megabytes, where, tmp_path):
     changes = {"time": {"step": 0.25, "steps": 11}, "observe": {"band": [0, 1]}}
@@ -224,6 +229,7 @@ def test_each_checkpoint_schedule_equals_the_plain_tape(megabytes, where, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_cone_ratio_and_the_sensitivity_match_their_definitions(tmp_path):
     model = damaged_model(tmp_path, unknown={"over": "thickness", "spacing": 6}, observe=CASES["sensors"]["observe"])
     x, other = model.ones, model.random_alpha(1)

@@ -93,6 +93,7 @@ def test_a_plane_waves_harmonic_grows_as_its_closed_form(material, beta):
     assert growth(first, second, places) == pytest.approx(abs(beta) * (np.pi / 6.32) ** 2 / 8, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_harmonic_far_below_single_precision_keeps_its_digits():
     places = np.array([30, 80.0])
     strong, weak = (along_a_strip(0.5, places, amplitude=size, harmonic="sum")[1] for size in (1e-3, 1e-12))

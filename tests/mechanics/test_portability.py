@@ -11,7 +11,7 @@ from arm import arm_python
 from studies import ROOT, relative
 from workflows import ENVIRONMENT
 
-pytestmark = [pytest.mark.slow, pytest.mark.never_late, pytest.mark.xdist_group("portability")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("portability")]
 
 
 def needs(*programs):

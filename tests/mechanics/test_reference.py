@@ -55,11 +55,13 @@ def test_gradient(model):
     assert relative(gradients[0], np.loadtxt(ROOT / "tests/reference/gradient.csv", delimiter=",").ravel()) < 1e-6
 
 
+@pytest.mark.slow
 def test_norm_of_the_derivative(model):
     found = derivative_norm_squared(model.operator, model.ones, Space(model.ones))
     assert found == pytest.approx(REFERENCE["derivative_norm_squared_at_alpha_1"], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [

@@ -150,6 +150,7 @@ def test_single_precision_holds_in_si(tmp_path):
     assert relative(in_units(1, 1, 1), in_units("1 mm", "1 us", "1 GPa")) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("megabytes", "where"), [(0.3, "memory"), (1e-3, "memory"), (0.3, "disk")])
 def test_checkpoints_give_the_gradient_of_the_whole_tape(megabytes, where, tmp_path):
     plain = damaged_model(tmp_path, **RESOLVED)
@@ -175,6 +176,7 @@ def new_kernel(precision="single"):
     return build_kernel(WaveguideScheme(physics_of(tiny(**RESOLVED))).form, precision)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are those of x86")
 @pytest.mark.parametrize(
     ("flags", "precision", "lanes"),
@@ -190,6 +192,7 @@ def test_it_is_right_with_narrower_vectors(flags, precision, lanes, tmp_path, mo
     assert relative(narrow.operator.evaluate(x)[1], native.operator.evaluate(x)[1]) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_kernel_that_the_compiler_gets_wrong_falls_back_to_safe_flags(tmp_path, monkeypatch, capsys):
     (tmp_path / "wrong.h").write_text(
         "#define __builtin_shuffle(a, ...) a\n#define __builtin_shufflevector(a, ...) a\n"
@@ -208,6 +211,7 @@ def test_a_compiler_that_fails_is_a_message(monkeypatch):
         new_kernel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", [{}, {"stiffness": 0.001}], ids=["elastic", "viscous"])
 def test_several_substeps_in_one_pass_give_the_same_traces_and_gradient(damping, tmp_path, monkeypatch):
     structure = RESOLVED["structure"] | {"plate": {"size": [60, 5, 1], "cells": [120, 4, 1]}}

@@ -40,6 +40,7 @@ def case_blocks(case):
     return CASES[case] | {"solver": DOUBLE, "time": {"step": 0.25, "steps": 5, "scheme": "spectral", "substeps": 110}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_every_fields_derivatives_are_exact(case, tmp_path):
     model = damaged_model(tmp_path, **case_blocks(case))
@@ -236,6 +237,7 @@ def safe_frequencies(physics, wavenumber):
     return np.sqrt(linalg.eigvalsh(stiffness, mass)[:3]) / (2 * np.pi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plies", [[0, 90] * 4 + [90, 0] * 4, [0, 90, 90, 0], [90, 0, 0]], ids=len)
 @pytest.mark.parametrize(("mode", "length", "direction"), [(0, 6, [0, 0, 1]), (2, 25, [1, 0, 0])], ids=["A0", "S0"])
 def test_a_laminate_in_one_cell_has_the_speeds_of_a_solver_that_resolves_each_ply(plies, mode, length, direction):
@@ -287,7 +289,9 @@ def test_viscosity_damps_a_standing_wave_at_its_exact_rate():
     )
 
 
-def test_a_tapers_energy_is_firedrakes_on_the_thinned_geometry():
+def test_a_tapers_energy_is_firedrakes_on_the_thinned_geometry(monkeypatch):
+    # This wall is smooth, so the true geometry is the reference. test_steps.py checks the softening of steps.
+    monkeypatch.setattr("elastoscope.mechanics.spectral.taper._STEP", np.inf)
     structure = {"plate": {"size": [4, 3, 1], "cells": [4, 3, 1]}, "degree": {"plane": 4, "thickness": 3}}
     blocks = {"unknown": {"fields": ["thickness"], "over": "thickness"}, "solver": DOUBLE, "structure": structure}
     model = Model(physics_of(tiny(**blocks, time={"step": 0.1, "steps": 1, "scheme": "spectral"})))
@@ -314,10 +318,7 @@ def test_a_tapers_energy_is_firedrakes_on_the_thinned_geometry():
     )
     u, coordinates = fd.Function(body.space, val=values), body.domain.mesh.coordinates.dat.data
     coordinates[:, 2] = 0.5 - share(*coordinates.T[:2]) * (0.5 - coordinates[:, 2])
-    # The softening of steps, for nodes that are a quarter apart.
-    slopes = fd.grad(fd.ln(share(*list(fd.SpatialCoordinate(body.domain.mesh))[:2]))) / 4
-    softening = 1 / (1 + (fd.dot(slopes, slopes) / 0.37**2) ** 2)
-    energy = fd.assemble(softening * fd.inner(body._stress(u, []), fd.grad(u)) * body.domain.dx)
+    energy = fd.assemble(fd.inner(body._stress(u, []), fd.grad(u)) * body.domain.dx)
     assert -np.vdot(field[:-1], forces[:-1]) / medium.load_factor == pytest.approx(energy, rel=1e-5)
 
 

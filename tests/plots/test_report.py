@@ -14,7 +14,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from elastoscope.storage.tables import write_csv
 from workflows import alpha, rows, small_study
 
-pytestmark = pytest.mark.xdist_group("finished")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 

@@ -18,7 +18,7 @@ from scans import scan
 from studies import PINNED, ROOT, relative
 from workflows import ENVIRONMENT, alpha, small_study, write_study
 
-pytestmark = [pytest.mark.slow, pytest.mark.never_late, pytest.mark.xdist_group("finished")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 OURS = ("PYTHONPATH", "SNAKEMAKE_PROFILE", "OMP_NUM_THREADS")

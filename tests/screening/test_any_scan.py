@@ -18,7 +18,7 @@ from screening.test_screen import INSIDE, PIT, PLATE, frames, millimetres, optio
 from screening.test_troubles import PITTED
 from workflows import elastoscope
 
-pytestmark = pytest.mark.xdist_group("any scan")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("any scan")]
 GRID = "--spacing 1.1mm 1.1mm"
 METAL = "--material aluminium --thickness 2.5mm"
 STACK = """
@@ -90,7 +90,6 @@ def test_a_point_moves_to_its_node_with_its_own_noise():
     assert np.std(matrix @ np.random.default_rng(0).standard_normal(len(own))) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.slow
 def test_a_window_inverts_the_points_where_they_are(tmp_path):
     places = places_of("random")
     plate = {"material": "aluminium", "thickness": 2.5e-3, "find": "thickness", "cores": 1, "output": tmp_path}

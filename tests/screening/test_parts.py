@@ -18,7 +18,7 @@ from screening.test_screen import PLATE, millimetres, options, scanned
 from screening.test_troubles import X, Y, darkened, mapped
 from workflows import rows
 
-pytestmark = pytest.mark.xdist_group("parts")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("parts")]
 PART = replace(PLATE, duration=76)
 EDGE = Shaping("edge", ((67, 50), (0, 41)))
 BY_THE_EDGE = Defect("thinned", (36, 31), 9, 0.4)
@@ -116,7 +116,6 @@ def test_a_rib_is_a_line_until_its_flag_excludes_it(quick):
     assert millimetres(alone) == pytest.approx((30, 38), abs=2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "group"),
     [(27308, "cracked rivet"), (27710, "unnamed rib")],
@@ -152,7 +151,6 @@ def test_a_thick_wall_is_calibrated_on_all_its_modes_and_its_pit_is_placed(quick
     assert high.verdict == "inconclusive" and "a loss from the back" in high.reason
 
 
-@pytest.mark.slow
 def test_the_inversion_gives_a_thick_walls_pit_its_depth(tmp_path):
     result, _ = mapped(tmp_path, scanned(replace(THICK, defects=(THICK_PIT,))), "--find thickness", **OF_THICK)
     (pit,) = result.damages
@@ -160,7 +158,6 @@ def test_the_inversion_gives_a_thick_walls_pit_its_depth(tmp_path):
     assert pit.remaining_thickness == pytest.approx(5.5e-3, abs=0.05 * 8e-3)
 
 
-@pytest.mark.slow
 def test_a_window_holds_an_edge_and_a_hole_and_a_crack_needs_none(tmp_path):
     shapings = (EDGE, Shaping("hole", ((49, 30), (49, 30)), 5), cut((8, 6), (16, 16)))
     values = scanned(replace(PART, shapings=shapings, defects=(BY_THE_EDGE,)))

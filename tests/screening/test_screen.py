@@ -57,6 +57,7 @@ def test_a_pit_is_listed_with_its_wall_and_needs_no_mesh(quick, capsys):
     assert page.index('class="verdict damage"') < page.index("RMS over its median") < page.index("listed from the scr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "strength", "field"), [("loaded", 1.0, "density"), ("softened", 0.5, "stiffness")])
 def test_a_small_damage_gets_the_field_that_fits_it(kind, strength, field, quick):
     (found,) = quick(scanned(replace(PLATE, defects=(Defect(kind, (25, 30), 6, strength),)))).damages
@@ -64,12 +65,14 @@ def test_a_small_damage_gets_the_field_that_fits_it(kind, strength, field, quick
     assert (found.peak_alpha > 1.1) if field == "density" else (found.peak_alpha < 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [100, 115, 130])
 def test_a_record_that_ends_before_the_wave_has_passed_lists_nothing_false_at_the_rim(samples, quick):
     result = quick(scanned(PLATE)[:samples])
     assert (result.verdict, result.damages) == ("inconclusive", [])
 
 
+@pytest.mark.slow
 def test_an_intact_plate_is_sound_in_any_unit_and_what_is_planted_at_its_limit_shows(quick):
     for unit in (1e-18, 1e18):
         result = quick(unit * scanned(PLATE).astype(float))
@@ -84,6 +87,7 @@ def test_an_intact_plate_is_sound_in_any_unit_and_what_is_planted_at_its_limit_s
     assert len(found) == 3 and np.linalg.norm(found[:, None] - places, axis=2).min(axis=0).max() < 4
 
 
+@pytest.mark.slow
 def test_the_noise_is_split_into_the_instruments_own_and_what_grows_with_the_wave(quick):
     values = scanned(PLATE)
     quick(values)
@@ -97,6 +101,7 @@ def test_the_noise_is_split_into_the_instruments_own_and_what_grows_with_the_wav
     assert found.noise.floor / to_study_units**2 == pytest.approx(0.4**2 * passed, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_source_among_the_points_is_named_and_is_no_damage(quick):
     result = quick(scanned(INSIDE))
     assert result.verdict == "sound" and "The source at (" in result.reason and 0.85 < result.judged_share < 0.95
@@ -106,6 +111,7 @@ def test_a_source_among_the_points_is_named_and_is_no_damage(quick):
     assert millimetres(found) == pytest.approx(PIT.centre, abs=1) and result.source
 
 
+@pytest.mark.slow
 def test_a_heavy_transducer_that_returns_no_light_is_still_the_source(quick):
     values = scanned(replace(INSIDE, defects=(Defect("loaded", INSIDE.source, 16, 1.0),)))
     y, x = PLATE.pitch * np.indices(values.shape[1:])
@@ -115,6 +121,7 @@ def test_a_heavy_transducer_that_returns_no_light_is_still_the_source(quick):
     assert result.verdict == "sound" and result.source == pytest.approx((0.020, 0.034), abs=1.5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skipped", [0, 75])
 def test_a_scatterer_that_rings_where_the_wave_enters_is_no_source(skipped, quick):
     """Not even in a record that starts after the wave has reached it."""
@@ -141,6 +148,7 @@ def test_a_place_that_turns_a_faint_fast_wave_into_a_strong_slow_one_is_no_sourc
     assert found is None if fed else found == pytest.approx((38, 27), abs=1)
 
 
+@pytest.mark.slow
 def test_shots_add_up_and_each_ones_source_is_left_out_of_all(quick):
     pitted = [replace(setting, defects=(PIT,)) for setting in (PLATE, INSIDE)]
     alone = quick(scanned(pitted[0])).damages[0].significance
@@ -158,12 +166,14 @@ def test_a_dull_or_dark_spot_is_never_passed_as_sound(noise, quick):
     assert result.verdict == "inconclusive" and "the dark area at (36" in result.reason
 
 
+@pytest.mark.slow
 def test_a_scan_too_noisy_for_the_stated_defect_is_inconclusive(quick):
     values = scanned(PLATE)
     result = quick(values + np.random.default_rng(0).normal(0, 1.3, values.shape))
     assert result.verdict == "inconclusive" and "would go unseen" in result.reason and result.judged_share < 0.95
 
 
+@pytest.mark.slow
 def test_a_wall_with_three_modes_is_sound_or_shows_its_pit(quick):
     thick = replace(PLATE, thickness=10.0, layers=20, duration=56)
     assert quick(scanned(thick), thickness="10mm").verdict == "sound"
@@ -171,6 +181,7 @@ def test_a_wall_with_three_modes_is_sound_or_shows_its_pit(quick):
     assert millimetres(found) == pytest.approx((36, 26), abs=5)
 
 
+@pytest.mark.slow
 def test_a_laminates_delamination_is_found(quick):
     write_data_sheet(EXAMPLE, 0, Path("cfrp.yaml"))
     given = {"pitch": "1.11mm", "rate": "1.92MHz", "material": "cfrp.yaml", "thickness": "2mm"}

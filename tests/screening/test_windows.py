@@ -60,6 +60,7 @@ def screening_with(folder, *indications):
     return dataclasses.replace(read_screening(folder / "out/screening.h5"), indications=list(indications))
 
 
+@pytest.mark.slow
 def test_windows_stay_in_the_scan_merge_where_they_overlap_and_are_limited_in_number(intact):
     apart = [at(0, 0, 30), at(60, 48, 20), at(48, 8, 10)]
     screening = screening_with(intact, *apart)

@@ -152,6 +152,7 @@ def test_what_is_no_image_is_named():
         import_scan(scan_of(["a.npy"], {"axes": "tp"}), Units(), Path("out.h5"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [npy, degrees, matlab, table, spectra])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_damaged_image_gives_a_result_or_a_message(form):

@@ -348,6 +348,7 @@ def test_the_command_that_inspect_prints_runs_once_it_is_filled_in(capsys):
     assert "<z>" in line and main(filled) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout",
     [

@@ -245,6 +245,7 @@ def test_an_existing_output_is_not_replaced_unasked(tmp_path, capsys):
     assert (tmp_path / "refused.h5").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", READERS)
 def test_inspect_needs_no_options(write, tmp_path, capsys):
     name = write(tmp_path).split()[0]

@@ -11,6 +11,7 @@ from studies import ROOT
 from workflows import elastoscope, iterates, rows, run_study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/stored/*/")), ids=lambda folder: folder.name)
 def test_stored_results_open_and_carry_on(stored, tmp_path, capsys):
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
@@ -30,6 +31,7 @@ def test_stored_results_open_and_carry_on(stored, tmp_path, capsys):
         assert new[:2] == old and float(new[3]["residual"]) < float(old[1]["residual"])
 
 
+@pytest.mark.slow
 def test_the_remaining_wall_is_listed_and_drawn_in_millimetres(tmp_path):
     shutil.copytree(ROOT / "tests/stored/version2/out", tmp_path / "out")
     assert main(["plot", str(tmp_path / "out")]) == 0

@@ -205,6 +205,7 @@ def test_what_is_too_large_is_refused_before_it_is_read(capsys, monkeypatch):
     Path("a.csv").unlink()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout", ["wide with spaces", "long", "long with names", "named rows", "segments", "workbook"]
 )

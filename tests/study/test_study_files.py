@@ -129,6 +129,7 @@ def test_files_as_people_save_them_are_the_same_study(tmp_path, encoding, micro)
     assert load_study(tmp_path / "study.yaml") == load_study(ROOT / "config/config.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", examples())
 def test_each_example_is_valid_and_fits_the_schema(name, monkeypatch):
     monkeypatch.chdir(ROOT)

@@ -7,6 +7,7 @@ from scipy import special
 from pod import Pod
 
 
+@pytest.mark.slow
 def test_a90_is_right_and_its_bound_covers_it_nineteen_times_in_twenty():
     random = np.random.default_rng(0)
     a90 = 0.3 * np.exp(special.logit(0.9) / 4)

@@ -66,6 +66,7 @@ def test_a_baseline_of_another_amplitude_or_sign_hides_no_damage_and_one_of_anot
     assert "does not resemble" in run_study(tmp_path, study | {"experiments": other}, RESULT, status=1).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observe", [{"band": [0.2, 0.6]}, {"window": [0, 3]}, {}], ids=str)
 def test_a_files_own_delta_follows_the_band_and_the_window(observe, tmp_path):
     blocks = LINEAR | {"time": {"step": 0.25, "steps": 200}, "observe": LINEAR["observe"] | observe}
@@ -213,6 +214,7 @@ def test_a_run_that_starts_from_another_of_the_study_waits_for_it_and_follows_it
     assert "leads back" in run_study(tmp_path, circle, status=2).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("finished")
 def test_looking_changes_nothing(finished, tmp_path):
     def state():

@@ -121,6 +121,7 @@ def test_a_sites_kind_of_mpi_is_not_overruled_by_the_default_launcher(tmp_path, 
     assert "--mpi=pmix" in resources(tmp_path, mpi_ranks=2, cluster={"launcher": "srun --mpi=pmix"}).command("gradient")
 
 
+@pytest.mark.slow
 def test_a_container_that_jobs_would_not_enter_is_refused(tmp_path):
     said = run_study(tmp_path, tiny(), "--profile", "slurm", "--sdm", "apptainer", status=2).stdout
     assert "would not enter the container" in said

@@ -23,7 +23,7 @@ from workflows import (
     with_method,
 )
 
-pytestmark = pytest.mark.xdist_group("finished")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 
 
 @pytest.fixture
@@ -54,7 +54,12 @@ def test_the_files_have_the_promised_form(finished):
     assert (ending["delta"], ending["residual"], ending["error"]) == pytest.approx(
         (delta, float(history[3]["residual"]), error)
     )
-    assert error < 0.95
+    # Each stripe holds the solution, so each projection must come nearer to it (the paper's descent property).
+    assert np.all(np.diff([float(row["error"]) for row in history]) < 0)
+    with h5py.File(out / "e/m/result.h5") as result:
+        found, true = result["alpha"][0], result["true_alpha"][0]
+    assert found.argmax() == true.argmax()
+    print("VALUES", error, found[true > 1], np.abs(found - 1)[true == 1].max(), [row["residual"] for row in history])
     assert len(list(out.glob("figures/*.pdf"))) == len(list(out.glob("figures/*.png"))) == 6
 
 
@@ -111,7 +116,6 @@ def test_what_changes_no_iterate_recomputes_none(copy):
     assert iterates(copy) == before
 
 
-@pytest.mark.slow
 def test_a_later_stop_continues_and_an_earlier_one_only_rereads(copy):
     before, first = iterates(copy), alpha(copy)
     run_study(copy, with_method(small_study(), max_iterations=5) | {"iterations_per_job": 9}, RESULT)
@@ -124,7 +128,6 @@ def test_a_later_stop_continues_and_an_earlier_one_only_rereads(copy):
     assert np.array_equal(alpha(copy), first) and iterates(copy) == before
 
 
-@pytest.mark.slow
 def test_damaged_iterates_are_recomputed_and_batches_give_the_same(copy):
     first, files = alpha(copy), [path for path in iterates(copy) if path.parts[-4] == "m"]
     files[0].unlink()
@@ -138,7 +141,6 @@ def test_damaged_iterates_are_recomputed_and_batches_give_the_same(copy):
     assert files[3].read_bytes() != content and files[1].stat().st_size > 3000
 
 
-@pytest.mark.slow
 def test_other_physics_starts_anew_and_keeps_the_old_iterates(copy):
     before, first = iterates(copy), alpha(copy)
     changed = small_study() | {"time": {"step": 0.25, "steps": 5}, "iterations_per_job": 9}
@@ -146,7 +148,6 @@ def test_other_physics_starts_anew_and_keeps_the_old_iterates(copy):
     assert relative(alpha(copy), first) > 1e-4 and before.items() < iterates(copy).items()
 
 
-@pytest.mark.slow
 def test_the_same_plate_in_si_from_a_file_of_shuffled_points_gives_the_same_alpha(finished, tmp_path):
     order = np.random.default_rng(0).permutation(147)
     with h5py.File(finished[0] / "out/e/data.h5") as ours, h5py.File(tmp_path / "scan é.h5", "w") as theirs:
@@ -167,7 +168,6 @@ def test_the_same_plate_in_si_from_a_file_of_shuffled_points_gives_the_same_alph
     assert relative(alpha(tmp_path) - 1, alpha(finished[0]) - 1) < 1e-6 and summary(tmp_path)["error"] is None
 
 
-@pytest.mark.slow
 def test_a_start_from_an_earlier_result_and_the_other_methods(copy):
     shutil.copy(copy / RESULT, copy / "earlier.h5")
     box = [{"box": {"lower": [0, -3], "upper": [3, 0]}}]

@@ -44,7 +44,7 @@ def spectrum_figure(study: StoredStudy, spectrum: Spectrum) -> Figure:
         whole.plot(curve.given * to_frequency, wavenumbers, "--", color=_GIVEN, linewidth=1, label=labels[0])
         whole.plot(curve.fitted * to_frequency, wavenumbers, color=_FITTED, linewidth=1, label=labels[1])
         # Staggered, since a laminate's curves lie close together.
-        at = -4 - 12 * index
+        at = round((len(wavenumbers) - 1) * (0.93 - 0.6 * index / len(curves)))
         whole.annotate(
             mode,
             (curve.fitted[at] * to_frequency, wavenumbers[at]),
