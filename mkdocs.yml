@@ -5,10 +5,9 @@ use_directory_urls: false  # so that the built pages also open from a folder
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:
-  name: material
-  font: false  # the manual loads nothing from other hosts
-  palette: {primary: blue grey}
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  name: readthedocs
+  highlightjs: false  # it would be loaded from another host
+extra_css: [manual.css]
 
 markdown_extensions:
   - tables

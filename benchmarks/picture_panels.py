@@ -44,6 +44,6 @@ def same_area(axes: Axes, other: Axes) -> None:
     axes.set(xlim=other.get_xlim(), ylim=other.get_ylim())
 
 
-def outline_truth(axes: Axes, defects: tuple[Defect, ...], legend: str = "upper left") -> None:
+def outline_truth(axes: Axes, defects: tuple[Defect, ...]) -> None:
     circles = [axes.add_patch(Circle(defect.centre, defect.diameter / 2, fill=False, **TRUTH)) for defect in defects]
-    axes.legend(circles[:1], ["the true outline"], loc=legend, frameon=True)
+    axes.legend(circles[:1], ["the true outline"], loc="upper left", frameon=True)

@@ -23,7 +23,7 @@ from elastoscope.storage.screening_file import read_screening
 from elastoscope.study.units import Units
 from harness import ELASTOSCOPE, ROOT, scratch_folder
 from network import EXAMPLE as NETWORK_PIT
-from picture_panels import draw_image, draw_map, draw_wave, outline_truth, same_area, side_by_side
+from picture_panels import TRUTH, draw_image, draw_map, draw_wave, outline_truth, same_area, side_by_side
 from scans import Defect, Setting, scan
 
 FOLDER = ROOT / "docs/pictures"
@@ -208,9 +208,9 @@ def network() -> Figure:
     records.legend(loc="lower right")
     mesh = found.pcolormesh(change.x, change.y, change.values.T, cmap="magma")
     found.plot(*data.points[:, :2].T, "o", color="white", markeredgecolor="black", clip_on=False)
-    found.set(title="Delay-and-sum of the change", xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
+    found.set(title="Delay-and-sum (dashed: the true pit)", xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
     figure.colorbar(mesh, label="share of the peak", shrink=0.85)
-    outline_truth(found, (NETWORK_PIT,), "center")
+    found.add_patch(Circle(NETWORK_PIT.centre, NETWORK_PIT.diameter / 2, fill=False, **TRUTH))
     return figure
 
 

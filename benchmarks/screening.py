@@ -1,7 +1,7 @@
 """Time `elastoscope map` with its screening, as whole commands from a .npy file.
 
-`--measured` takes the public scan of docs/public-data.md, and compares with the release before the screening and with a plain
-wavenumber filter. Without it, scans of the independent solver show how time and memory grow with a scan's size.
+`--measured` takes the public scan of docs/public-data.md, and compares with the release before the screening and with
+a plain wavenumber filter. Without it, scans of the independent solver show how time and memory grow with a scan's size.
 """
 
 import argparse
