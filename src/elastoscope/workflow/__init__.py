@@ -1,1 +1,4 @@
-"""What the Snakefile needs: checks, the plan, the lock and the progress display. Never imports Firedrake or MPI."""
+"""What the Snakefile needs: checks, the plan, the lock and the progress display. Start at `session.py`.
+
+It never imports Firedrake or MPI.
+"""

@@ -45,7 +45,7 @@ class Size:
 
     @property
     def factor_entries(self) -> float:
-        """Nested dissection of a sheet: of the order of n log n blocks for n columns."""
+        """Nested dissection of a thin wall: of the order of n log n blocks for n columns."""
         columns = self.unknowns / self.depth
         return self.entries / 2 + 2.3 * self.depth**2 * columns * math.log2(max(columns / 4, 2))
 

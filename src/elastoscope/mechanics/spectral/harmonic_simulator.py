@@ -49,14 +49,14 @@ class _Listeners:
     def __init__(self, simulator: SpectralSimulator, clock: Clock) -> None:
         self._simulator = simulator
         observe = simulator.physics.observe
-        self.first = [] if observe.harmonic else [simulator.listener(simulator.observed, clock)]
-        self.second = [simulator.listener(simulator.observed, clock)]
+        self.first = [] if observe.harmonic else [simulator.receiver(simulator.observed, clock)]
+        self.second = [simulator.receiver(simulator.observed, clock)]
 
     def traces(self, scales: _Scales) -> Floats:
         simulator = self._simulator
         traces = simulator.traces(self.second[0], simulator.physics.observe.shots_summed * scales.second)
-        for listener in self.first:
-            traces += simulator.traces(listener, scales.first)
+        for receiver in self.first:
+            traces += simulator.traces(receiver, scales.first)
         return traces
 
 
@@ -234,7 +234,7 @@ class _HarmonicLinearisation:
         bilinear = self._bilinear * second_scale
         first_drives, first_scale = simulator.scaled([] if observe.harmonic else [drive], bilinear)
         ring = None if self._sought.incoming is None else simulator.ring
-        receivers = [ring.listener()] if ring else []
+        receivers = [ring.receiver()] if ring else []
         on_first, on_second = (receivers, []) if self._ring_is_first else ([], receivers)
         passes = Passes(
             first=Acquisition(first_drives, on_first) if self._changes_speeds or self._ring_is_first else None,

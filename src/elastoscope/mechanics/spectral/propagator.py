@@ -114,7 +114,7 @@ class LinearWaves:
 
 
 class SpectralPropagator:
-    """A record is a `Acquisition`, and derivatives are the medium's parts."""
+    """A record is an `Acquisition`, and derivatives are the medium's parts."""
 
     def __init__(self, medium: Medium, waves: LinearWaves, stepper: Stepper, sources: Sequence[Channels]) -> None:
         self._medium = medium

@@ -75,13 +75,13 @@ class RingAperture:
         table = simulator.medium.load_factor * self._aperture.on_rows(forces)
         return Drive(self._aperture.aperture, simulator.clocks.of_ring(self._ring), table)
 
-    def listener(self) -> Channels:
-        return self._simulator.listener(self._aperture, self._simulator.clocks.of_ring(self._ring))
+    def receiver(self) -> Channels:
+        return self._simulator.receiver(self._aperture, self._simulator.clocks.of_ring(self._ring))
 
-    def transposed(self, listener: Channels, scale: float, shot: int) -> Floats:
+    def transposed(self, receiver: Channels, scale: float, shot: int) -> Floats:
         """The transpose of `drive`, over all ranks."""
         forces = self._aperture.at_points(
-            listener.table, scale * self._simulator.medium.load_factor * listener.clock.size
+            receiver.table, scale * self._simulator.medium.load_factor * receiver.clock.size
         )
         return self._ring.transposed(self._points.whole(forces.T).T, shot)
 
@@ -148,20 +148,20 @@ class SpectralSimulator:
         return Drive(self.observed.aperture, self.clocks.derivatives, table)
 
     def scaled(self, drives: Sequence[Drive], least: float = 0.0) -> tuple[list[Channels], float]:
-        """Acquisition whose loads are near 1, and the scale of the wave that they drive."""
+        """An acquisition whose loads are near 1, and the scale of the wave that they drive."""
         scale = self.largest(least, *(drive.clock.size * np.abs(drive.table).max(initial=0) for drive in drives))
         tables = [(drive.table * (drive.clock.size / scale)).astype(self.kernel.dtype) for drive in drives]
         return [
             Channels(drive.aperture, drive.clock, table) for drive, table in zip(drives, tables, strict=True)
         ], scale
 
-    def listener(self, aperture: PointAperture, clock: Clock) -> Channels:
+    def receiver(self, aperture: PointAperture, clock: Clock) -> Channels:
         return Channels(aperture.aperture, clock, np.zeros((clock.length, aperture.rows), self.kernel.dtype))
 
-    def traces(self, listener: Channels, scale: float) -> Floats:
-        if not all(WORLD.allgather(np.isfinite(listener.table).all())):
+    def traces(self, receiver: Channels, scale: float) -> Floats:
+        if not all(WORLD.allgather(np.isfinite(receiver.table).all())):
             raise SolverError("the spectral steps diverged. Raise time.substeps, or check the coefficients.")
-        values = self.observed.at_points(listener.table, scale * listener.clock.size)
+        values = self.observed.at_points(receiver.table, scale * receiver.clock.size)
         return values.reshape(len(values), *self.sensors.shape)
 
     @cached_property
@@ -198,9 +198,9 @@ class SpectralSimulator:
     def forward(self, shot: int) -> Floats:
         steps = self.clocks.plain_steps
         propagator, scale = self.linear_propagator(shot, steps, steps, NO_SNAPSHOTS)
-        listener = self.listener(self.observed, self.clocks.samples)
-        propagator.advance(0, propagator.rest(), Acquisition(receivers=[listener]))
-        return self.traces(listener, scale)
+        receiver = self.receiver(self.observed, self.clocks.samples)
+        propagator.advance(0, propagator.rest(), Acquisition(receivers=[receiver]))
+        return self.traces(receiver, scale)
 
     def linearise(self, shot: int) -> Linearisation:
         return _Linearisation(self, shot)
@@ -253,24 +253,24 @@ class _Linearisation:
         self._snapshots = Snapshots(clocks.snapshots_apart, simulator.coefficients)
         self.megabytes, interval_steps = simulator.tape_size(self._snapshots.fields)
         propagator, self._scale = simulator.linear_propagator(shot, clocks.taped_steps, interval_steps, self._snapshots)
-        listener = simulator.listener(simulator.observed, clocks.samples)
-        self.sweep = simulator.sweep(propagator, Acquisition(receivers=[listener]), waves=1)
-        self.traces = simulator.traces(listener, self._scale)
+        receiver = simulator.receiver(simulator.observed, clocks.samples)
+        self.sweep = simulator.sweep(propagator, Acquisition(receivers=[receiver]), waves=1)
+        self.traces = simulator.traces(receiver, self._scale)
 
     def tangent(self, change: Coefficients) -> Floats:
         simulator = self._simulator
         # Each snapshot stands for all the substeps up to the next.
         strength = self._scale * self._snapshots.every
         drives, scale = simulator.scaled(simulator.ring_drives(change.incoming, self._shot), strength * change.size)
-        listener = simulator.listener(simulator.observed, simulator.clocks.derivatives)
-        self.sweep.tangent(change, Acquisition(drives, [listener], simulator.medium.change(change, strength / scale)))
-        return simulator.traces(listener, scale)
+        receiver = simulator.receiver(simulator.observed, simulator.clocks.derivatives)
+        self.sweep.tangent(change, Acquisition(drives, [receiver], simulator.medium.change(change, strength / scale)))
+        return simulator.traces(receiver, scale)
 
     def adjoint(self, seeds: Floats) -> Coefficients:
         simulator = self._simulator
         ring = None if self._snapshots.sought.incoming is None else simulator.ring
         drives, scale = simulator.scaled([simulator.seed_drive(seeds)])
-        receivers = [ring.listener()] if ring else []
+        receivers = [ring.receiver()] if ring else []
         part = self.sweep.adjoint(Acquisition(drives, receivers))
         derivative = simulator.medium.whole(part, scale * self._scale * self._snapshots.every)
         return replace(derivative, incoming=ring.transposed(receivers[0], scale, self._shot) if ring else None)
