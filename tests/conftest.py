@@ -13,7 +13,7 @@ STARTED = time.monotonic()
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="also run the slow tests")
-    parser.addoption("--slow-minutes", type=float, help="skip the long tests that have not started by then")
+    parser.addoption("--slow-minutes", type=float, help="skip the slow tests that have not started by then")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -24,8 +24,8 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_runtest_setup(item):
     minutes = item.config.getoption("--slow-minutes")
-    if minutes is not None and item.get_closest_marker("long") and time.monotonic() - STARTED > 60 * minutes:
-        pytest.skip(f"not run, since the {minutes:g} minutes for long tests are over")
+    if minutes is not None and item.get_closest_marker("slow") and time.monotonic() - STARTED > 60 * minutes:
+        pytest.skip(f"not run, since the {minutes:g} minutes for slow tests are over")
 
 
 def pytest_xdist_auto_num_workers():

@@ -100,6 +100,7 @@ def test_bad_meshes_are_explained(tmp_path):
             read_mesh(path, 1.0)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_an_abaqus_copy_of_the_plate_carries_the_same_wave(tmp_path):
     structures = [{"mesh": {"file": str(abaqus_plate(tmp_path / "a.inp"))}, "clamped": ["edges"]}, tiny()["structure"]]
@@ -116,6 +117,7 @@ def test_generated_bodies_have_their_volumes_and_areas():
     assert (area(panel, "top"), area(panel, "stiffeners")) == pytest.approx((24, 4 * 2.2))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("body", ["holes", "panel", "tetrahedra"])
 @pytest.mark.slow
 def test_quadratic_elements_on_any_body(tmp_path, body):

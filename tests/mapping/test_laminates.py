@@ -77,6 +77,7 @@ def test_map_takes_a_laminates_file_and_refuses_what_does_not_fit_it(tmp_path, m
     assert status("1.11mm", "thickness") == 2 and "for plies, find delamination" in capsys.readouterr().err
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_example_finds_the_place_and_the_size_of_a_true_parting(tmp_path):
     shutil.copytree(ROOT / "config/delamination", tmp_path / "config/delamination")

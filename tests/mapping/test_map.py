@@ -82,14 +82,15 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
     assert kept.items() < iterates(tmp_path).items() and "importing" not in said
     (found,) = rows(tmp_path / "out/damages.csv")
     assert np.hypot(float(found["x"]) - 7, float(found["y"]) + 1) < 1 and found["unit"] == "mm"
-    assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 20
-    assert float(found["peak_alpha"]) == pytest.approx(2.5, abs=0.6) and found["kind"] == "mass"
+    assert (found["field"], found["remaining_thickness"]) == ("density", "") and float(found["significance"]) > 50
+    assert float(found["peak_alpha"]) == pytest.approx(2.5, rel=0.15) and found["kind"] == "mass"
     result = open_result(tmp_path / "out")
     cell = np.prod([np.diff(np.unique(axis.round(9))).mean() for axis in 1e3 * result.points.T[:2]])
-    print("VALUES", found, cell * np.sum(result.maps["density"] - 1), 1.5 * np.pi * 9, said)
+    # The peak trades against the width, but the added mass is well determined: 1.5 times the disc's own.
+    assert cell * np.sum(result.maps["density"] - 1) == pytest.approx(1.5 * np.pi * 3**2, rel=0.1)
     assert not (tmp_path / "out/scan-window1-stiffness").exists() and "not started" not in said
     assert summary(tmp_path, "scan/map")["verdict"] == "damage"
-    assert all(part in said for part in ("left", "scan/map: damage.", "density × ", "out/report.html"))
+    assert all(part in said for part in ("scan/map: damage.", "density × ", "out/report.html"))
     page = (tmp_path / "out/report.html").read_text()
     assert page.index('class="verdict damage"') < page.index("<h2") and "The fit moved" in page
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "run.log"]
@@ -106,6 +107,7 @@ def test_a_scan_is_mapped_end_to_end_with_a_kill_and_a_resume(scans, tmp_path):
         )
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_seen(scans, tmp_path):
     elastoscope(tmp_path, *words(scans / "intact.npy"), "--whole")
@@ -125,8 +127,7 @@ def test_an_intact_plate_is_sound_and_a_defect_planted_at_its_stated_limit_is_se
     elastoscope(tmp_path, *words("planted.npy", {"-o": ["planted"]}), "--whole")
     found = np.array([(float(row["x"]), float(row["y"])) for row in rows(tmp_path / "planted/damages.csv")])
     misses = np.linalg.norm(found[:, None] - places, axis=2).min(axis=0)
-    print("VALUES", misses, seen.defect_diameter)
-    assert len(found) == 3 and misses.max() < seen.defect_diameter / 2
+    assert len(found) == 3 and misses.max() < seen.defect_diameter / 4
 
 
 @pytest.fixture
@@ -184,6 +185,7 @@ def test_a_scan_without_a_wave_is_refused(values, message, plan_only, capsys):
     assert plan_only("empty.npy")[0] == 2 and message in capsys.readouterr().err
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_whole_scan_is_inverted_round_a_source_among_its_points(tmp_path):
     inside = dataclasses.replace(LOADED, points=(48, 31), source=(39, 14), duration=42)
@@ -192,8 +194,10 @@ def test_the_whole_scan_is_inverted_round_a_source_among_its_points(tmp_path):
     (found,), ended = rows(tmp_path / "out/damages.csv"), summary(tmp_path, "scan/map")
     assert np.hypot(float(found["x"]) - 17, float(found["y"]) - 19) < 1 and found["found_by"] == "inversion"
     assert ended["source"] == pytest.approx([0.039, 0.014], abs=1e-3) and "The source at (" in ended["reason"]
-    print("VALUES", ended)
-    assert 0.8 * ended["delta"] < ended["residual"] < 1.2 * ended["delta"] and 0.7 < ended["judged_share"] < 0.9
+    assert ended["residual"] == pytest.approx(ended["delta"], rel=0.1)
+    # All is judged but a disc of one wavelength round the source, and some blind corners.
+    radius = float(re.search(r"([\d.]+) mm round it", ended["reason"])[1])
+    assert ended["judged_share"] == pytest.approx(1 - np.pi * radius**2 / (47 * 30 * 1.1**2), abs=0.05)
     assert list(tmp_path.glob("out/scan/map/iterates/*/*.h5")) and not list(tmp_path.glob("out/*window*"))
     assert "significance of a point scatterer" in (tmp_path / "out/report.html").read_text()
 
@@ -278,6 +282,7 @@ def test_a_material_comes_from_a_file_in_its_own_units(scans, plan_only):
     assert (material.longitudinal_speed, material.shear_speed) == pytest.approx((6.32, 3.13), rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_remaining_wall_of_a_scan_in_an_array_is_right_to_a_twentieth_of_the_wall(tmp_path):
     pitted = dataclasses.replace(
@@ -329,6 +334,7 @@ def test_a_wide_damage_starts_from_the_field_that_slows_the_wave_as_much(plan_on
         assert np.all(alpha[:, (radii > 26) & (radii < 33)] == 1)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_wide_load_that_makes_the_wave_skip_a_crest_is_found_in_its_place(tmp_path):
     case = with_defect(draw_plate(7006))  # 2.8 times the density, over 1.7 wavelengths

@@ -12,6 +12,7 @@ from workflows import elastoscope
 HALF_A_WAVELENGTH = 0.0045
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_patch_is_found_beside_the_sources_own_harmonic(tmp_path):
     # So small a scan lists its patch only if the alloy's constants are near the table's.

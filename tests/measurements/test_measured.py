@@ -56,6 +56,7 @@ def scan(name):
     } | geometry
 
 
+@pytest.mark.long
 def test_the_patch_is_found_and_an_intact_plate_is_cleared(tmp_path):
     write_scans(tmp_path)
     shared = {
@@ -82,6 +83,7 @@ def test_the_patch_is_found_and_an_intact_plate_is_cleared(tmp_path):
     assert "no damage found" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_baseline_takes_out_the_error_of_a_coarse_mesh(tmp_path):
     finer = {"damages": [{"corner": [1, -2], "values": [[1.5]]}], "synthetic": {"refine": 2, "refine_time": 2}}
     experiments = {"raw": finer, "e": finer | {"baseline": "simulated"}}

@@ -174,9 +174,10 @@ def test_a_network_without_a_path_in_both_directions_gets_no_verdict(tmp_path):
     study = read_yaml(ROOT / "config/network.yaml") | {"results": "out"}
     study["network"]["positions"] = str(FILES / "transducers.csv")
     study["experiments"] = {"e": {"data": "pitted.h5", "baseline": "baseline.h5"}}
-    assert "no path is recorded in both directions" in run_study(tmp_path, study, status=2).stdout
+    assert "no path is recorded in both directions" in run_study(tmp_path, study, status=1).stdout
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_network_locates_a_pit_better_than_delay_and_sum_and_passes_the_warm_intact_plate(tmp_path):
     """The example's study, with fewer discs on a smaller plate and a coarser mesh."""

@@ -176,6 +176,7 @@ def test_adjoint_identity(case, tmp_path):
     assert model.operator.normal(x, g) @ h == pytest.approx(0.25 * product, rel=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 @pytest.mark.xdist_group("tutorial")  # so that its kernels are compiled once
 @pytest.mark.parametrize(("amplitude", "theta"), [(1, 0.5), (150, 0.6)])

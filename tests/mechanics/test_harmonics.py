@@ -153,6 +153,7 @@ def on_a_small_plate(scheme, sign, material, refine=1):
     return model.simulate(np.linspace(0.8, 1.1, len(model.ones)))[0, ::refine]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("material", [MURNAGHAN, pytest.param(DICTIONARY, marks=pytest.mark.slow)])
 def test_the_even_part_is_the_implicit_engines(material):
     ours = sum(on_a_small_plate("spectral", sign, material) for sign in (1, -1))

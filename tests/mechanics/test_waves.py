@@ -39,6 +39,7 @@ def manufactured_error(cells, degree, steps, theta, shape):
     return np.sqrt(fd.assemble(fd.inner(error, error) * fd.dx(degree=7)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("degree", "cells", "order"), [(1, 4, 2), (2, 2, 3)])
 def test_order_in_space(degree, cells, order):
     def shape(x, y, z):
@@ -150,6 +151,7 @@ def strip(length, cells, steps, direction, scheme="implicit", **structure):
     return model.physics.time.times, model.points[:, 0], model.simulate(model.ones)[0, :, :, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("direction", "speed", "scheme"),
     [([1, 0, 0], 5.3310, "implicit"), ([0, 0, 1], 1.8617, "implicit"), ([0, 0, 1], 1.8617, "explicit")],
@@ -160,6 +162,7 @@ def test_lamb_waves_have_the_rayleigh_lamb_phase_velocities(direction, speed, sc
     assert -2 * np.pi * 0.5 / np.polyfit(places, phases, 1)[0] == pytest.approx(speed, rel=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("direction", "width"), [([0, 0, 1], 10), ([1, 0, 0], 25)])
 def test_an_absorbing_layer_makes_a_cut_out_look_unbounded(direction, width):
     unbounded = strip(200, 200, 750, direction)[2]

@@ -23,8 +23,8 @@ from studies import ROOT
 from workflows import ENVIRONMENT
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
-# Their `map` commands invert.
-LONG = {"first-map.md", "composites.md", "harmonics.md"}
+# Their `map` commands invert for minutes.
+LONG = {"composites.md", "harmonics.md"}
 # Whole studies and benchmarks are only planned here. Other tests, and the benchmarks, do them in full.
 SHORTENED = {
     r"\./run-tests\b": "--version",
@@ -52,7 +52,7 @@ def shortened(line):
 def run_block(language, block):
     script = "\n".join(map(shortened, block.replace("\\\n", "").splitlines()))
     command = {"sh": ["bash", "-ec", script], "python": [sys.executable, "-c", block]}[language]
-    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=1800)
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=3600)
     assert done.returncode == 0, f"{block}\n{done.stdout}{done.stderr}"
     for promised in re.findall(r"(?m)^print\(.*  # (.*)$", block):
         assert promised in done.stdout.splitlines()

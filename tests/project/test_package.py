@@ -109,6 +109,7 @@ def test_a_wheel_and_a_git_url_install_the_same_bytes(wheels):
     assert contents(wheels["wheel"]) == contents(wheels["git"])
 
 
+@pytest.mark.long
 def test_beside_firedrake_it_runs_a_study_in_any_folder(with_firedrake, finished, tmp_path):
     study = small_study() | {"iterations_per_job": 9, "figures": {"formats": ["png"], "dpi": 30}}
     write_study(tmp_path, study | {"methods": {"m": study["methods"]["m"]}})
@@ -116,6 +117,7 @@ def test_beside_firedrake_it_runs_a_study_in_any_folder(with_firedrake, finished
     assert relative(alpha(tmp_path), alpha(finished[0])) < 1e-12 and (tmp_path / "out/report.html").exists()
 
 
+@pytest.mark.long
 def test_pip_alone_maps_a_scan_once_there_is_a_compiler(plain, scanned, mapped_with_firedrake, tmp_path):
     command = [plain / "elastoscope", *words(scanned, FIND_MASS | {"--cores": None})]
     bare = {"PATH": str(plain), "CC": ""}
@@ -134,6 +136,7 @@ def test_pip_alone_maps_a_scan_once_there_is_a_compiler(plain, scanned, mapped_w
     assert open_result(tmp_path / "out").damages == mapped_with_firedrake.damages
 
 
+@pytest.mark.long
 def test_a_tool_with_the_mpi_extra_maps_on_two_ranks(source, scanned, mapped_with_firedrake, tmp_path):
     """Its mpiexec is not on the PATH, and that of another MPI is."""
     places = {"UV_TOOL_DIR": "tools", "UV_TOOL_BIN_DIR": "bin", "UV_CACHE_DIR": "cache"}

@@ -90,6 +90,7 @@ def test_a_point_moves_to_its_node_with_its_own_noise():
     assert np.std(matrix @ np.random.default_rng(0).standard_normal(len(own))) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.long
 def test_a_window_inverts_the_points_where_they_are(tmp_path):
     places = places_of("random")
     plate = {"material": "aluminium", "thickness": 2.5e-3, "find": "thickness", "cores": 1, "output": tmp_path}
@@ -162,7 +163,7 @@ def test_an_images_study_runs_again_and_refuses_an_inversion(tmp_path):
     assert again.position == pytest.approx(first.damages[0].position, abs=1e-4)
     study = tmp_path / "study.yaml"
     study.write_text(study.read_text().replace("invert: nothing", "invert: windows"))
-    assert "must be `nothing`" in elastoscope(tmp_path, "run", "study.yaml", status=1).stdout
+    assert "must be `nothing`" in elastoscope(tmp_path, "run", "study.yaml", status=2).stdout
 
 
 def test_without_a_material_the_plate_is_learned_and_an_even_loss_is_not_vouched_for(mapped, capsys):

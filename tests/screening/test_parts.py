@@ -151,6 +151,7 @@ def test_a_thick_wall_is_calibrated_on_all_its_modes_and_its_pit_is_placed(quick
     assert high.verdict == "inconclusive" and "a loss from the back" in high.reason
 
 
+@pytest.mark.long
 def test_the_inversion_gives_a_thick_walls_pit_its_depth(tmp_path):
     result, _ = mapped(tmp_path, scanned(replace(THICK, defects=(THICK_PIT,))), "--find thickness", **OF_THICK)
     (pit,) = result.damages
@@ -158,6 +159,7 @@ def test_the_inversion_gives_a_thick_walls_pit_its_depth(tmp_path):
     assert pit.remaining_thickness == pytest.approx(5.5e-3, abs=0.05 * 8e-3)
 
 
+@pytest.mark.long
 def test_a_window_holds_an_edge_and_a_hole_and_a_crack_needs_none(tmp_path):
     shapings = (EDGE, Shaping("hole", ((49, 30), (49, 30)), 5), cut((8, 6), (16, 16)))
     values = scanned(replace(PART, shapings=shapings, defects=(BY_THE_EDGE,)))

@@ -199,6 +199,7 @@ def test_an_oversized_scan_is_refused_before_it_is_copied(tmp_path, monkeypatch,
     assert "huge.npy: it has 1,000,000 points of 1,001 samples" in capsys.readouterr().err and not Path("out").exists()
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_pipes_pit_is_found_by_the_screening_and_sized_in_its_window(quick, tmp_path):
     """The independent solver has no curvature, so these waves come from our own, on elements of another degree."""

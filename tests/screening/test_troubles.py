@@ -151,6 +151,7 @@ def test_a_value_at_a_bound_is_marked_and_is_no_measurement(quick, capsys):
     assert "thickness × at most 0.80" in capsys.readouterr().out and "<td>at most 0.80" in result.report.read_text()
 
 
+@pytest.mark.long
 def test_a_dark_patch_is_seen_through_and_a_pit_under_it_is_found(tmp_path):
     patch = np.hypot(X - 24, Y - 20) < 6
     result, _ = mapped(tmp_path, darkened(scanned(SMALL), patch))
@@ -161,6 +162,7 @@ def test_a_dark_patch_is_seen_through_and_a_pit_under_it_is_found(tmp_path):
     assert math.dist(millimetres(result.damages[0]), (25, 21)) < 1.5 and len(result.damages) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way", ["", "--whole"])
 def test_no_inversion_places_a_pit_that_lies_in_a_dark_half(way, tmp_path):
     values = darkened(scanned(replace(SMALL, defects=(Defect("thinned", (36, 18), 12, 0.4),))), X > 24)
@@ -168,6 +170,7 @@ def test_no_inversion_places_a_pit_that_lies_in_a_dark_half(way, tmp_path):
     assert (result.verdict, result.damages) == ("inconclusive", []) and "dark area at (35" in result.reason
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way", ["", "--whole"])
 def test_a_corroded_wall_is_inverted(way, tmp_path):
     result, _ = mapped(tmp_path, scanned(CORRODED), way)
@@ -176,6 +179,7 @@ def test_a_corroded_wall_is_inverted(way, tmp_path):
     assert np.sqrt(np.mean(wall_errors(result, CORRODED) ** 2)) < 0.04
 
 
+@pytest.mark.long
 def test_a_pit_in_a_thinner_wall_gets_its_kind_and_its_true_wall_unasked(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2] / "src"))
     values = scanned(replace(SMALL, thickness=2.0, defects=(Defect("thinned", (26, 20), 11, 0.4),)))
@@ -188,6 +192,7 @@ def test_a_pit_in_a_thinner_wall_gets_its_kind_and_its_true_wall_unasked(tmp_pat
     assert not (tmp_path / "scan-window1-density").exists()
 
 
+@pytest.mark.long
 def test_another_field_is_tried_where_the_first_does_not_explain_the_data_and_a_bound_is_marked(tmp_path):
     result, _ = mapped(tmp_path, scanned(replace(SMALL, defects=(Defect("softened", (26, 20), 6, 0.6),))))
     (found,) = result.damages

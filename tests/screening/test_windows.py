@@ -141,6 +141,7 @@ def test_a_small_scan_that_the_screening_is_blind_in_becomes_one_window(intact, 
         assert [window.place.box for window in found.windows] == [found.screening.area] * count
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_an_edited_study_is_screened_again_only_if_it_must_and_all_files_are_written_without_a_window(intact, tmp_path):
     shutil.copy(intact / "scan.npy", tmp_path)
@@ -168,6 +169,7 @@ def test_an_edited_study_is_screened_again_only_if_it_must_and_all_files_are_wri
     assert not (tmp_path / "out/scan/map/alpha.vtu").exists() and not list(tmp_path.glob("out/figures/*"))
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_two_windows_join_into_one_run_which_a_kill_does_not_change(tmp_path):
     """One holds the source. With room for one window only, the weaker damage comes from the screening."""

@@ -44,6 +44,7 @@ def write_data(path, values, times, **attributes):
         file.attrs.update(attributes)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_baseline_of_another_amplitude_or_sign_hides_no_damage_and_one_of_another_wave_is_refused(tmp_path):
     model = Model(physics_of(tiny(**LINEAR, unknown={"over": "thickness"})))
@@ -133,6 +134,7 @@ def test_lbfgs_keeps_no_rejected_trial_point_at_max_iterations():
     )
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_kernel_of_firedrakes_that_the_compiler_gets_wrong_falls_back_to_safe_flags(tmp_path):
     wrong = "#include <math.h>\n#ifdef __FAST_MATH__\n#define fabs(x) (0.08 * __builtin_fabs(x))\n#endif\n"
@@ -199,6 +201,7 @@ def test_a_file_that_a_mesh_includes_is_fingerprinted(tmp_path, monkeypatch):
     assert found[0] != found[1]
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_run_that_starts_from_another_of_the_study_waits_for_it_and_follows_it(tmp_path):
     later = {"algorithm": "landweber", "start": "./out/e/m/result.h5", "max_iterations": 0}
@@ -233,6 +236,7 @@ def test_looking_changes_nothing(finished, tmp_path):
     assert state() == before
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_lbfgs_iterates_do_not_grow_and_a_run_resumes_from_them(tmp_path):
     method = {"algorithm": "lbfgs", "tau": None, "stagnation": None, "max_iterations": 40}

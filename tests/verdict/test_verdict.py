@@ -37,6 +37,7 @@ def judged(tmp_path_factory):
     return folder, run_study(folder, STUDY | {"experiments": experiments}).stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("experiment", "verdict", "reason"),
     [
@@ -66,6 +67,7 @@ def test_each_damage_is_listed_with_its_significance_and_uncertainties(judged):
     assert "stiffness × " in elastoscope(judged[0], "status", "out").stdout
 
 
+@pytest.mark.long
 def test_a_defect_planted_at_the_stated_limit_is_listed_and_a_far_smaller_one_is_not(tmp_path):
     noise = {"level": 0.1, "seed": 2}
     run_study(tmp_path, STUDY | {"experiments": {"e": {"noise": noise}}}, "out/e/m/result.h5")
@@ -82,6 +84,7 @@ def test_a_defect_planted_at_the_stated_limit_is_listed_and_a_far_smaller_one_is
     assert [summary(tmp_path, f"{name}/m")["verdict"] == "damage" for name in experiments] == [True, True, True, False]
 
 
+@pytest.mark.long
 def test_every_method_seeks_density_and_the_incoming_wave_beside_the_stiffness(tmp_path):
     names = ("resesop", "resesop_kaczmarz", "landweber", "nesterov", "gauss_newton", "lbfgs")
     prior = {"max_iterations": 6, "bounds": [0.9, 1], "density_bounds": [1, 3], "sparsity": 1e-3, "tau": None}

@@ -43,6 +43,7 @@ def wait_for_an_iterate(folder, process):
     wait_for(lambda: len(iterates(folder)) > count, process)
 
 
+@pytest.mark.long
 def test_twenty_kills_an_interrupt_and_a_termination_change_nothing(unbroken, tmp_path):
     random, finished = np.random.default_rng(20), {}
     for kill in range(22):

@@ -20,6 +20,7 @@ ALGORITHMS = {
 }
 
 
+@pytest.mark.long
 def test_every_method_finds_a_patch_of_nonlinearity(tmp_path):
     source = {"kind": "surface", "position": [-10, 0], "half_width": 3, "direction": [0, 0, 1], "amplitude": 1e-3}
     mask = [{"box": {"lower": [-4, -12], "upper": [16, 12]}}]
@@ -49,6 +50,7 @@ def test_every_method_finds_a_patch_of_nonlinearity(tmp_path):
         assert peak == pytest.approx([4, 4]) and summary(tmp_path, f"e/{name}")["error"] < 0.9, name
 
 
+@pytest.mark.long
 def test_the_example_shows_a_patch_that_the_linear_inversion_misses(tmp_path):
     study = read_yaml(ROOT / "config/harmonics.yaml") | {"results": "out"}
     study["structure"]["plate"]["cells"] = [16, 16, 1]  # in half the time

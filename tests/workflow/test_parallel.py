@@ -32,6 +32,7 @@ def on_ranks(ranks, *arguments, **options):
     )
 
 
+@pytest.mark.long
 def test_ranks_and_parallel_shots_give_the_same_noise_and_result(tmp_path):
     methods = {"m": {"algorithm": "resesop_kaczmarz", "cone_constant": 0.2, "max_iterations": 3}}
     study = tiny(sources=[SOURCE, SOURCE | {"position": [1, 1], "direction": [1, 0, 0]}], methods=methods)
@@ -47,6 +48,7 @@ def test_ranks_and_parallel_shots_give_the_same_noise_and_result(tmp_path):
         assert relative(second["displacement"][()], first["displacement"][()]) < 1e-7
 
 
+@pytest.mark.long
 def test_every_part_of_the_model_works_on_two_ranks(tmp_path):
     piezo = {"kind": "piezo", "position": [0, 0], "radius": 0.8, "signal": SOURCE["signal"]}
     sensors = {"points": [[0.5, 0.5, 0.1], [-1, 0, 0.1], [0, 0, 0.05]], "quantity": "velocity", "band": [0, 1]}

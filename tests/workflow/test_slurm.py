@@ -84,6 +84,7 @@ def in_mid_run(cluster, folder, study, environment=None):
             os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("launcher", ["srun --mpi=pmix", "mpiexec"])
 def test_slurm_runs_a_job_that_spans_both_nodes_and_fits_on_neither(launcher, cluster, local, folder):
     """One node's kernel cache is warm and the other's cold. The site's settings reach SLURM as they are typed."""
@@ -283,6 +284,7 @@ def test_slurm_finds_the_memory_for_a_job_with_more_cpus_than_ranks(cluster, tmp
     assert not own_jobs(cluster, "%T")
 
 
+@pytest.mark.long
 def test_slurm_maps_a_scan_with_the_fast_engine_on_both_nodes(cluster, tmp_path):
     np.save(tmp_path / "scan.npy", scan(LOADED, 1))
     command = words("scan.npy", {"--profile": ["slurm"], "--find": ["density"]})

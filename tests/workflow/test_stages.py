@@ -47,6 +47,7 @@ STUDY = {
 RESULTS = ["out/e/plain/result.h5", "out/e/staged/result.h5"]
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_stages_win_where_least_squares_skips_a_cycle_and_resume_exactly(tmp_path):
     physics = physics_of(STUDY)

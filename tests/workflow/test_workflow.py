@@ -58,8 +58,9 @@ def test_the_files_have_the_promised_form(finished):
     assert np.all(np.diff([float(row["error"]) for row in history]) < 0)
     with h5py.File(out / "e/m/result.h5") as result:
         found, true = result["alpha"][0], result["true_alpha"][0]
-    assert found.argmax() == true.argmax()
-    print("VALUES", error, found[true > 1], np.abs(found - 1)[true == 1].max(), [row["residual"] for row in history])
+    # Both damaged nodes stand above all others.
+    assert found.argmax() == true.argmax() and found[true > 1].min() - 1 > np.abs(found - 1)[true == 1].max()
+    assert float(history[3]["residual"]) < float(history[0]["residual"]) / 3
     assert len(list(out.glob("figures/*.pdf"))) == len(list(out.glob("figures/*.png"))) == 6
 
 
