@@ -161,6 +161,7 @@ def test_the_even_part_is_the_implicit_engines(material):
     assert relative(ours, theirs) < 0.03
 
 
+@pytest.mark.slow
 def test_a_pipes_rigid_turn_makes_no_force():
     """Q of a small turn θ is cancelled by the stiffness on its second-order part, θ × (θ × x)/2."""
     model = model_of(

@@ -67,6 +67,7 @@ def shell_file(path, cells=(2, 8, 1), radii=(1.6, 2.0), length=1.0, nodes=27):
     return path
 
 
+@pytest.mark.slow
 def test_a_solids_forces_and_masses_are_firedrakes():
     energies = {
         "skin": {"regions": ["skin"], "plies": [30], "model": "orthotropic"} | PLY,
@@ -181,6 +182,7 @@ def longitudinal_frequencies(wavenumber, radii):
     return [optimize.brentq(determinant, *span) for span in spans if not span[0] <= shear_line <= span[1]][:2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["T(0,1)", "L(0,1)", "L(0,2)"])
 def test_a_pipes_modes_have_their_exact_speeds(mode):
     wavenumber = np.pi / 20
@@ -289,6 +291,7 @@ def test_viscosity_damps_a_standing_wave_at_its_exact_rate():
     )
 
 
+@pytest.mark.slow
 def test_a_tapers_energy_is_firedrakes_on_the_thinned_geometry(monkeypatch):
     # This wall is smooth, so the true geometry is the reference. test_steps.py checks the softening of steps.
     monkeypatch.setattr("elastoscope.mechanics.spectral.taper._STEP", np.inf)

@@ -157,6 +157,7 @@ def test_shots_add_up_and_each_ones_source_is_left_out_of_all(quick):
     assert found.significance > alone and result.source == pytest.approx((0.020, 0.034), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.5, 30])
 def test_a_dull_or_dark_spot_is_never_passed_as_sound(noise, quick):
     values = scanned(PLATE)

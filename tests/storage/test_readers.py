@@ -7,7 +7,7 @@ import pyuff
 from scipy.io import savemat
 
 from elastoscope.cli import main
-from elastoscope.measurements import interpretation
+from elastoscope.readers.importing import interpretation
 from elastoscope.readers.lab import matlab, matlab_headers
 
 X, Y, TIMES = np.arange(4) * 2e-3, np.arange(11) * 3e-3, np.arange(9) * 5e-7
