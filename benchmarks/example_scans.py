@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 import harmonic_scans
-from harmonic_scans import Patch
+from harmonics import CASES
 from scans import Corrosion, Defect, Setting, Shaping, scan
 
 PANEL = Setting(
@@ -62,10 +62,7 @@ IMAGE = Setting(
     damping=0.04,
     defects=(Defect("thinned", (48, 36), 32, 0.5),),
 )
-FATIGUE = Setting(points=(33, 31), pitch=1.0, source=(-12, 12), margin=24, spacing=0.6, duration=64, cycles=5)
-FATIGUED = Patch((18, 16), 9, 3)
-THIRD_ORDER = (-280, -340, -420)
-STRAIN = 2e-4
+FATIGUE = CASES["small"]
 
 
 def steady_image() -> np.ndarray:
@@ -75,9 +72,12 @@ def steady_image() -> np.ndarray:
 
 
 def opposite_shots() -> dict[str, np.ndarray]:
-    waves = harmonic_scans.orders(FATIGUE, THIRD_ORDER, (FATIGUED,))
-    signs = {"plus": 1, "minus": -1}
-    return {name: harmonic_scans.scan(FATIGUE, waves, 1, STRAIN, 1e-4, 1e-3, sign) for name, sign in signs.items()}
+    case = FATIGUE
+    waves = harmonic_scans.orders(case.setting, case.third_order, case.patches)
+    return {
+        name: harmonic_scans.scan(case.setting, waves, 1, case.strain, case.noise, case.own_harmonic, sign)
+        for name, sign in (("plus", 1), ("minus", -1))
+    }
 
 
 # Each example's arrays, by the stems of their files.

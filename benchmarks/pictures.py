@@ -178,15 +178,16 @@ def steady() -> Figure:
 
 def harmonics() -> Figure:
     """The independent solver's waves. They show how little of a scan the patch makes."""
-    setting, patch = example_scans.FATIGUE, example_scans.FATIGUED
-    damaged, intact = (harmonic_scans.orders(setting, example_scans.THIRD_ORDER, patches) for patches in ((patch,), ()))
+    case = example_scans.FATIGUE
+    setting, (patch,) = case.setting, case.patches
+    damaged, intact = (harmonic_scans.orders(setting, case.third_order, patches) for patches in ((patch,), ()))
     first = round(setting.margin / setting.spacing)
     x, y = (slice(first, first + round(count * setting.pitch / setting.spacing)) for count in setting.points)
     frame = np.s_[round(30 * setting.sample_rate), y, x]
     waves = {
         "The wave": damaged.first[frame],
-        "Its second harmonic": example_scans.STRAIN * damaged.second[frame],
-        "The patch's part of that": example_scans.STRAIN * (damaged.second - intact.second)[frame],
+        "Its second harmonic": case.strain * damaged.second[frame],
+        "The patch's part of that": case.strain * (damaged.second - intact.second)[frame],
     }
     figure, panels = side_by_side(3, 3.1)
     for axes, (title, values) in zip(panels, waves.items(), strict=True):
