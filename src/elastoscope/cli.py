@@ -225,7 +225,7 @@ def _parser() -> argparse.ArgumentParser:
         for option, kind in {"results": Path, **options}.items():
             step.add_argument(f"--{option}", type=kind, required=True)
         if name == "update":
-            step.add_argument("probes", nargs="+", type=Path)
+            step.add_argument("solves", nargs="+", type=Path)
     return parser
 
 
@@ -251,7 +251,7 @@ def _load(name: str) -> Callable[..., None]:
 
 def main(words: list[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(words))
-    # As in envs/activate, before NumPy loads. More threads round differently, and a fit would then end elsewhere.
+    # This must be set before NumPy loads. More threads round differently, and a fit would then end elsewhere.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         _load(arguments.pop("function"))(**arguments)

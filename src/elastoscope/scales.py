@@ -26,7 +26,7 @@ def quantity_text(value: float, unit: str) -> str:
 
 
 def measurement_text(value: float, uncertainty: float, unit: str) -> str:
-    """Both in one unit, to the uncertainty's first digit."""
+    """Write both in one unit, to the uncertainty's first digit."""
     factor, name = prefixed(abs(value), unit)
     decimals = max(0, -math.floor(math.log10(rounded(uncertainty * factor, 1)))) if uncertainty else 2
     return f"{value * factor:.{decimals}f} ± {uncertainty * factor:.{decimals}f} {name}"

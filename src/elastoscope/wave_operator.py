@@ -19,9 +19,9 @@ class RandomGradients:
     """Gradients as (realisation, unknown), scaled so that their squares add up to their variance."""
 
     white: Floats
-    """Of white noise."""
+    """These are the gradients of white noise."""
     shuffled: Floats
-    """Of the residual, with a random sign for each point."""
+    """These are the gradients of the residual, with a random sign for each point."""
     residual: float
     data_norm: float
 

@@ -42,7 +42,7 @@ rule gradient:
         mesh=lambda wildcards: files.mesh_of(wildcards.run),
         data=lambda wildcards: files.data_of(wildcards.run),
     output:
-        layout.probe("{run}", "{iteration}", "{shots}"),
+        layout.wave_solves("{run}", "{iteration}", "{shots}"),
     log:
         layout.log("gradient", "{run}", "{iteration}", "{shots}"),
     threads: resources.threads("gradient")
@@ -59,7 +59,7 @@ checkpoint update:
     """Take the method's step and store the iterate."""
     input:
         problem=layout.stage("{run}", "problem.h5"),
-        probes=lambda wildcards: session.probes(wildcards.run, int(wildcards.iteration)),
+        solves=lambda wildcards: session.wave_solves(wildcards.run, int(wildcards.iteration)),
     output:
         layout.updated("{run}", "{iteration}"),
     log:
@@ -69,7 +69,7 @@ checkpoint update:
     params:
         step=step("update"),
     shell:
-        "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} {input.probes:q} >{log:q} 2>&1"
+        "{params.step:q} --run {wildcards.run} --iteration {wildcards.iteration} {input.solves:q} >{log:q} 2>&1"
 
 
 # A rule of its own, since Snakemake overlooks the other inputs of a job that waits for a checkpoint.
@@ -103,7 +103,7 @@ rule result:
     """Write the result, its history, its verdict and its summary."""
     input:
         judging=layout.settings("verdict"),
-        probes=lambda wildcards: layout.stage(key_of(wildcards.name), "probes.h5"),
+        detectability=lambda wildcards: layout.stage(key_of(wildcards.name), "probes.h5"),
         problem=lambda wildcards: layout.stage(named_key(wildcards), "problem.h5"),
         stop=lambda wildcards: layout.settings(f"{named_key(wildcards)}.stop"),
         stopped=lambda wildcards: layout.stopped(named_key(wildcards)),

@@ -6,7 +6,7 @@ rule sensitivity:
         prefit=lambda wildcards: files.prefit_of(wildcards.experiment),
     output:
         sensitivity=layout.stage("{experiment}", "sensitivity.h5"),
-        probes=layout.stage("{experiment}", "probes.h5"),
+        detectability=layout.stage("{experiment}", "probes.h5"),
     log:
         layout.log("sensitivity", "{experiment}"),
     threads: resources.threads("sensitivity")

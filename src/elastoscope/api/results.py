@@ -26,7 +26,7 @@ class Damage:
     extent: tuple[float, float]
     field: str
     peak_alpha: float
-    """NaN for a nonlinearity in a scan without absolute units."""
+    """It is NaN for a nonlinearity in a scan without absolute units."""
     significance: float
     remaining_thickness: float | None
     """The true wall. None where it was not measured."""
@@ -36,7 +36,7 @@ class Damage:
     """The limit of the method at which `peak_alpha` sits. The truth may lie beyond it."""
     length: float | None = None
     angle: float | None = None
-    """Of a crack or a line. The angle is in degrees from x, 0 to 180."""
+    """Only a crack or a line has these. The angle is in degrees from x, 0 to 180."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Result:
     judged_share: float | None = None
     """Of the area, in which the stated defect would have been seen. None for a result of an earlier release."""
     source: tuple[float, float] | None = None
-    """In metres, if it lies among a scan's points."""
+    """The source's place is in metres, and is given only if it lies among a scan's points."""
     mean_thickness: float | None = None
-    """In metres: the wall that a scan of a metal implies, apart from single damages."""
+    """A scan of a metal implies this wall, in metres. Single damages do not count."""
     mean_thickness_uncertainty: float | None = None
 
 

@@ -98,6 +98,29 @@ class PlateLearning:
     """If the misfit falls to this share with that mode, the wall is thick, and is refused."""
     least_left: float = 0.005
     """A misfit below this share of the power is too small for that test."""
+    stand_in_walls: tuple[float, float] = (0.3, 2.0)
+    """An isotropic plate stands in for the learned one. It has the given wall if that puts kh within these."""
+    usual_wall: float = 1.3
+    """Otherwise its wall gives this kh, which lies well below the cut-off of A1."""
+    speed_ratio: float = 2.0
+    """Its c_L/c_T is that of aluminium."""
+    long_waves: tuple[float, float] = (0.15, 0.35)
+    """A learned plate's other modes are not known, so waves with these shares of A0's wavenumber stand for them."""
+    faint: float = 0.01
+    """They have this visibility, since the top's normal motion shows little of them."""
 
 
 LEARNING = PlateLearning()
+
+
+@dataclass(frozen=True)
+class SourceGain:
+    """The factor between a modelled source's waves and the measured ones."""
+
+    least_correlation: float = 0.5
+    """Below this the model is out of phase with the measurement, and a damage would be put in the wrong place."""
+    indistinct: float = 0.1
+    """A coarse mesh alone changes the amplitude this much, so such a gain says nothing about the measurement."""
+
+
+GAIN = SourceGain()

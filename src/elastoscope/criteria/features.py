@@ -88,6 +88,8 @@ class HoleSearch:
     """That is tested on this share of the way to the next feature, whose wave then counts as an incoming one."""
     slack: float = 1e-3
     """In metres, a named hole may be this far from its given place."""
+    radii_tried: tuple[float, ...] = (0.0, -0.3, 0.3, -0.6)
+    """The grid blurs a rim, so radii this many of its steps from the dark area's are tried."""
 
 
 HOLE = HoleSearch()
@@ -98,7 +100,7 @@ class LineSearch:
     """Whether a strip of unexplained power is a rib, a weld or a groove."""
 
     marked: float = 3.0
-    """In standard deviations. All along a line, less than an indication needs is enough."""
+    """A place is marked from this significance on. All along a line, less than an indication needs is enough."""
     shortest: float = 4.0
     """A shorter crest could be a single damage."""
     straightness: float = 0.5
@@ -177,6 +179,12 @@ class NearField:
     """Those discs have at least this radius, and lie this far apart along a line."""
     imitated: float = 0.75
     """Within this distance of a feature, an inversion's patch may only imitate it, so the screening decides."""
+    more_orders: int = 2
+    """A hole of the radius a scatters in the orders up to ka, and faintly in this many more."""
+    crack_blur: float = 0.4
+    """A crack's jump is blurred by this many steps between the points, which cannot place it any better."""
+    cautious_ridge: float = 1e-4
+    """This ridge, on unit columns, keeps the noise out of the waves that reach beyond a fit's own points."""
 
 
 NEAR_FIELD = NearField()

@@ -41,6 +41,28 @@ MESH = Meshing()
 
 
 @dataclass(frozen=True)
+class IncomingForces:
+    """The forces on the ring, which stand for the unknown source."""
+
+    padding: float = 1.15
+    """Their common period exceeds the record by this factor, so that its end is not tied to its start."""
+    onset_deviations: int = 8
+    """They set in as an error function that spans this many standard deviations, and so start from rest."""
+    near_field: tuple[float, float] = (0.8, 2.4)
+    """Their near field begins to fade at the first of these distances, in spacings, and is gone at the second."""
+    least_among_frequencies: float = 0.05
+    least_among_parities: float = 1 / 400
+    """What the sensors hardly see keeps these shares of the largest weight, or its forces would fit the noise."""
+    few_steps: int = 14
+    """So many conjugate gradients explain all but some per cent of what the forces can. A method does the rest."""
+    many_steps: int = 40
+    """A source's own harmonic may be a hundred times that of a damage, and needs this many."""
+
+
+FORCES = IncomingForces()
+
+
+@dataclass(frozen=True)
 class HarmonicBand:
     """The band in which a second harmonic is observed, and what the scan needs for it."""
 
@@ -64,6 +86,23 @@ class HarmonicBand:
 
 
 HARMONIC = HarmonicBand()
+
+
+@dataclass(frozen=True)
+class HarmonicCleaning:
+    """What is taken out of a measured harmonic before it is inverted."""
+
+    opposite: float = -0.5
+    """Two shots whose correlation is below this were driven with opposite signs, so their sum is the even part."""
+    least_gain: float = 0.2
+    """A point's gain is taken as at least this, since dividing by less would raise its noise."""
+    drift_degree: int = 2
+    """A drift is a polynomial of this degree. A higher one would take more of a damage's harmonic."""
+    seen: float = 3.0
+    """From this many standard deviations on, the intact structure's own harmonic is seen."""
+
+
+CLEANING = HarmonicCleaning()
 
 
 @dataclass(frozen=True)

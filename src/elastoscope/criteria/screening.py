@@ -57,6 +57,10 @@ class WallMapping:
     """A wall this many standard deviations below the given one is no longer put down to the metal's speeds."""
     thinnest_mapped: float = 0.25
     """The bank of thicknesses ends at this share of the given wall, with its last step."""
+    step: float = 0.15
+    """The bank has such steps in ln(wall). One changes A0's wavenumber by about 6 %, so the misfit is smooth."""
+    sharpening: tuple[float, float] = (0.5, 1.05)
+    """Twice a mean over the first width, in patch steps, less one over the second undoes most of a patch's blur."""
 
 
 WALL = WallMapping()

@@ -1,6 +1,21 @@
-"""What is taken from a raw scan: its band, its time gate and its usable points."""
+"""What is taken from a raw scan: its clock, its band, its time gate, its noise and its usable points."""
 
 from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a record's times are read, and which samples survive a resampling."""
+
+    rounded: float = 0.3
+    """Times that miss an even clock by less than this share of a step were only rounded when they were printed."""
+    gap: float = 1.75
+    """A pause of this many of the surrounding steps has lost a sample."""
+    masked_share: float = 0.25
+    """A resampled value is masked once dropouts make up this share of its weights."""
+
+
+SAMPLING = Sampling()
 
 
 @dataclass(frozen=True)
@@ -103,9 +118,30 @@ class FaultyPoints:
     nothing_but_noise: float = 0.5
     """A single such point is left out only from this share on. In a narrow band it may follow its neighbours by chance.
     """
+    neighbourhood: int = 7
+    """A point is compared with the median of a square this many steps wide, which a few faulty ones cannot move."""
 
 
 FAULTS = FaultyPoints()
+
+
+@dataclass(frozen=True)
+class NoiseFloor:
+    """How the noise is measured, in waves too short and frequencies too high to be the plate's."""
+
+    least_band: float = 0.25
+    """In time it is measured beyond the band-pass, and at least in this top share of the frequencies."""
+    least_wavenumbers: float = 0.02
+    """In space it needs this share of the grid's wavenumbers, or too few are left to average."""
+    taper: float = 0.3
+    """This share of the scan's width is tapered, so that the wave does not leak into those."""
+    dark_taper: float = 2.5
+    """Round a dark area the taper is this wide, in the shortest wavelengths that are not noise."""
+    few_gaps: float = 0.015
+    """Single gaps in up to this share of a scan do not change its noise. More are filled in first."""
+
+
+NOISE_FLOOR = NoiseFloor()
 
 
 @dataclass(frozen=True)
@@ -133,6 +169,10 @@ class FaultyImagePoints:
     """The miss must also be this share of the wave's power, or a clean image would lose good points."""
     dark_error: float = 0.6
     """Where the points usually miss each other by this share of their power, there is nothing but noise."""
+    area_width: float = 1.5
+    """In steps of the grid, this is the standard deviation of the mean that tells an area from single points."""
+    noise: float = 0.03
+    """The prediction allows for this share of noise in the wave's power, or it would amplify the neighbours' own."""
 
 
 IMAGE_FAULTS = FaultyImagePoints()
@@ -149,7 +189,32 @@ class Gridding:
     most_nodes: int = 20
     """A grid with more nodes for each point than this is mostly empty, as it is when one position is wild."""
     wide_gap: float = 2.0
-    """In mean distances. Random points hardly ever leave a disc of this radius empty, so such a gap is a dark area."""
+    """Random points hardly ever leave a disc with a radius of this many mean distances empty, so it is dark."""
+    fewest_lines: int = 8
+    """With fewer lines either way, a scan cannot both span and resolve a few wavelengths."""
+    jitter: float = 0.25
+    """A stage's or a mirror's positions may miss the grid by this share of its pitch, and still count as on it."""
+    neighbours: int = 16
+    """A node's value is kriged from this many points, which surround it in two rings or so."""
+    noise: float = 0.02
+    """The kriging allows for this share of noise in the signal's power, or close points would amplify theirs."""
 
 
 GRIDDING = Gridding()
+
+
+@dataclass(frozen=True)
+class LocalWavenumbers:
+    """The first look's map of the local wavenumber, which needs no model."""
+
+    strong: float = 0.25
+    """A frequency counts from this share of the peak's power on, since weaker ones add mostly noise."""
+    most_frequencies: int = 7
+    """This many are spread over those, so that their standing waves average out."""
+    filter_width: float = 0.25
+    """Each ring of the filter bank has this standard deviation in ln k. A narrower one would blur the map."""
+    smoothing: float = 0.35
+    """The map is averaged over this many wavelengths. Less would leave the ripple of standing waves in it."""
+
+
+FIRST_LOOK = LocalWavenumbers()

@@ -7,11 +7,24 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class PatchParting:
+    """Whether two peaks of a map are one patch."""
+
+    saddle: float = 0.5
+    """They are, unless the map falls below this share of the lower one between them."""
+    touching: float = 1.5
+    """Cores within this many of the grid's spacings are diagonal neighbours, and cannot be told apart."""
+
+
+PARTING = PatchParting()
+
+
+@dataclass(frozen=True)
 class Listing:
     """Which patches of an inversion's map are listed."""
 
     significant: float = 6.0
-    """In standard deviations. Among the few thousand independent places of a map, noise reaches about 4."""
+    """A patch needs this many standard deviations. Among a map's few thousand places, noise reaches about 4."""
     suspicious: float = 4.5
     """From this significance on, a patch that is not listed still rules out `sound`."""
     faint: float = 0.6
@@ -125,6 +138,10 @@ class Detection:
     """
     saturation: float = 0.5
     """Beyond this area in square wavelengths, a larger disc shows no more as a point scatterer."""
+    realisations: int = 8
+    """This many random gradients give a defect's size in the data to that quarter."""
+    realisations_beside_a_harmonic: int = 32
+    """Beside a source's own harmonic few patches have a quarter to spare, and these give it to an eighth."""
 
 
 DETECTION = Detection()
@@ -152,7 +169,7 @@ class Soundness:
     speeds_since_baseline: float = 0.025
     """About 100 K, in aluminium."""
     nonlinearity_of_a_metal: tuple[float, float] = (0.4, 1.6)
-    """As factors on the given one. The published constants of aluminium's alloys lie within these."""
+    """The published constants of aluminium's alloys lie within these factors of the given ones."""
     fundamental: float = 0.1
     """The share of the wave that drives a harmonic which may be left unexplained. Its error counts twice."""
     harmonic: float = 0.06

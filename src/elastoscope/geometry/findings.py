@@ -4,14 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.verdict import PARTING
 from elastoscope.geometry.grid import Grid
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.geometry.nearest import tree_of
-
-# Two peaks are one patch unless the map falls below this share of the lower one between them.
-_SADDLE = 0.5
-# In the grid's spacings: peaks whose cores are diagonal neighbours cannot be told apart.
-_TOUCHING = 1.5
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ def find_damages(
     departures = np.abs(alpha - 1) / np.reshape(spans, (-1, 1))
     contrast = departures.max(axis=0)
     patches = _basins(grid, contrast, threshold)
-    reach = max(resolution, _TOUCHING * grid.spacing)
+    reach = max(resolution, PARTING.touching * grid.spacing)
     findings = []
     while patches:
         members = patches[0]
@@ -67,7 +63,7 @@ def _basins(grid: Grid, contrast: Floats, threshold: float) -> list[Indices]:
 
     for pair, saddle in zip(pairs[order].tolist(), saddles[order].tolist(), strict=True):
         lower, higher = sorted(map(peak_of, pair), key=heights.__getitem__)
-        if saddle >= _SADDLE * heights[lower]:
+        if saddle >= PARTING.saddle * heights[lower]:
             leader[lower] = higher
     basins: dict[int, list[int]] = {}
     for point in np.flatnonzero(chosen).tolist():

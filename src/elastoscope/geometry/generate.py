@@ -10,7 +10,7 @@ from elastoscope.geometry.gmsh_session import gmsh_session
 from elastoscope.geometry.mesh import Floats, Indices, Mesh, compacted, outline_boundaries, signed_volumes
 from elastoscope.study.structure import Panel, Pipe, Plate
 
-# By the number of corners.
+# Gmsh's element types are looked up by the number of corners.
 _GMSH_TYPES = {3: 2, 4: 3, 8: 5}
 _CELLS_ROUND_A_HOLE = 12
 

@@ -16,11 +16,11 @@ class _CellType:
     tetrahedra: list[tuple[int, ...]]
     """Positively oriented tetrahedra that fill the cell."""
     corners: list[tuple[int, ...]]
-    """Each vertex with its three neighbours, in right-handed order."""
+    """Each vertex is listed with its three neighbours, in right-handed order."""
     faces: list[tuple[int, ...]]
 
 
-# By the number of vertices. The first face of a wedge or hexahedron runs anticlockwise, seen from the opposite one.
+# The key counts the vertices. The first face of a wedge or hexahedron runs anticlockwise, seen from the opposite one.
 CELL_TYPES = {
     4: _CellType("tetra", [(0, 1, 2, 3)], [(0, 1, 2, 3)], [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]),
     6: _CellType(

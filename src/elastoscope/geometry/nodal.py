@@ -12,7 +12,7 @@ from elastoscope.geometry.nearest import tree_of
 
 _NEWTON_STEPS = 8
 _MOST_CANDIDATES = 48
-# In cell sizes.
+# A point may lie this many cell sizes outside its cell.
 _INSIDE, _NEARLY_INSIDE = 1e-7, 0.02
 
 

@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from elastoscope.criteria.model import FORCES
 from elastoscope.geometry.mesh import Floats, Mesh
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.study.physics import Physics
 from elastoscope.study.structure import Disc
-
-# The waves' common period exceeds the record by this factor, so that its end is not tied to its start.
-_PADDING = 1.15
-# The onset is an error function that spans this many of its standard deviations.
-_ONSET_DEVIATIONS = 8
-# In spacings from the forces: where their near field begins to fade, and where it has.
-_NEAR_FIELD = (0.8, 2.4)
 
 
 def _parities(depths: int) -> Floats:
@@ -43,7 +37,7 @@ class Ring:
     def waves(self, times: Floats) -> Floats:
         """(wave, time)"""
         phases = 2 * np.pi * np.outer(self.frequencies, times)
-        envelope = special.ndtr(_ONSET_DEVIATIONS * (times / self.onset - 0.5))
+        envelope = special.ndtr(FORCES.onset_deviations * (times / self.onset - 0.5))
         return np.asarray(np.vstack([np.cos(phases), np.sin(phases)]) * envelope)
 
     def forces(self, amplitudes: Floats) -> Floats:
@@ -67,7 +61,7 @@ def build_ring(physics: Physics, mesh: Mesh) -> Ring | None:
     positions = np.array([[mesh.on_surface(name, place) for name in incoming.surfaces] for place in places.tolist()])
     if incoming.depths:
         positions = np.linspace(positions[:, 0], positions[:, 1], incoming.depths + 2, axis=1)
-    period = _PADDING * physics.time.step * physics.time.steps
+    period = FORCES.padding * physics.time.step * physics.time.steps
     lowest, highest = incoming.band
     harmonics = np.arange(max(1, math.floor(lowest * period)), math.ceil(highest * period) + 1)
     return Ring(positions, harmonics / period, incoming.onset, physics.shots)
@@ -81,7 +75,7 @@ def clear_of_forces(ring: Ring, points: Floats) -> Floats:
     forces = tree_of(ring.positions[:, 0, :2])
     spacing = np.median(forces.query(forces.data, k=2)[0][:, 1])
     distances = forces.query(points[:, :2])[0] / spacing
-    return np.asarray(np.sin(np.interp(distances, _NEAR_FIELD, [0, np.pi / 2])) ** 2)
+    return np.asarray(np.sin(np.interp(distances, FORCES.near_field, [0, np.pi / 2])) ** 2)
 
 
 def _round(disc: Disc, spacing: float) -> Floats:

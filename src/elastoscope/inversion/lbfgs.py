@@ -122,7 +122,7 @@ class _Settings:
     """The part of a state that SciPy's optimiser is started with."""
 
     origin: bytes
-    """Its bytes, so that two settings compare as a whole."""
+    """The start is held as bytes, so that two settings compare as a whole."""
     length: float
     height: float
     penalty_scale: float

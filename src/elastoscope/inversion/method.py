@@ -16,7 +16,7 @@ class State(TypedDict, total=False):
     x: Array
     """The next point to evaluate."""
     n: int
-    """Its iteration."""
+    """This is the iteration's number."""
     solves: int
     seconds: float
 

@@ -21,7 +21,7 @@ class RoundedPenalty:
     total_variation: float
     rounding: float
     gentle_step: float | None = None
-    """In place of `rounding`, for the total variation."""
+    """The total variation takes this in place of `rounding`."""
     spans: Array | float = 0.0
     """An unknown with a span s has l = x/s, and s times its weight. The data are linear in it, and a logarithm would
     prefer a spike to a patch."""

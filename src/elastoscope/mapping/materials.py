@@ -75,7 +75,7 @@ class Hybrid:
     """Layers of several materials. Only the screening takes them."""
 
     stack: tuple[Layer, ...]
-    """In SI, from the bottom up."""
+    """The layers are in SI, and run from the bottom up."""
 
     def layers(self, units: Units) -> list[Layer]:
         return [_in_units(layer, Units(), units) for layer in self.stack]

@@ -38,7 +38,7 @@ class Request(Section):
     invert: Inverted = "whole"
     exclude: tuple[Corners, ...] = ()
     hole: tuple[tuple[Coordinate, Coordinate, Length], ...] = ()
-    """Each with its x, its y and its diameter."""
+    """Each hole has its x, its y and its diameter."""
 
     @property
     def seeks_nonlinearity(self) -> bool:

@@ -56,7 +56,7 @@ def scan_to_verdict(
 
 
 def _what_is_inverted(study: Study, layout: Layout) -> str | None:
-    """None for an edited study that has no screening, or that puts its results elsewhere."""
+    """Return None for an edited study that has no screening, or that puts its results elsewhere."""
     return study.screening.invert if study.screening and Path(study.results) == layout.root else None
 
 

@@ -8,15 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from elastoscope.criteria.model import CLEANING
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.norm import DataNorm
 
 _ROUNDS = 3
-# For g, τ and ξ. A single wave does not tell an aim from a delay, and then the delay is the likelier.
+# These are for g, τ and ξ. A single wave does not tell an aim from a delay, and then the delay is the likelier.
 _RIDGES = np.array([1e-6, 1e-6, 1e-2, 1e-2])
-_LEAST_GAIN = 0.2
-# Of a drift's polynomials. A higher one would take more of a damage's harmonic.
-_DEGREE = 2
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Local:
 
     values: Floats
     slopes: Floats
-    """With one more axis, for x and y."""
+    """They have one more axis, for x and y."""
 
 
 def _delayed(traces: Floats, delays: Floats | float, step: float) -> Floats:
@@ -64,7 +62,8 @@ def drift_in(residual: Floats, wave: Local, points: Floats, norm: DataNorm) -> F
     terms = np.stack(still + [_rate(derivative, norm.step) for derivative in still], axis=-1)
     regression = _Regression(terms, np.isnan(residual), norm)
     x, y = ((points - points.mean(axis=0))[:, :2] / np.ptp(points)).T
-    powers = np.column_stack([x**i * y**j for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)])
+    degree = CLEANING.drift_degree
+    powers = np.column_stack([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)])
     right = (regression.products(residual).T @ powers).ravel()
     gram = np.einsum("pab,pi,pj->aibj", regression.grams, powers, powers, optimize=True).reshape(len(right), -1)
     sizes = np.sqrt(np.diagonal(gram)).clip(np.finfo(float).tiny ** 0.25)
@@ -86,7 +85,7 @@ class Aim:
         for _ in range(_ROUNDS):
             products = regression.products(self.evened(measured) - model.values)
             found = np.linalg.solve(grams, products[..., None])[..., 0]
-            self.gains = np.maximum(self.gains * (1 + found[:, 0]), _LEAST_GAIN)
+            self.gains = np.maximum(self.gains * (1 + found[:, 0]), CLEANING.least_gain)
             self.delays += found[:, 1]
             self.offsets = found[:, 2:]
 

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 from scipy import fft, ndimage
 
+from elastoscope.criteria.signals import FIRST_LOOK
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.peaks import vertex_offset
 from elastoscope.measurements.raster import Raster
@@ -20,11 +21,6 @@ from elastoscope.measurements.wavenumbers import peak_wavenumbers, radial_power
 
 # The bank of filters, as factors on the scan's own wavenumber, and each one's relative width.
 _FACTORS = np.geomspace(0.6, 2.6, 20)
-_FILTER_WIDTH = 0.25
-_MOST_FREQUENCIES = 7
-_STRONG = 0.25
-# In wavelengths. Less would leave the ripple of standing waves in the map.
-_SMOOTHING = 0.35
 _PIXELS = 121
 
 
@@ -52,8 +48,8 @@ def strong_frequencies(power: Floats) -> np.ndarray:
     """The indices of a few around the spectrum's peak, the strongest first."""
     peak = 1 + int(power[1:].argmax())
     near = np.arange(max(1, peak // 2), min(len(power), 2 * peak))
-    strong = near[power[near] >= _STRONG * power[peak]]
-    spread = strong[np.linspace(0, len(strong) - 1, _MOST_FREQUENCIES).round().astype(int)]
+    strong = near[power[near] >= FIRST_LOOK.strong * power[peak]]
+    spread = strong[np.linspace(0, len(strong) - 1, FIRST_LOOK.most_frequencies).round().astype(int)]
     return np.array(list(dict.fromkeys([peak, *spread.tolist()])))
 
 
@@ -73,9 +69,9 @@ def local_wavenumber(fields: np.ndarray, raster: Raster) -> Floats:
     for field, ridge in zip(fields, ridges, strict=True):
         spectrum = fft.fft2((field - field.mean()).astype(np.complex64), shape)
         for index, factor in enumerate(_FACTORS):
-            ring = np.exp(-(((radii - math.log(factor * ridge)) / _FILTER_WIDTH) ** 2) / 2).astype(np.float32)
+            ring = np.exp(-(((radii - math.log(factor * ridge)) / FIRST_LOOK.filter_width) ** 2) / 2).astype(np.float32)
             passed[index] += np.abs(fft.ifft2(spectrum * ring)[scan]) ** 2
-    width = _SMOOTHING * 2 * np.pi / ridges[0] / raster.pitch
+    width = FIRST_LOOK.smoothing * 2 * np.pi / ridges[0] / raster.pitch
     levels = np.log(np.maximum(ndimage.gaussian_filter(passed, [0, *width]), 1e-300))
     best = np.clip(levels.argmax(axis=0), 1, len(_FACTORS) - 2)
     below, at, above = (np.take_along_axis(levels, best[None] + offset, 0)[0] for offset in (-1, 0, 1))

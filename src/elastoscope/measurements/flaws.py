@@ -3,19 +3,15 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from elastoscope.criteria.signals import FAULTS
+from elastoscope.criteria.signals import FAULTS, NOISE_FLOOR
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.raster import Raster, filled
 from elastoscope.measurements.tapers import tukey_image
 
 _NEIGHBOURS = [(i, j) for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-_TAPER = 0.3
-# Round a dark area the taper is this wide, in the shortest wavelengths that are not noise.
-_DARK_TAPER = 2.5
-_LEAST_SHARE_OF_WAVENUMBERS = 0.02
-# Single gaps in up to this share of a scan do not change its noise. More are filled in so many rounds.
-_FEW_GAPS, _GAP_ROUNDS = 0.015, 12
+# Gaps are filled in so many rounds.
+_GAP_ROUNDS = 12
 _CHUNK_VALUES = 4_000_000
 
 
@@ -93,18 +89,18 @@ def incoherent_power(
     are `lit` make no dark area, however many they are.
     """
     beyond = raster.spatial_frequencies * wavelength > 1
-    if beyond.mean() < _LEAST_SHARE_OF_WAVENUMBERS:
+    if beyond.mean() < NOISE_FLOOR.least_wavenumbers:
         raise UserError(f"{label}: its pitch resolves nothing shorter than noise.beyond_wavelength; give noise.norm")
     # Without a taper the waves would leak from the scan's rim into all wavenumbers.
-    window = (tukey_image(raster.shape, _TAPER) * weights).astype(frames.dtype)
+    window = (tukey_image(raster.shape, NOISE_FLOOR.taper) * weights).astype(frames.dtype)
     # So would they from the rim of a dark area.
     if (dark := areas_of(~(known if lit is None else lit))).any() and not dark.all():
-        distances = ndimage.distance_transform_edt(~dark, raster.pitch) / (_DARK_TAPER * wavelength)
+        distances = ndimage.distance_transform_edt(~dark, raster.pitch) / (NOISE_FLOOR.dark_taper * wavelength)
         window *= np.sin(np.pi / 2 * np.minimum(distances, 1)) ** 2
     tapered = window * filled(frames, known)
     count = np.sum(window**2 * known)
     freedom = count
-    if _FEW_GAPS < (share := 1 - count / np.sum(window**2)) < beyond.mean():
+    if NOISE_FLOOR.few_gaps < (share := 1 - count / np.sum(window**2)) < beyond.mean():
         for image in tapered:
             _smooth_gaps(image, ~known & ~dark, beyond)
         # Each gap has taken up one of the short waves' degrees of freedom.

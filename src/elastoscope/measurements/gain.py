@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
+from elastoscope.criteria.calibration import GAIN
 from elastoscope.errors import UserError
 from elastoscope.measurements.norm import DataNorm
 from elastoscope.storage.chunks import point_chunks
 from elastoscope.storage.data_file import DataFile
-
-# Below this likeness the model is out of phase with the measurement, and a damage would be put in the wrong place.
-_LEAST_CORRELATION = 0.5
-# A coarse mesh alone changes the amplitude this much, so such a gain says nothing about the measurement.
-_INDISTINCT = 0.1
 
 
 def baseline_gain(baseline: DataFile, shot: int, reference: DataFile, norm: DataNorm, label: str) -> float:
@@ -28,11 +24,11 @@ def baseline_gain(baseline: DataFile, shot: int, reference: DataFile, norm: Data
     measured_norm = math.sqrt(max(products[0, 0] - noise, products[0, 0] / 4))
     modelled_norm = math.sqrt(products[1, 1])
     correlation = products[0, 1] / (measured_norm * modelled_norm) if measured_norm * modelled_norm else 0.0
-    if abs(correlation) < _LEAST_CORRELATION:
+    if abs(correlation) < GAIN.least_correlation:
         raise UserError(
             f"{label}: the model's intact wave of source {shot} does not resemble it (their correlation is "
             f"{correlation:.2f}), so damage would go unseen. Check the source, the clock's trigger and the material, "
             "or fit them with `calibrate`"
         )
     gain = math.copysign(measured_norm / modelled_norm, correlation)
-    return 1.0 if abs(gain - 1) < _INDISTINCT else gain
+    return 1.0 if abs(gain - 1) < GAIN.indistinct else gain

@@ -15,11 +15,8 @@ from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.geometry.nearest import tree_of
 from elastoscope.measurements.kriging import covariance
-from elastoscope.measurements.raster import FEWEST_LINES, Raster
+from elastoscope.measurements.raster import Raster
 
-_NEIGHBOURS = 16
-# Of the signal's power: the noise that the move to a node allows for.
-_NOISE = 0.02
 _CHUNK = 20_000
 
 
@@ -52,10 +49,10 @@ class Gridded:
         """The outer lines pass through the outermost points."""
         lower, size = places.min(axis=0), np.ptp(places, axis=0)
         counts = np.round(size / pitch) + 1
-        if counts.min() < FEWEST_LINES:
+        if counts.min() < GRIDDING.fewest_lines:
             raise UserError(
                 f"{label}: its points make a grid of {counts[0]:.0f} × {counts[1]:.0f}, and an area scan needs "
-                f"{FEWEST_LINES} each way"
+                f"{GRIDDING.fewest_lines} each way"
             )
         if counts.prod() > GRIDDING.most_nodes * len(places):
             raise UserError(f"{label}: its points fill little of the area that they span; check them, or use --crop")
@@ -72,10 +69,12 @@ class Gridded:
 def _mean_distance(places: Floats, label: object) -> float:
     """The root of the area that each point has to itself."""
     distinct = np.unique(places, axis=0)
-    if len(distinct) < FEWEST_LINES**2:
-        raise UserError(f"{label}: it has {len(distinct)} distinct points, and an area scan needs {FEWEST_LINES**2}")
-    radii = tree_of(distinct).query(distinct[:: math.ceil(len(distinct) / _CHUNK)], k=[_NEIGHBOURS + 1])[0]
-    return float(np.median(radii)) * math.sqrt(math.pi / _NEIGHBOURS)
+    if len(distinct) < GRIDDING.fewest_lines**2:
+        raise UserError(
+            f"{label}: it has {len(distinct)} distinct points, and an area scan needs {GRIDDING.fewest_lines**2}"
+        )
+    radii = tree_of(distinct).query(distinct[:: math.ceil(len(distinct) / _CHUNK)], k=[GRIDDING.neighbours + 1])[0]
+    return float(np.median(radii)) * math.sqrt(math.pi / GRIDDING.neighbours)
 
 
 def _fill(raster: Raster) -> float:
@@ -101,13 +100,13 @@ def moving(places: Floats, targets: Floats, wavenumber: float) -> sparse.csr_arr
     It is u(target) = u(place) + ũ(target) − ũ(place), where ũ is the kriging of the neighbours for waves up to the
     wavenumber.
     """
-    count = min(_NEIGHBOURS, len(places))
+    count = min(GRIDDING.neighbours, len(places))
     neighbours = tree_of(places).query(places, k=np.arange(1, count + 1))[1]
     weights = np.zeros(neighbours.shape, dtype=np.float32)
     for first in range(0, len(places), _CHUNK):
         chunk = slice(first, first + _CHUNK)
         around = places[neighbours[chunk]]
-        gram = covariance(around[:, None] - around[:, :, None], wavenumber) + _NOISE * np.eye(count)
+        gram = covariance(around[:, None] - around[:, :, None], wavenumber) + GRIDDING.noise * np.eye(count)
         change = covariance(around - targets[chunk, None], wavenumber)
         change -= covariance(around - places[chunk, None], wavenumber)
         weights[chunk] = np.linalg.solve(gram, change[..., None])[..., 0]

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from elastoscope.criteria.model import CLEANING
 from elastoscope.errors import UserError
 from elastoscope.storage.data_file import DataFile
 from elastoscope.study.physics import Physics
 
-# Two shots whose correlation is below this were driven with opposite signs.
-_OPPOSITE = -0.5
 _FRAMES_COMPARED = 64
 
 
@@ -39,4 +38,4 @@ def holds_opposite_shots(file: DataFile) -> bool:
         sizes = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
         return float(np.median((first * second).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 0.0
 
-    return file.sources % 2 == 0 and all(correlation(shot) < _OPPOSITE for shot in range(0, file.sources, 2))
+    return file.sources % 2 == 0 and all(correlation(shot) < CLEANING.opposite for shot in range(0, file.sources, 2))

@@ -8,12 +8,8 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.kriging import covariance
 from elastoscope.measurements.raster import Raster, local_mean
 
-# In steps of the grid: the standard deviation of the weights round a point.
-_WIDTH = 1.5
 _NEIGHBOURS = [(i, j) for i, j in np.ndindex(5, 5) if (i, j) != (2, 2)]
 _CHUNK = 20_000
-# Of the wave's power, in the kriging.
-_NOISE = 0.03
 
 
 def _misses(fields: np.ndarray, known: np.ndarray, raster: Raster, shortest: float) -> Floats:
@@ -21,7 +17,7 @@ def _misses(fields: np.ndarray, known: np.ndarray, raster: Raster, shortest: flo
     `shortest`. It is scaled so that for white noise it is the noise's."""
     offsets = np.subtract(_NEIGHBOURS, 2) * raster.pitch
     wavenumber = 2 * np.pi / shortest
-    gram = covariance(offsets[:, None] - offsets, wavenumber) + _NOISE * np.eye(len(offsets))
+    gram = covariance(offsets[:, None] - offsets, wavenumber) + IMAGE_FAULTS.noise * np.eye(len(offsets))
     right = covariance(offsets, wavenumber)
     x, y = np.nonzero(known)
     i, j = np.transpose(_NEIGHBOURS)
@@ -52,7 +48,9 @@ def faulty_in_image(fields: np.ndarray, known: np.ndarray, raster: Raster, short
     usual = _median_round(power, known)
     is_noisy = (
         local_mean(
-            (_median_round(misses, known) > IMAGE_FAULTS.dark_error * usual).astype(float), known, np.full(2, _WIDTH)
+            (_median_round(misses, known) > IMAGE_FAULTS.dark_error * usual).astype(float),
+            known,
+            np.full(2, IMAGE_FAULTS.area_width),
         )
         > 0.5
     )

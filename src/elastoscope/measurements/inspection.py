@@ -31,11 +31,11 @@ class Inspection:
     dropouts: int
     sources: int
     images: ScanImages | None
-    """Of an area scan."""
+    """Only an area scan has images."""
     line: LineSpectrum | None
-    """Of a line scan."""
+    """Only a line scan has this spectrum."""
     change: Image | None = None
-    """Of a network, by delay-and-sum."""
+    """Only a network has this image, which comes from delay-and-sum."""
     unknown: dict[str, object] = field(default_factory=dict)
 
     @property

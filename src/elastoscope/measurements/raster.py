@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from elastoscope.criteria.signals import GRIDDING
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats, Indices
 from elastoscope.geometry.nearest import tree_of
-
-FEWEST_LINES = 8
-# A stage's or a mirror's positions may miss the grid by this share of its pitch.
-_JITTER = 0.25
 
 
 @dataclass(frozen=True)
@@ -19,7 +16,7 @@ class Raster:
     pitch: Floats
     shape: tuple[int, int]
     index: tuple[Indices, Indices]
-    """Each point's place along x and along y."""
+    """Each point has a place along x and one along y."""
 
     @classmethod
     def of(cls, points: Floats, label: object, least_filled: float = 0.5) -> "Raster":
@@ -29,13 +26,14 @@ class Raster:
         pitch = np.array([pitch_x, pitch_y])
         shape = (int(x.max()) + 1, int(y.max()) + 1)
         misses = places - np.column_stack([x, y]) * pitch
-        regular = np.all(np.abs(misses - misses.mean(axis=0)) <= _JITTER * pitch)
+        regular = np.all(np.abs(misses - misses.mean(axis=0)) <= GRIDDING.jitter * pitch)
         distinct = len(np.unique(x * shape[1] + y)) == len(places)
         if not (regular and distinct and len(places) >= least_filled * shape[0] * shape[1]):
             raise UserError(f"{label}: its points do not lie on a regular grid along x and y")
-        if min(shape) < FEWEST_LINES:
+        if min(shape) < GRIDDING.fewest_lines:
             raise UserError(
-                f"{label}: its grid has {shape[0]} × {shape[1]} points, and an area scan needs {FEWEST_LINES} each way"
+                f"{label}: its grid has {shape[0]} × {shape[1]} points, and an area scan needs "
+                f"{GRIDDING.fewest_lines} each way"
             )
         return cls(pitch, shape, (x, y))
 

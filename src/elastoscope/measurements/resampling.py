@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse, special
 
+from elastoscope.criteria.signals import SAMPLING
 from elastoscope.geometry.mesh import Floats
 
 
@@ -24,12 +25,6 @@ class Sinc:
 
 # Each is flat up to three quarters of that clock's Nyquist frequency, and damps from five quarters: by 60 and 100 dB.
 PLAIN, FINE = Sinc(8, 6.0), Sinc(13, 10.0)
-# A resampled value is masked once dropouts make up this share of its weights.
-_MASKED_SHARE = 0.25
-# Times that miss an even clock by less than this share of a step were only rounded when they were printed.
-_ROUNDED = 0.3
-# A pause of this many of the surrounding steps has lost a sample.
-_GAP = 1.75
 
 
 def covered(times: Floats, targets: Floats) -> np.ndarray:
@@ -39,14 +34,14 @@ def covered(times: Floats, targets: Floats) -> np.ndarray:
 
 def is_even(times: Floats) -> bool:
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
-    return bool(np.abs(times - even).max() <= _ROUNDED * step)
+    return bool(np.abs(times - even).max() <= SAMPLING.rounded * step)
 
 
 def lost_samples(times: Floats) -> np.ndarray:
     """For each of the clock's steps, how many samples are missing from it."""
     steps = np.diff(times)
     ratios = steps / ndimage.median_filter(steps, 9, mode="mirror")
-    return np.where((ratios > _GAP) & (not is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
+    return np.where((ratios > SAMPLING.gap) & (not is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
 
 
 def resampling_matrix(times: Floats, targets: Floats, sinc: Sinc = PLAIN) -> Any:
@@ -110,5 +105,5 @@ def bridged(traces: Floats) -> Floats:
 def resampled(matrix: Any, filled: Floats, missing: np.ndarray) -> Floats:
     """NaN where too much of a value would rest on dropouts, or on nothing."""
     weights = abs(matrix)
-    masked = weights @ missing.astype(float) >= _MASKED_SHARE * weights.sum(axis=1)[:, None]
+    masked = weights @ missing.astype(float) >= SAMPLING.masked_share * weights.sum(axis=1)[:, None]
     return np.where(masked, np.nan, matrix @ filled)

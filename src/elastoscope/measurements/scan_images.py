@@ -24,7 +24,7 @@ _MOST_VALUES = 5_000_000
 class ScanImages:
     rms: Image
     wavenumber: Image
-    """In radians per length."""
+    """It is in radians per length."""
     frequency: float
     """That of the wavenumber."""
 
@@ -66,7 +66,7 @@ def scan_images(file: DataFile, band: tuple[float, float] | None = None) -> Scan
 class LineSpectrum:
     frequencies: Floats
     wavenumbers: Floats
-    """In radians per length, whichever way the wave runs."""
+    """They are in radians per length, whichever way the wave runs."""
     power: Floats
     """(frequency, wavenumber)"""
 

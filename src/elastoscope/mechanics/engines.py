@@ -12,7 +12,7 @@ from elastoscope.study.physics import Physics
 
 
 def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool, scratch: Path) -> WaveSolver:
-    """The engine that the study names. With `integral`, the points are nodes and the data norm integrates over them."""
+    """Build the study's engine. With `integral`, the points are nodes and the data norm integrates over them."""
     if not (need_of_firedrake(physics) or integral):
         from elastoscope.mechanics.spectral.harmonic_simulator import spectral_simulator
 
@@ -23,7 +23,7 @@ def make_simulator(physics: Physics, mesh: Mesh, points: Floats, integral: bool,
 
 
 def observed_nodes(physics: Physics, mesh: Mesh) -> tuple[Floats, Any, np.ndarray]:
-    """On one rank: the observed nodes by position, their Gram matrix, and which of their components can move."""
+    """Return the observed nodes by position, their Gram matrix, and which components can move. It needs one rank."""
     from elastoscope.mechanics.firedrake_engine.elements import body, sensors
 
     return sensors.observed_nodes(body.Body(physics, mesh))

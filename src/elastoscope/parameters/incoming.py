@@ -4,16 +4,12 @@ import math
 
 import numpy as np
 
+from elastoscope.criteria.model import FORCES
 from elastoscope.geometry.coefficients import Coefficients
 from elastoscope.geometry.mesh import Floats
 from elastoscope.geometry.ring import Ring
 from elastoscope.parameters.field import Limits
 from elastoscope.study.methods import MethodSettings
-
-# Frequencies and parities that the sensors hardly see keep at least these shares of the largest weight. Otherwise
-# their forces would grow until they fitted the noise.
-_LEAST_AMONG_FREQUENCIES = 0.05
-_LEAST_AMONG_PARITIES = 1 / 400
 
 
 class IncomingWave:
@@ -38,8 +34,10 @@ class IncomingWave:
         shots, _, points, parities = self.shape
         mean = squares.reshape(shots, 2, -1, points, parities).mean(axis=(1, 3), keepdims=True)
         peaks = mean.max(axis=2, keepdims=True)
-        peaks = np.maximum(peaks, _LEAST_AMONG_PARITIES * peaks.max())
-        relative = np.maximum(mean / np.maximum(mean.max(axis=2, keepdims=True), 1e-300), _LEAST_AMONG_FREQUENCIES)
+        peaks = np.maximum(peaks, FORCES.least_among_parities * peaks.max())
+        relative = np.maximum(
+            mean / np.maximum(mean.max(axis=2, keepdims=True), 1e-300), FORCES.least_among_frequencies
+        )
         return np.broadcast_to(relative * peaks, (shots, 2, mean.shape[2], points, parities)).ravel()
 
     def limits(self, method: MethodSettings) -> Limits:

@@ -38,7 +38,7 @@ class _IndicationRow:
     position: list[float]
     extent: list[float]
     significance: float | None
-    """None for a dark area."""
+    """A dark area has none."""
     window: int | None
     outcome: str
 

@@ -23,7 +23,7 @@ from elastoscope.study.structure import Box
 
 # A map with more lines than this is shown in blocks, each with its most telling value.
 _MOST_LINES = 260
-# In the page's pixels.
+# These are in the page's pixels.
 _WIDEST, _TALLEST = 250, 330
 _BLIND, _NO_VALUE = "#d55e00", "#bfbfbf"
 
@@ -31,7 +31,7 @@ _BLIND, _NO_VALUE = "#d55e00", "#bfbfbf"
 @dataclass(frozen=True)
 class Tick:
     share: float
-    """Of the axis."""
+    """It is a share of the axis."""
     text: str
 
 
@@ -44,7 +44,7 @@ def _ticks(low: float, high: float, count: int) -> list[Tick]:
 class MapPanel:
     label: str
     image: Image
-    """In the figures' unit of length."""
+    """Its axes are in the figures' unit of length."""
     colours: str
     low: float
     high: float

@@ -125,7 +125,7 @@ class StoredStudy:
 
     @cached_property
     def _windows(self) -> list[Settings]:
-        """Of the attempts that stand."""
+        """Read the settings of each window's final attempt."""
         assessment = self.all_runs[0].assessment
         keys = (assessment.windows or self.joined.windows) if self.joined and assessment else []
         return [Settings.read(self.layout.settings(key)) for key in keys]
@@ -136,14 +136,14 @@ class StoredStudy:
 
     @property
     def window_boxes(self) -> list[Box]:
-        return [window.window.box for window in self._windows if window.window]
+        return [settings.window.box for settings in self._windows if settings.window]
 
     @property
     def window_runs(self) -> list[StoredRun]:
         return [StoredRun(window.names[0], window.names[1], self.layout.run(*window.names)) for window in self._windows]
 
     def wall_map(self, run: StoredRun) -> Floats | None:
-        """At the run's points and in the unit of the figures, if it has measured any."""
+        """Return the wall at the run's points in the unit of the figures, if the run has measured it."""
         if self.joined and not self.is_quick and self.screening:
             sought = any("thickness" in fields for fields in self.window_fields)
             if not (sought or self.screening.has_lost_wall):
@@ -164,7 +164,7 @@ class StoredStudy:
 
     @property
     def given_wall(self) -> float:
-        """The same as built."""
+        """Return the wall as it was built, in that unit."""
         given = self.screening.thickness if self.screening else np.nan
         return float(given * self.to_length) if np.isfinite(given) else self.wall
 

@@ -55,7 +55,7 @@ class Sample:
         return np.asarray(self.values[np.abs(self.frequencies - frequency).argmin()])
 
     def wave_power(self) -> Floats:
-        """At each frequency, the power above the noise in the wavelengths that the sample both spans and resolves."""
+        """Return each frequency's power above the noise, in the wavelengths that the sample spans and resolves."""
         raster = self.raster
         radii = raster.spatial_frequencies
         usable = (radii > 2 / raster.size.max()) & (radii < 1 / (BAND.points_per_wavelength * raster.pitch.max()))

@@ -83,7 +83,7 @@ def _sides(outline: Floats, width: float, wavelength: float) -> Iterator[Feature
 
 
 def _facing(side: Feature, lit: np.ndarray, area: Area) -> Feature:
-    """With the lit points on its left, and moved from the first dark points to half-way."""
+    """Turn the side to have the lit points on its left, and move it half a step towards them."""
     pitch = float(area.raster.pitch.max())
     near = area.places[lit & (side.distances(area.places) < 3 * pitch)]
     turned = side if side.frame(near)[1].sum() > 0 else replace(side, ends=side.ends[::-1])
@@ -91,7 +91,7 @@ def _facing(side: Feature, lit: np.ndarray, area: Area) -> Feature:
 
 
 def reflection(side: Feature, shots: Shots, plate: SoundPlate, area: Area) -> float:
-    """1 before an edge and 0 where the wave passes. NaN if the waves only graze the side."""
+    """It is 1 before an edge, 0 where the wave passes, and NaN if the waves only graze the side."""
     wavelength = plate.wavelength(shots.centre)
     along, depths = side.frame(area.places)
     count = math.ceil(side.length / (EDGE.strip_length * wavelength))

@@ -29,12 +29,12 @@ class Fits:
     """The maps are (x, y)."""
 
     plate: SoundPlate
-    """With the wall of the scan's sound part."""
+    """It has the wall of the scan's sound part."""
     wavelength: float
     sources: Floats
     """(source, 3): x and y in the scan's coordinates, and the radius that is not judged."""
     outside: np.ndarray
-    """Of the sources' areas, and of all that the part takes out."""
+    """These points lie outside the sources' areas, and outside all that the part takes out."""
     gaps: np.ndarray
     """The areas among those in which no shot has valid points."""
     judged: np.ndarray
@@ -47,13 +47,13 @@ class Fits:
     usual_wall: float
     """The sound one, as a share of the calibrated one."""
     wall: WallMap
-    """Over the sound one. Its logarithms are 0 if the waves do not give it."""
+    """It is a share of the sound wall. Its logarithms are 0 if the waves do not give it."""
     roughness: float
     is_rough: bool
     residual: Residual
     """In a thick wall the low frequencies count most in it, since they feel the back."""
     unweighted: Residual | None
-    """In a thick wall, that with all frequencies alike. It shows a damage that reaches the top better."""
+    """A thick wall also has one with all frequencies alike, which better shows a damage that reaches the top."""
 
 
 def fit_waves(shots: Shots, plate: SoundPlate, area: Area, part: Part) -> Fits:

@@ -23,7 +23,7 @@ class FittedScan:
     area: Area
     part: Part
     shots: Shots
-    """Without the points that the part takes out."""
+    """They lack the points that the part takes out."""
     fits: Fits
     laws: SlowingLaws
     scores: Scores

@@ -19,8 +19,6 @@ from elastoscope.screening.surroundings import LocalField, Surroundings
 
 # The radii that are tried, over the one that a dark area would have if it were round.
 _SIZES = np.linspace(0.7, 1.1, 9)
-# In steps of the grid: how far a hole's radius may be from its dark area's.
-_TRIED = (0.0, -0.3, 0.3, -0.6)
 
 
 def dark_discs(shots: Shots, area: Area) -> list[Feature]:
@@ -83,7 +81,7 @@ def find_holes(fitted: FittedScan) -> list[Feature]:
         gaps = [float(other.distances(disc.centre)) - disc.radius for other in others]
         reach = min([NEAR_FIELD.fitted * fitted.fits.wavelength, *(HOLE.clear_of_neighbours * gap for gap in gaps)])
         around = fitted.surroundings(within(reach, disc, area) & ~within(pitch / 2, disc, area), [])
-        holes = [Feature("hole", disc.ends, disc.radius + pitch * step) for step in _TRIED]
+        holes = [Feature("hole", disc.ends, disc.radius + pitch * step) for step in HOLE.radii_tried]
         if around.can_tell and any(_left_by_a_free_rim(hole, around) <= HOLE.most_left for hole in holes):
             found.append(disc)
     return found

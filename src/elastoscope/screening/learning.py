@@ -27,10 +27,6 @@ from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.study.calibrated import Learned, MeasuredPlate
 from elastoscope.study.material import Material
 
-# The stand-in has the given thickness if that puts kh within these, and else the one that makes it the last.
-_THINNEST, _THICKEST, _USUAL = 0.3, 2.0, 1.3
-# c_L/c_T, as in aluminium.
-_SPEEDS = 2.0
 _FREQUENCIES, _MOST_PATCHES = 4, 80
 # Patches that are so many apart do not overlap.
 _APART = 4
@@ -49,11 +45,14 @@ def strongest_wavenumber(field: np.ndarray, raster: Raster) -> float:
 
 def stand_in(wavenumber: float, frequency: float, thickness: float | None) -> Learned:
     """An isotropic plate whose A0 has this wavenumber at this frequency."""
-    if not (thickness and _THINNEST < wavenumber * thickness < _THICKEST):
-        thickness = rounded(_USUAL / wavenumber)
+    thinnest, thickest = LEARNING.stand_in_walls
+    if not (thickness and thinnest < wavenumber * thickness < thickest):
+        thickness = rounded(LEARNING.usual_wall / wavenumber)
 
     def material(speed: float) -> Material:
-        return Material(model="neo_hookean", density=1.0, longitudinal_speed=_SPEEDS * speed, shear_speed=speed)
+        return Material(
+            model="neo_hookean", density=1.0, longitudinal_speed=LEARNING.speed_ratio * speed, shear_speed=speed
+        )
 
     speed = frequency / true_dispersion(material(1), thickness).frequency("A0", wavenumber)
     return Learned(stand_in=material(rounded(speed)), thickness=thickness, centre=frequency)

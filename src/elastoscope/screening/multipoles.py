@@ -29,12 +29,8 @@ from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 from elastoscope.study.structure import Box
 
-# A hole scatters in the orders up to ka, and in so many more.
-_MORE_ORDERS = 2
-# In the steps between the points: the blur of a crack's jump.
-_BLUR = 0.4
-# On unit columns. The second keeps the noise out of the waves that reach beyond a fit's own points.
-_RIDGE, _CAUTIOUS = 1e-7, 1e-4
+# It is a share of a unit column's square.
+_RIDGE = 1e-7
 _TABLE = np.geomspace(1e-3, 400, 6000)
 
 
@@ -70,7 +66,7 @@ class PlateAtFrequency:
         return [*((share, False) for share in self.waves.visible_shares), (evanescent, True)]
 
     def phases(self, x: Floats, y: Floats) -> Floats:
-        """Of A0 along the rays to these offsets: kr, or the greatest k(θ)·r where k depends on the direction."""
+        """Return A0's phase at these offsets: kr, or the greatest k(θ)·r where k depends on the direction."""
         angles, by_ray = self._rays
         return np.asarray(np.hypot(x, y) * (np.interp(np.arctan2(y, x), angles, by_ray) if len(angles) else by_ray))
 
@@ -102,7 +98,7 @@ class PlateAtFrequency:
         columns = []
         for share, evanescent in self.families:
             radial = list(_radial(share * phases, evanescent).astype(float))
-            for order in range(1, math.ceil(self.wavenumber * hole.radius) + _MORE_ORDERS):
+            for order in range(1, math.ceil(self.wavenumber * hole.radius) + NEAR_FIELD.more_orders):
                 radial.append(2 * order / (share * phases) * radial[-1] + (1 if evanescent else -1) * radial[-2])
             columns.append(radial[0])
             columns += [
@@ -118,7 +114,7 @@ class PlateAtFrequency:
         openings = (np.sin(angles[:, None] * np.arange(1, terms + 1)) * np.sin(angles)[:, None]).astype(np.float32)
         nodes = crack.centre + np.outer(crack.length / 2 * np.cos(angles), crack.tangent)
         x, y = (at_places[:, None] - theirs for at_places, theirs in zip(places.T, nodes.T, strict=True))
-        phases = np.hypot(self.phases(x, y), _BLUR * step * self.wavenumber)
+        phases = np.hypot(self.phases(x, y), NEAR_FIELD.crack_blur * step * self.wavenumber)
         cosines = (self.wavenumber * crack.frame(places)[1][:, None] / phases).astype(np.float32)
         kinks, jumps = [], []
         for share, evanescent in self.families:
@@ -201,7 +197,7 @@ def scattered_by(
             theirs = (unit_columns(plate_at.sent_by(other, places, step)) for other in others)
             columns = np.hstack([sent[points[box].ravel()], *theirs])
             sound = plate_at.sound(places)
-            weights = weights_of(beside(sound, columns), beside(sound, field[points]), _CAUTIOUS)
+            weights = weights_of(beside(sound, columns), beside(sound, field[points]), NEAR_FIELD.cautious_ridge)
             fields.append((sent @ weights[: sent.shape[1]]).reshape(points[box].shape))
         found.append(ScatteredWave(box, np.array(fields, dtype=np.complex64)))
     return found

@@ -8,7 +8,7 @@ from elastoscope.geometry.features import Feature
 from elastoscope.screening.area import Area
 from elastoscope.screening.multipoles import within
 
-# In steps between the points. Nearer to a hole or a crack, the beam may have been on either side of its rim.
+# Within this many steps of a hole or a crack, the beam may have been on either side of its rim.
 _BLURRED = {"hole": 0.6, "crack": 1.2, "line": 0.0}
 
 
@@ -22,7 +22,7 @@ class Part:
     closed: np.ndarray
     """Neither fitted nor judged, and the waves may do anything there: what is excluded, off, or a line."""
     modelled: np.ndarray
-    """In a hole or on a crack. Neither fitted nor judged, but the waves round it are known."""
+    """Points in a hole or on a crack are neither fitted nor judged, but the waves round them are known."""
 
     @property
     def spared(self) -> np.ndarray:

@@ -197,11 +197,11 @@ class Patches:
         return np.asarray((squares_of(values) - explained) / np.maximum(freedom, 1))
 
     def freedom(self, basis: np.ndarray) -> Floats:
-        """On the grid: the share of a point's own value that the fit leaves over. It falls towards the rim."""
+        """Map the share of a point's own value that the fit leaves over. It falls towards the rim."""
         return self._blended(self._known * (1 - np.sum(np.abs(basis) ** 2, axis=1)))
 
     def left_of_detuning(self, waves: Waves, basis: np.ndarray) -> Floats:
-        """On the grid: the power that the fit leaves of k ∂u/∂k, for A0 along the diagonals. It rises at the rim."""
+        """Map the power that the fit leaves of k ∂u/∂k, for A0 along the diagonals. It rises at the rim."""
         x, y = (step * np.arange(count) for step, count in zip(self.pitch, self._valid.shape, strict=True))
         power = np.zeros(self._valid.shape)
         for angle in _DIAGONALS:
@@ -220,7 +220,7 @@ def _starts(whole: int, count: int, sides: Sequence[int]) -> Indices:
 
 
 def sides_of(boxes: np.ndarray) -> list[list[int]]:
-    """Along x and along y, the first line within each of a mask's rectangles, and the first one beyond it."""
+    """Find along x and along y the first line within each of a mask's rectangles, and the first one beyond it."""
     return [(np.flatnonzero(np.diff(boxes, axis=axis).any(axis=1 - axis)) + 1).tolist() for axis in (0, 1)]
 
 

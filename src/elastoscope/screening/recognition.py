@@ -30,7 +30,7 @@ _FINDERS = (find_holes, find_lines, find_cracks, find_cracks)
 @dataclass(frozen=True)
 class Recognised:
     first: FittedScan
-    """With the features that belong there. All others still show in it."""
+    """This fit has only the features that belong there. All others still show in it."""
     last: FittedScan
     belonging: list[Feature]
     indications: list[Indication]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from elastoscope.criteria.signals import GATE
+from elastoscope.criteria.signals import GATE, NOISE_FLOOR
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import faulty_image
@@ -14,9 +14,6 @@ from elastoscope.measurements.raster import Raster
 from elastoscope.screening.area import Area
 from elastoscope.screening.band import MOST_FREQUENCIES
 from elastoscope.screening.signal_quality import Powers
-
-# The noise floor is measured beyond the band-pass, and at least in this top share of the record's frequencies.
-_LEAST_NOISE_BAND = 0.25
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class Record:
     valid: np.ndarray
     """(x, y)"""
     lit: np.ndarray
-    """The same with the vacant nodes among them."""
+    """This also counts the vacant nodes among them."""
     arrivals: Floats
     """(x, y)"""
     envelopes: Floats
@@ -47,7 +44,7 @@ class Record:
         step = 1 / (2 * half * area.frequencies[1])
         times = area.file.times[0] + step * np.arange(math.floor(area.duration / step + 1e-6) + 1, dtype=float)
         scale = area.scale(shot)
-        above = min(len(passed), int((1 - _LEAST_NOISE_BAND) * len(area.frequencies)))
+        above = min(len(passed), int((1 - NOISE_FLOOR.least_band) * len(area.frequencies)))
         passed *= 2 * half / (len(area.frequencies) - 1)
 
         traces = np.zeros((len(times), *raster.shape), dtype=np.float32)

@@ -38,13 +38,13 @@ class Residual:
     expected_at_the_rim: Floats
     """What the leaks add to that at the rim and beside gaps."""
     noise: Floats
-    """Each point's own power in the other wavenumbers."""
+    """This is each point's own power in the other wavenumbers."""
     matches: Floats
-    """With the waves of a point scatterer."""
+    """They say how well it matches the waves of a point scatterer."""
     variances: Floats
-    """Of the matches, from the noise."""
+    """The noise gives the matches these variances."""
     leaked: Floats
-    """The same from the leaks. It is an upper estimate."""
+    """The leaks give them at most these."""
     leaked_at_the_rim: Floats
     """What they add to that at the rim."""
     leak: Floats

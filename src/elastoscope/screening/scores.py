@@ -24,12 +24,12 @@ class Scores:
     """Significances, as (x, y). Each is measured against the local noise, and then against the rest of its own map."""
 
     scatterers: Floats
-    """Of all orders together. A damage shows in all of them, and a fluke of the noise mostly in one."""
+    """All orders count together. A damage shows in all of them, and a fluke of the noise mostly in one."""
     strongest: Floats
     """That of the order which stands out most. It reaches further from a damage."""
     misfit: Floats
     sure_misfit: Floats
-    """Without all that a leak at the rim could explain."""
+    """This leaves out all that a leak at the rim could explain."""
     wall: Floats
     scattered: Floats
     """The local mean of all orders' significances, beyond what the noise gives. It has none of their rings."""

@@ -19,7 +19,7 @@ def screen(file: DataFile, setup: ScreeningSetup) -> Screening:
 
 
 def _summary(area: Area, calibrated: CalibratedScan, found: Recognised, setup: ScreeningSetup) -> Screening:
-    """All that the later steps need, in the form that is stored."""
+    """Gather all that the later steps need, in the form that is stored."""
     fitted = found.last
     shots, fits = fitted.shots, fitted.fits
     measured = calibrated.measured if fits.has_wall else calibrated.measured.model_copy(update={"wall": None})

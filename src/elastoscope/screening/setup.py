@@ -33,7 +33,7 @@ class ScreeningSetup:
     excluded: tuple[Box, ...] = ()
     holes: tuple[Disc, ...] = ()
     stack: tuple[Layer, ...] = ()
-    """In place of the material: a wall of several."""
+    """A wall of several materials has this in place of the one material."""
 
     @classmethod
     def of(cls, study: Study) -> "ScreeningSetup":

@@ -23,12 +23,12 @@ from elastoscope.study.physics import band_centre
 class Shots:
     band: tuple[float, float]
     wavelength: float
-    """Of A0 in the given plate, in the middle of the band."""
+    """It is that of A0 in the given plate, in the middle of the band."""
     group_speed: float
-    """Of that, at the bottom of the band."""
+    """It is that of the same wave at the bottom of the band."""
     wavefields: list[Wavefield]
     sources: list[Floats | None]
-    """Each shot's from the grid's first point, if it lies among the points."""
+    """A shot's source is measured from the grid's first point. It is None unless it lies among the points."""
     noise: NoiseModel
     envelopes: Envelopes
     ringing: np.ndarray

@@ -13,9 +13,6 @@ from elastoscope.criteria.signals import FAULTS, RESONANCE
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
 
-# In steps of the grid: the width of a point's neighbourhood.
-_NEIGHBOURHOOD = 7
-
 
 @dataclass(frozen=True)
 class Powers:
@@ -58,9 +55,10 @@ class Powers:
 
 def _median_round(image: Floats, faulty: np.ndarray, x: np.ndarray, y: np.ndarray) -> Floats:
     """Take the neighbours' median. The faulty ones count as infinite, so nothing is loud among many of them."""
-    padded = np.pad(np.where(faulty, np.inf, image), _NEIGHBOURHOOD // 2, mode="reflect")
-    around = np.lib.stride_tricks.sliding_window_view(padded, (_NEIGHBOURHOOD, _NEIGHBOURHOOD))[x, y]
-    return np.asarray(np.median(around.reshape(len(x), _NEIGHBOURHOOD**2), axis=1) + 1e-300)
+    width = FAULTS.neighbourhood
+    padded = np.pad(np.where(faulty, np.inf, image), width // 2, mode="reflect")
+    around = np.lib.stride_tricks.sliding_window_view(padded, (width, width))[x, y]
+    return np.asarray(np.median(around.reshape(len(x), width**2), axis=1) + 1e-300)
 
 
 def between(lit: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elastoscope.criteria.calibration import LAMINATE, TILE
+from elastoscope.criteria.calibration import LAMINATE, LEARNING, TILE
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.flaws import areas_of
@@ -30,8 +30,6 @@ from elastoscope.study.physics import band_centre
 # The factors on A0's wavenumber that the laws span.
 _SLOWINGS = np.geomspace(0.85, 2.4, 27)
 _DEGREE = 7
-# A learned plate's other waves: their wavenumbers over A0's, and their visibility.
-_LONG_WAVES, _FAINT = (0.15, 0.35), 0.01
 
 
 def with_damping(material: Material, band: tuple[float, float]) -> Material:
@@ -140,9 +138,14 @@ class SoundPlate:
             return waves
         factors = np.exp(self.learned.logarithms(frequency, DIRECTIONS))
         # The other modes are not known. They are faint and long, and a patch tells such waves hardly apart.
-        wavenumbers = np.outer(_LONG_WAVES, factors * self.modes.at(frequency).slowest)[:, ::2].ravel()
+        wavenumbers = np.outer(LEARNING.long_waves, factors * self.modes.at(frequency).slowest)[:, ::2].ravel()
         count = len(wavenumbers)
-        long = Waves(np.tile(DIRECTIONS[::2], len(_LONG_WAVES)), wavenumbers, np.zeros(count), np.full(count, _FAINT))
+        long = Waves(
+            np.tile(DIRECTIONS[::2], len(LEARNING.long_waves)),
+            wavenumbers,
+            np.zeros(count),
+            np.full(count, LEARNING.faint),
+        )
         return Waves(DIRECTIONS, factors * waves.slowest, 0 * factors, np.ones(len(factors))) + long
 
     def drifted_walls(self, offsets: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Images:
 
     @classmethod
     def of(cls, area: Area, setup: ScreeningSetup) -> "Images | None":
-        """None for a record of bursts."""
+        """Return None for a record of bursts."""
         file = area.file
         frequencies = _tones(area) if file.frequencies is None else file.frequencies
         low, high = setup.band or (0, math.inf)

@@ -22,7 +22,7 @@ class Surface:
     axes: list[Floats]
     pitch: Floats
     rms: Floats
-    """Over its median."""
+    """It is divided by its median."""
     slowing: Floats
     """A0's wavenumber over the sound plate's, by the wall's map."""
     dark: np.ndarray
@@ -32,7 +32,7 @@ class Surface:
     hidden: np.ndarray
     """Their parts that an inversion cannot see into either."""
     roughness: Floats
-    """Each point's power in the short wavenumbers, over the usual noise."""
+    """This is each point's power in the short wavenumbers, over the usual noise."""
     has_wall: bool
     """Without a map of the wall the modes are many, and the amplitude says nothing of a damage."""
 

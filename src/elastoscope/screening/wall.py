@@ -18,15 +18,11 @@ from elastoscope.screening.sound_plate import SoundPlate
 from elastoscope.screening.wavefield import Wavefield
 from elastoscope.verdict.evidence import robust_deviation
 
-# In ln(wall). A step changes A0's wavenumber by about 6 %, over which the misfit is smooth.
-_STEP = 0.15
-_BANK = _STEP * np.arange(2.0, -11, -1)
+_BANK = WALL.step * np.arange(2.0, -11, -1)
 _FREQUENCIES = 4
-# In steps. The misfit is lopsided, so a parabola through three walls would be 2 % off, and a quartic takes five.
+# The misfit is lopsided, so a parabola through three of the bank's walls would be 2 % off. A quartic takes five.
 _NODES, _BETWEEN = np.arange(-2, 3), np.linspace(-2, 2, 321)
 _QUARTIC = np.vander(_BETWEEN, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
-# In steps between the patches. Twice the first mean less the second undoes the leading term of a patch's blur.
-_SHARPENING = (0.5, 1.05)
 
 
 @dataclass(frozen=True)
@@ -35,11 +31,11 @@ class WallFit:
 
     patches: Patches
     logarithms: Floats
-    """Of the wall's share of the calibrated one."""
+    """Each is ln(wall / calibrated wall)."""
     errors: Floats
     """The change of that logarithm that would double the misfit."""
     misfits: Floats
-    """With the best wall, as a share of the patch's power."""
+    """The best wall leaves this share of the patch's power."""
     numbers: int
     """That a patch's misfit is made of. It is the same for all."""
 
@@ -48,7 +44,7 @@ class WallFit:
         chosen = spread_over_power(shot.fields, count)
         values = [patches.cut(shot.fields, index) for index in chosen.tolist()]
         # It spans about the same shares of the given wall, however thin the calibrated one is.
-        bank = _BANK - _STEP * min(round(math.log(plate.wall) / _STEP), 0)
+        bank = _BANK - WALL.step * min(round(math.log(plate.wall) / WALL.step), 0)
         left = np.zeros((len(_BANK), len(values[0])))
         for at_frequency, frequency in zip(values, shot.frequencies[chosen].tolist(), strict=True):
             for index, wall in enumerate(np.exp(bank).tolist()):
@@ -83,7 +79,7 @@ class WallFit:
         logarithms, errors = images[:, i, j]
         centres = patches.centres
         if sharpened:
-            fine, coarse = (ndimage.gaussian_filter(logarithms, width, mode="nearest") for width in _SHARPENING)
+            fine, coarse = (ndimage.gaussian_filter(logarithms, width, mode="nearest") for width in WALL.sharpening)
             # The outermost centres lie two steps from the rim. The slope runs on for one of them.
             logarithms, errors = np.pad(2 * fine - coarse, 1, "reflect", reflect_type="odd"), np.pad(errors, 1, "edge")
             centres = [np.concatenate([[0], centre, [count - 1]]) for centre, count in zip(centres, shape, strict=True)]
@@ -129,9 +125,9 @@ def _minima(misfits: Floats, bank: Floats) -> tuple[Floats, Floats]:
     """Where each patch's misfits (wall, patch) are least, and the distance from there at which they would double."""
     middle = np.clip(misfits.argmin(axis=0), _NODES[-1], len(bank) - 1 - _NODES[-1])
     around = np.take_along_axis(misfits, middle + _NODES[:, None], 0)
-    logarithms = bank[middle] - _STEP * _BETWEEN[(_QUARTIC @ around).argmin(axis=0)]
+    logarithms = bank[middle] - WALL.step * _BETWEEN[(_QUARTIC @ around).argmin(axis=0)]
     least = np.maximum(misfits.min(axis=0), 0)
     # Far from the sound wall, what counts is how much worse that one fits.
-    far = np.abs(logarithms) > 2 * _STEP
+    far = np.abs(logarithms) > 2 * WALL.step
     rises = np.where(far, misfits[np.abs(bank).argmin()] - least, (around[1] + around[3]) / 2 - around[2])
-    return logarithms, np.where(far, np.abs(logarithms), _STEP) * np.sqrt(least / np.maximum(rises, 1e-30))
+    return logarithms, np.where(far, np.abs(logarithms), WALL.step) * np.sqrt(least / np.maximum(rises, 1e-30))

@@ -23,7 +23,7 @@ class Window:
     study: Study
     place: WindowPlace
     fallbacks: tuple["Window", ...] = ()
-    """The same with other fields. Each is inverted only if those before it do not explain the data."""
+    """These seek other fields in the same place. Each is inverted only if those before it do not explain the data."""
 
     @property
     def work(self) -> int:

@@ -5,10 +5,6 @@ from elastoscope.inversion.linear import conjugate_gradients
 from elastoscope.parameters.incoming import IncomingWave
 from elastoscope.wave_operator import WaveOperator
 
-# Of conjugate gradients. The few explain all but some per cent of what the forces can, and a method does the rest
-# together with α. A source's own harmonic may be a hundred times that of a damage, and needs the many.
-FEW_STEPS, MANY_STEPS = 14, 40
-
 
 def fit_forces(operator: WaveOperator, field: IncomingWave, steps: int) -> tuple[Floats, Floats]:
     """`field` is the operator's only one. Returns the forces, and weights with which a step of 1 is about right."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from elastoscope.criteria.model import CLEANING, FORCES
 from elastoscope.criteria.verdict import SOUND
 from elastoscope.errors import UserError
 from elastoscope.geometry.coefficients import Coefficients
@@ -13,7 +14,7 @@ from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.aim import Aim, drift_in
 from elastoscope.measurements.flaws import incoherent_square
 from elastoscope.measurements.raster import Raster
-from elastoscope.steps.forces import MANY_STEPS, fit_forces
+from elastoscope.steps.forces import fit_forces
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.steps.scan_model import ScanModel
@@ -22,8 +23,6 @@ from elastoscope.storage.data_file import TIME_DERIVATIVES, DataFile
 from elastoscope.study.calibrated import Fundamental
 from elastoscope.study.physics import Physics, band_centre
 
-# In standard deviations: from here on, the intact structure's own harmonic is seen.
-_SEEN = 3.0
 _ROUNDS = 2
 # A wave of unknown size is given this displacement, as a share of the wall, which is far inside the engine's range.
 _NOMINAL_DISPLACEMENT = 1e-6
@@ -49,7 +48,7 @@ def _fit_drive(inputs: Inputs, physics: Physics) -> _Drive:
     forces = np.zeros(model.incoming.size)
     rest = traces
     for _ in range(_ROUNDS):
-        forces += fit_forces(model.ring_operator(rest), model.incoming, MANY_STEPS // _ROUNDS)[0]
+        forces += fit_forces(model.ring_operator(rest), model.incoming, FORCES.many_steps // _ROUNDS)[0]
         if not forces.any():
             raise UserError("unknown.incoming.fundamental: the data hold no wave in that band")
         waves = model.local_waves(forces)
@@ -87,7 +86,9 @@ def _fit_own_harmonic(ring: ScanModel, measured: Floats, intact: Floats, aims: l
     traces, offsets, drift = np.zeros((3, *measured.shape))
     weights = fit_forces(ring.ring_operator(measured), ring.incoming, 1)[1]
     for _ in range(_ROUNDS):
-        more, factor = ring.fit_beside(measured - traces - offsets - drift, intact, weights, MANY_STEPS // _ROUNDS)
+        more, factor = ring.fit_beside(
+            measured - traces - offsets - drift, intact, weights, FORCES.many_steps // _ROUNDS
+        )
         forces += more
         waves = ring.local_waves(forces)
         traces = np.array([wave.values for wave in waves])
@@ -118,7 +119,7 @@ def _gain(measured: Floats, intact: Floats, absolute: bool) -> float:
     square = np.sum(intact**2)
     gain = float(np.sum(measured * intact) / square)
     # Each point's noise is its own.
-    seen = _SEEN * float(np.linalg.norm(np.sum((measured - gain * intact) * intact, axis=(1, 3))) / square)
+    seen = CLEANING.seen * float(np.linalg.norm(np.sum((measured - gain * intact) * intact, axis=(1, 3))) / square)
     if absolute:
         # A beam that counts the other way flips the fundamental and its harmonic, but the model's harmonic stays.
         return -1.0 if gain < -max(seen, SOUND.nonlinearity_of_a_metal[0]) else 1.0

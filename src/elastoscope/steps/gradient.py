@@ -39,7 +39,7 @@ def gradient_step(results: Path, run: str, iteration: int, shots: str, minutes: 
     history = History(inputs.layout, inputs.plan.runs[run])
     operator = run_operator(inputs, None if shots == "all" else [int(shots)])
     batch = inputs.plan.batch
-    output = inputs.layout.probe(run, iteration, shots)
+    output = inputs.layout.wave_solves(run, iteration, shots)
 
     def next_missing() -> int | None:
         """Only the leader looks, so the ranks agree whatever their file system shows them."""

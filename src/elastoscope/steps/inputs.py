@@ -57,7 +57,7 @@ class Inputs:
 
     @cached_property
     def fit_stage(self) -> Stage | None:
-        """None for a method's final fit."""
+        """A method's final fit has no stage."""
         return None if self.settings.stage is None else Stage.model_validate(self.settings.stage)
 
     @cached_property

@@ -70,7 +70,7 @@ class JoinedWindow:
 
 
 def on_points(lattice_points: Floats, values: Floats, points: Floats) -> Floats:
-    """From (…, point) on a full lattice, sorted by position, to other points of its planes. It is 0 beyond it."""
+    """Interpolate (…, point) from a full, sorted lattice to other points of its planes. Beyond it they get 0."""
     axes = [np.unique(lattice_points[:, axis].round(9)) for axis in range(3)]
     lattice = values.reshape(*values.shape[:-1], *map(len, axes))
     near = np.flatnonzero(

@@ -45,7 +45,7 @@ def wave_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperato
 
 
 def run_operator(inputs: Inputs, shots: list[int] | None = None) -> WaveOperator:
-    """With the misfit, the band and the window of a run or of its stage."""
+    """Build the operator with the misfit, the band and the window of a run or of its stage."""
     operator = wave_operator(inputs, shots)
     stage = inputs.fit_stage
     name = (stage or inputs.method).misfit

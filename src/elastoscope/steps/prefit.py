@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from elastoscope.criteria.model import FORCES
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.parameters.incoming import IncomingWave
 from elastoscope.parameters.vector import Parameters
-from elastoscope.steps.forces import FEW_STEPS, MANY_STEPS, fit_forces
+from elastoscope.steps.forces import fit_forces
 from elastoscope.steps.inputs import Inputs
 from elastoscope.steps.operators import operator_on, wave_operator
 from elastoscope.steps.ranks import LEADER, on_all_ranks
@@ -48,9 +49,9 @@ def prefit_step(results: Path, experiment: str) -> None:
         if isinstance(field, IncomingWave) and inputs.plan.experiments[experiment].fits_fundamental:
             fitted = hdf5.load(inputs.stage("fundamental.h5"))
             start[field.name], weights[field.name] = fitted["incoming"], fitted["weights"]
-            sweeps += 4 * MANY_STEPS
+            sweeps += 4 * FORCES.many_steps
         elif isinstance(field, IncomingWave):
-            steps = MANY_STEPS if inputs.physics.observe.harmonic else FEW_STEPS
+            steps = FORCES.many_steps if inputs.physics.observe.harmonic else FORCES.few_steps
             alone = WaveOperator(Parameters([field], held), operator.simulator, operator.misfit)
             start[field.name], weights[field.name] = fit_forces(alone, field, steps)
             sweeps += 2 * steps + 5

@@ -76,14 +76,14 @@ def save_solves(path: Path, run: Run, n: int | None, found: WaveSolves | None) -
     hdf5.save(path, run.settings.stored, {"iteration": n, "probe": vars(found) if found else None})
 
 
-def update_step(results: Path, run: str, iteration: int, probes: list[Path]) -> None:
+def update_step(results: Path, run: str, iteration: int, solves: list[Path]) -> None:
     """Apply the wave solves that a gradient job left.
 
     After a batch they belong to a later iteration than the job's first.
     """
     layout = Layout(results)
     reconstruction = Run(layout, run)
-    parts = [hdf5.load(path, fingerprint=reconstruction.settings.fingerprint) for path in probes]
+    parts = [hdf5.load(path, fingerprint=reconstruction.settings.fingerprint) for path in solves]
     if "probe" in parts[0]:
         found = WaveSolves.joined([WaveSolves(**part["probe"]) for part in parts])
         with np.errstate(all="ignore"):

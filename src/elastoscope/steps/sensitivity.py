@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elastoscope.criteria.verdict import LISTING
+from elastoscope.criteria.verdict import DETECTION, LISTING
 from elastoscope.geometry.mesh import Floats
 from elastoscope.mechanics.estimates.resolution import typical_wavelength
 from elastoscope.steps.inputs import Inputs
@@ -16,11 +16,8 @@ from elastoscope.steps.ranks import LEADER, on_all_ranks
 from elastoscope.storage import hdf5
 from elastoscope.verdict.sensitivities import Sensitivities
 
-# They give a patch's size in the data to a quarter, or to an eighth. Beside a source's own harmonic, few patches
-# have a quarter to spare.
-_WHITE_REALISATIONS, _WHITE_REALISATIONS_BESIDE_A_HARMONIC = 8, 32
 _NOISE_REALISATIONS = 2
-# Of smoothing, for the noise's level at a place.
+# The noise's level at a place is smoothed this many times.
 _LEVEL_ROUNDS = 8
 
 
@@ -63,7 +60,7 @@ def sensitivity_step(results: Path, experiment: str) -> None:
     parameters = inputs.parameters
     has_own_harmonic = bool(physics.observe.harmonic and physics.unknown.incoming)
     count = max(
-        2, (_WHITE_REALISATIONS_BESIDE_A_HARMONIC if has_own_harmonic else _WHITE_REALISATIONS) // physics.shots
+        2, (DETECTION.realisations_beside_a_harmonic if has_own_harmonic else DETECTION.realisations) // physics.shots
     )
     operator = wave_operator(inputs)
     x = parameters.vector(inputs.prefitted)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from elastoscope.criteria.network import NETWORK, RECORD
 from elastoscope.errors import UserError, warn
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.first_look import delay_and_sum, direct_arrivals
@@ -26,10 +27,6 @@ from elastoscope.study.physics import Physics
 # Beside the weight, which changes all speeds alike, one of these changes the speed of S0 against that of A0.
 _SECOND_CONSTANTS = ("poissons_ratio", "longitudinal_speed", "bulk_modulus", "shear_moduli.1")
 _DIFFERENCE = 0.005
-_MOST_CHANGE = 0.3
-# Of the baseline's norm. Beyond this, a damage would be put in the wrong place.
-_MOST_UNEXPLAINED = 0.7
-_SILENT = 1e-3
 
 
 def _prefixes(material: Material) -> list[str]:
@@ -50,7 +47,7 @@ def _second_constants(material: Material) -> list[str]:
 def _end_of_drive(physics: Physics) -> float:
     times = np.linspace(0, physics.time.times[-1], 20 * physics.time.steps)
     drive = np.abs(physics.sources[0].signal.at(times))
-    return float(times[drive > _SILENT * drive.max()][-1])
+    return float(times[drive > RECORD.silent * drive.max()][-1])
 
 
 class _Model:
@@ -78,7 +75,7 @@ class _Model:
         return [(other - records) / _DIFFERENCE for other in changed]
 
     def wall_slope(self, records: Floats, frequency: float) -> Floats | None:
-        """By the logarithm of a plate's or a pipe's wall, at speeds that keep A0's wavelength at this frequency.
+        """Differentiate the records by ln(wall), at speeds that keep A0's wavelength at this frequency.
 
         That is the part of a change of the wall which no temperature can imitate.
         """
@@ -104,7 +101,7 @@ class _Model:
         for key in self._weights:
             self.constants[key] *= (1 + stretch) ** 2
         for key, change in zip(self._others, patterns.tolist(), strict=False):
-            self.constants[key] *= 1 + min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
+            self.constants[key] *= 1 + min(max(change, -NETWORK.most_change), NETWORK.most_change)
 
 
 def _without(records: Floats, transducers: list[Transducer]) -> Floats:
@@ -160,7 +157,7 @@ def transducers_step(results: Path, experiment: str) -> None:
         return
     to_baseline = Fitter(clock, reference, baseline)
     built = to_baseline.fit()
-    if (unexplained := to_baseline.unexplained(built)) > _MOST_UNEXPLAINED:
+    if (unexplained := to_baseline.unexplained(built)) > NETWORK.most_unexplained:
         raise UserError(
             f"{label}.baseline: the model leaves {unexplained:.0%} of it unexplained, so damage would go unseen. Check "
             "the order of the files, the positions, the signal, the trigger, the material and the plate's edges"

@@ -69,7 +69,7 @@ def _compared_points(points: Floats) -> tuple[Indices, Floats, Floats, bool]:
 class ReplayedWave:
     frame_times: Floats
     frames: Iterable[Iterable[np.ndarray]]
-    """For each shot and each of those times, the displacement as (vertex, 3)."""
+    """Each shot has a displacement (vertex, 3) at each of those times."""
     traces: PlottedTraces
     comparison: WaveComparison
     simulated: Floats | None = None

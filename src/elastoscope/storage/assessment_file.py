@@ -24,7 +24,7 @@ Bound = Literal["lower", "upper", ""]
 @dataclass(frozen=True)
 class ListedDamage:
     row: int
-    """Of α, or one of UNSOUGHT_ROWS."""
+    """It is a row of α, or one of UNSOUGHT_ROWS."""
     position: Floats
     extent: Floats
     peak: float
@@ -42,7 +42,7 @@ class ListedDamage:
     """The limit of the method at which the peak sits. The truth may lie beyond it, so the row has no uncertainties."""
     length: float = np.nan
     angle: float = np.nan
-    """Of a crack or a line. The angle is in degrees from x."""
+    """Only a crack or a line has these. The angle is in degrees from x."""
 
     def row_in(self, physics: Physics) -> MapRow:
         unsought = (MapRow(field, field) for field, row in UNSOUGHT_ROWS.items() if row == self.row)
@@ -65,7 +65,7 @@ class StoredAssessment:
     outcomes: list[Outcome] = field(default_factory=list)
     """One for each of the screening's indications, in a run that joins it with its windows."""
     windows: list[str] = field(default_factory=list)
-    """In such a run, the key of the attempt that stands for each window."""
+    """Such a run also has the key of each window's final attempt."""
 
 
 _WORDS = {"kind", "at_bound"}

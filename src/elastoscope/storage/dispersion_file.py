@@ -38,7 +38,7 @@ class Spectrum:
     """(frequency, wavenumber)"""
     curves: dict[str, FittedCurve]
     directions: Directions | None
-    """For a laminate."""
+    """Only a laminate has these."""
 
 
 def write_dispersion(path: Path, settings: hdf5.Settings, calibration: Calibration, spectrum: Spectrum) -> None:

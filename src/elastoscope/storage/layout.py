@@ -96,7 +96,7 @@ class Layout:
         """A file on the way to an experiment's data or a run's result."""
         return self.private / key / name
 
-    def probe(self, run: str, iteration: int | str, shots: int | str) -> Path:
+    def wave_solves(self, run: str, iteration: int | str, shots: int | str) -> Path:
         return self.jobs / f"{run}.{iteration}.{shots}.h5"
 
     def updated(self, run: str, iteration: int | str) -> Path:

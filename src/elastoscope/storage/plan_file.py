@@ -69,7 +69,7 @@ class VerdictSettings(_Stored):
 class FigureSettings(Figures):
     title: str | None
     runs: dict[str, list[str]]
-    """Each experiment's methods."""
+    """Each experiment is listed with its methods."""
 
 
 class StopRules(_Stored):
@@ -170,13 +170,13 @@ class Batch(_Stored):
 class JobCost(_Stored):
     megabytes: int
     seconds: float
-    """For one shot's gradient."""
+    """One shot's gradient takes this long."""
 
 
 class Budget(_Stored):
     ranks: int = 1
     cluster: Cluster | None = None
-    """None on this machine."""
+    """It is None if the jobs run on this machine."""
     memory_limit: int | None = None
     costs: dict[str, JobCost] = {}
     """For each experiment's key the model that makes its data, and for `inversion` the one that inverts them."""

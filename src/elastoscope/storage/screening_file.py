@@ -41,7 +41,7 @@ class Indication:
     lag: float
     """The cycles that a wave loses on its way through."""
     exponent: float = math.nan
-    """Its amplitude over that round it, as a power of its slowing. NaN where it is too weak or too dark to tell."""
+    """Its amplitude over that round it is this power of its slowing. It is NaN if too weak or too dark to tell."""
     rings: bool = False
     """Whether it holds points that resonate."""
     shade: float = 0.0
@@ -63,7 +63,7 @@ class Maps:
     scatterers: Floats
     """The significance of a point scatterer."""
     wall: Floats
-    """As a share of the sound plate's."""
+    """It is a share of the sound plate's wall."""
     slowing: Floats
     """As for an indication, where one delays the wave by much. It is 1 elsewhere."""
     resolution: Floats
@@ -138,9 +138,9 @@ class Screening:
     direction: Floats
     band: Floats
     wavelength: float
-    """Of A0 in the middle of the band, in its slowest direction."""
+    """It is that of A0 in the middle of the band, in its slowest direction."""
     group_speed: float
-    """Of A0 at the bottom of the band."""
+    """It is that of A0 at the bottom of the band."""
     valid: np.ndarray
     """(shot, x, y)"""
     noise: NoiseModel

@@ -21,9 +21,9 @@ class Summary(BaseModel):
     judged_share: float | None = None
     """Format versions 1 and 2 have none."""
     source: tuple[float, float] | None = None
-    """In metres, if it lies among a scan's points."""
+    """The source's place is in metres, and is given only if it lies among a scan's points."""
     mean_thickness: float | None = None
-    """In metres: the wall that a scan of a metal implies. Single damages do not count."""
+    """A scan of a metal implies this wall, in metres. Single damages do not count."""
     mean_thickness_uncertainty: float | None = None
     algorithm: str
     iterations: int

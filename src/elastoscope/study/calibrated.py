@@ -47,7 +47,7 @@ class EvenWall(BaseModel):
     """The wall that a metal's wavenumbers imply, if it is the same all over."""
 
     share: float
-    """Of the given thickness."""
+    """It is a share of the given thickness."""
     deviation: float
     """The standard deviation of that share's logarithm. Most of it comes from the metal's speeds."""
     speed: float
@@ -86,7 +86,7 @@ class MeasuredPlate(BaseModel):
     speed_factor: float
     """The scan's speeds over the given material's."""
     ratio_factor: float = 1.0
-    """In a thick metal wall, the same for c_L/c_T."""
+    """A thick metal wall also has such a factor on c_L/c_T."""
     wavenumbers: list[Measured] = []
     """A metal's."""
     wall: EvenWall | None = None
@@ -115,7 +115,7 @@ class Calibration(BaseModel):
     """The fitted constants, by their dotted keys."""
     given: dict[str, float] = {}
     signals: list[list[tuple[float, float]]] = []
-    """Each source's waveform, as samples."""
+    """Each source's waveform is given as samples."""
     relative_misfit: float = 0.0
     speed_change: float = 0.0
     """How much faster the measured waves are than the given material's."""

@@ -63,7 +63,7 @@ class Cluster(Placement):
     modules: list[_Text] = []
     """Each job loads these first."""
     nodes: Count | None = None
-    """For a job of `mpi_ranks` ranks. By default SLURM takes as many as their cores and memory need."""
+    """A job of `mpi_ranks` ranks runs on this many. By default SLURM takes what their cores and memory need."""
     tasks_per_node: Count | None = None
     launcher: str = "srun --mpi=pmix"
     """The command that starts MPI ranks inside a job. `-n RANKS` is added."""

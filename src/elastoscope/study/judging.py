@@ -14,7 +14,7 @@ class Judging(Section):
     """`sound` says that a defect of this size would have been seen in this area."""
 
     area: Box | None = None
-    """By default, all that lies inside the absorbing layer and the ring."""
+    """By default, it is all that lies inside the absorbing layer and the ring."""
     exclude: list[Box] = []
     """Areas that are not judged. Their points are left out of a screened scan."""
     defect_diameter: Length | None = None

@@ -50,7 +50,7 @@ class Stage(Section):
     """A fit that comes before the method's final one, and hands over its best iterate."""
 
     band: tuple[Rate, Rate] | None = None
-    """In place of observe.band."""
+    """It takes the place of observe.band."""
     window: tuple[Instant, Instant] | None = None
     """A part of observe.window."""
     fields: list[FieldKind] = []
@@ -88,15 +88,15 @@ class MethodSettings(Section):
     """lbfgs: the number of past steps that shape the Hessian."""
 
     bounds: Bounds = (None, None)
-    """On the energies' α."""
+    """These hold for the energies' α."""
     density_bounds: Bounds = (None, None)
-    """On the density's α."""
+    """These hold for the density's α."""
     delamination_bounds: tuple[Positive, Positive] = (0.03, 1.15)
     """On the share of the shear stiffness between the plies that is left."""
     thickness_bounds: tuple[Positive, Positive] = (0.2, 1.05)
     """On the share of the wall that is left. The thinner it gets, the more substeps stability needs."""
     nonlinearity_bounds: Bounds = (None, None)
-    """On the factor on the third-order constants."""
+    """These hold for the factor on the third-order constants."""
     mask: list[Shape] = []
     """Where damage may be; everywhere by default."""
     start: FilePath | None = None
@@ -108,7 +108,7 @@ class MethodSettings(Section):
     gentle_step: Positive | None = None
     """With `penalty_unit: noise`: total variation only damps smaller steps of ln α, and makes no terraces of them."""
     inner_product: Literal[InnerProduct, "sensitivity"] | None = None
-    """In place of unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
+    """It overrides unknown.inner_product. `sensitivity` is l2, weighted by how well the data see each place."""
 
     misfit: MisfitName = "least_squares"
     stages: Annotated[list[Stage], Field(max_length=20)] = []

@@ -31,7 +31,7 @@ from elastoscope.study.units import (
 InnerProduct = Literal["euclidean", "l2", "h1"]
 FieldKind = Literal["stiffness", "density", "delamination", "thickness", "nonlinearity"]
 ROW_ORDER: tuple[FieldKind, ...] = get_args(FieldKind)
-# In half-widths of a band.
+# With its filter's skirts, a band is this many times as wide.
 _SKIRT = 1.6
 _MOST_BACKGROUND = 0.5
 # Third-order constants vary this many times as much as speeds do. The usual defect of 50 % then triples them.
@@ -210,7 +210,7 @@ class Solver(Section):
     """What a gradient may keep of the wave's history; beyond that it checkpoints."""
     checkpoints: Literal["memory", "disk"] = "memory"
     precision: Literal["single", "double"] = "single"
-    """Of the spectral engine. The others always work in double precision."""
+    """Only the spectral engine has this choice. The others always work in double precision."""
 
 
 class Physics(Section):
@@ -220,7 +220,7 @@ class Physics(Section):
     time: Time
     sources: list[Source] = []
     network: Network | None = None
-    """In place of `sources` and of the points under `observe`."""
+    """A network takes the place of `sources` and of the points under `observe`."""
     unknown: Unknown
     observe: Observe = Observe()
     solver: Solver = Solver()

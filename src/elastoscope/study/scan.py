@@ -91,7 +91,7 @@ class Scan(Section):
     lines: Literal["one-way", "to-and-fro"] | None = None
     """For a folder: whether every other line was scanned backwards."""
     origin: tuple[Coordinate, Coordinate] | None = None
-    """Where a grid's first point, or the zero of the positions, lies in the model."""
+    """A grid's first point, or the zero of the positions, lies here in the model."""
     z: Coordinate | None = None
     """The height of the measured surface, for points without one."""
     decimal: Literal[".", ","] | None = None
@@ -100,7 +100,7 @@ class Scan(Section):
     frequency: list[Frequency] = []
     """The file holds complex images at these frequencies, and no samples in time. Its axes have f in place of t."""
     phase: str | None = None
-    """For images of magnitudes, their phases as NAME, FILE or FILE:NAME."""
+    """Images of magnitudes take their phases from NAME, FILE or FILE:NAME."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -31,7 +31,7 @@ def smallest_listed(threshold: float) -> float:
 
 
 def smallest_seen(evidence: Evidence, diameter: float, is_a_gain: bool = False, imitated: float = 0.0) -> Floats:
-    """For each point, the least loss in α's first row in a disc around it. Infinite where nothing is seen.
+    """Map the least loss in α's first row that is seen in a disc round each point. It is infinite if none is.
 
     A gain of nonlinearity acts as a loss does.
     The share of H that the ring's forces imitate does not hold against the penalties.

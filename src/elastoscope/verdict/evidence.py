@@ -40,7 +40,7 @@ class Evidence:
     fit: Fit
     sensitivities: Sensitivities
     judged: np.ndarray
-    """For each of the grid's points, whether the verdict speaks for it."""
+    """The verdict speaks for these points of the grid."""
     sought: np.ndarray
     """For each point, whether the method was free to change α there."""
     threshold: float
@@ -48,7 +48,7 @@ class Evidence:
     undisturbed: np.ndarray | bool = True
     """The points that the map's spread is measured at. In a window, most others belong to its indication."""
     spans: Floats = field(default_factory=lambda: np.ones(1))
-    """For each row or for all, the factor on the threshold."""
+    """The threshold is multiplied by this, for each row or for all."""
 
     @cached_property
     def noise(self) -> float:

@@ -27,7 +27,7 @@ class Sensitivities:
     """The norm of that residual."""
     data_norm: float
     wavelength: float
-    """Of the slowest wave, in the middle of the band."""
+    """It is that of the slowest wave, in the middle of the band."""
 
     @classmethod
     def load(cls, path: Path) -> "Sensitivities":

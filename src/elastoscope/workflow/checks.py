@@ -49,7 +49,7 @@ class Cost:
     solver: str
     megabytes: int
     seconds: float
-    """For one shot's gradient."""
+    """One shot's gradient takes this long."""
 
 
 @dataclass(frozen=True)

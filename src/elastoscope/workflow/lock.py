@@ -20,7 +20,7 @@ from pathlib import Path
 
 from elastoscope.errors import UserError
 
-# In seconds.
+# The holder gives a sign of life at this interval, in seconds.
 _BEAT = 3.0
 _SILENCE = 10 * _BEAT
 # A file this old is stale however much the machines' clocks differ.

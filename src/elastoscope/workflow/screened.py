@@ -28,7 +28,7 @@ class Screened:
     """Whether it has yet to be stored."""
     windows: list[Window]
     study: Study
-    """With forces that stand for the part's features."""
+    """It has forces that stand for the part's features."""
 
     @property
     def largest(self) -> Window | None:

@@ -133,8 +133,8 @@ class Session:
             note_plan(plan.layout, plan.fingerprint)
         return plan.layout, plan.schedule
 
-    def probes(self, run: str, iteration: int) -> list[str]:
-        """One job for each shot, unless the job is a batch or its method needs all shots at once."""
+    def wave_solves(self, run: str, iteration: int) -> list[str]:
+        """Ask for one job for each shot, unless the job is a batch or its method needs all shots at once."""
         batch = self.plan.batch
         if iteration:
             row = self._histories[run].row(iteration - 1, verify=False)
@@ -142,8 +142,8 @@ class Session:
         else:
             together = Settings.read(self.layout.settings(run)).options.get("relaxation") == "auto"
         if together or batch.iterations > 1 or batch.seconds or self.plan.shots == 1:
-            return [str(self.layout.probe(run, iteration, "all"))]
-        return [str(self.layout.probe(run, iteration, shot)) for shot in range(self.plan.shots)]
+            return [str(self.layout.wave_solves(run, iteration, "all"))]
+        return [str(self.layout.wave_solves(run, iteration, shot)) for shot in range(self.plan.shots)]
 
     def await_run(self, run: str, checkpoint: Callable[..., object]) -> list[str]:
         """Ask for the checkpoint of the first missing iterate, which raises until its job is done, and so on.
@@ -179,7 +179,7 @@ class Session:
     def _sweep_up(self, run: str, n: int) -> None:
         """`temp()` frees nothing while a checkpoint is pending."""
         for shots in ("all", *range(self.plan.shots)):
-            self.layout.probe(run, n, shots).unlink(missing_ok=True)
+            self.layout.wave_solves(run, n, shots).unlink(missing_ok=True)
             for log in (self.layout.log("gradient", run, str(n), str(shots)), self.layout.log("update", run, str(n))):
                 with contextlib.suppress(OSError):
                     if not log.stat().st_size:

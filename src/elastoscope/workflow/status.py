@@ -39,7 +39,7 @@ def progress_line(history: History) -> str:
 
 
 def time_left(history: History) -> str:
-    """At the pace so far, if the run goes on to its last iteration."""
+    """Estimate it from the pace so far, as if the run went on to its last iteration."""
     rows = history.rows
     if history.run.follows and not rows[-1].iteration:
         return ""

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from elastoscope.criteria.network import NETWORK
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.readers.lab.positions import read_positions
@@ -12,8 +13,6 @@ from elastoscope.study.experiments import Experiment, Measurement
 from elastoscope.study.physics import Observe
 from elastoscope.study.schema import Study
 from elastoscope.study.sources import Network, Source
-
-_FEWEST_TRANSDUCERS = 4
 
 
 def _face_height(study: Study, network: Network) -> float:
@@ -42,9 +41,10 @@ def with_network(study: Study) -> Study:
         defaults["z"] = height = _face_height(study, network)
         given = [np.append(point, height)[:3] for point in given]
     points = [tuple(point.tolist()) for point in given]
-    if len(points) < _FEWEST_TRANSDUCERS or pdist(np.array(points)).min() < 2 * network.radius:
+    if len(points) < NETWORK.fewest_transducers or pdist(np.array(points)).min() < 2 * network.radius:
         raise UserError(
-            f"network.positions: expected {_FEWEST_TRANSDUCERS} or more discs that do not overlap; check their unit"
+            f"network.positions: expected {NETWORK.fewest_transducers} or more discs that do not overlap; "
+            "check their unit"
         )
     patch = Source(kind="piezo", position=[0, 0], radius=network.radius, surface=network.surface, signal=network.signal)
     changes = {

@@ -3,14 +3,11 @@
 import numpy as np
 from scipy import fft
 
+from elastoscope.criteria.network import RECORD
 from elastoscope.errors import UserError
 from elastoscope.geometry.mesh import Floats
 from elastoscope.measurements.network.response import RecordClock
 from elastoscope.storage.data_file import DataFile
-
-# In periods. The record's end is left a longer way, since a stretch reads beyond it.
-_RISE, _FALL = 0.5, 1.0
-_FEWEST_PERIODS = 2.0
 
 
 def records_of(file: DataFile, transducers: Floats) -> Floats:
@@ -33,9 +30,9 @@ def clock_between(quiet_from: float, until: float, step: float, records: Floats,
     if not power.any():
         raise UserError(f"{label}: it holds no signal after the drive has ended")
     frequency = float(np.average(fft.rfftfreq(8 * len(times), step), weights=power**2))
-    rising = (times - quiet_from) * frequency / _RISE
-    falling = (min(until, times[-1]) - times) * frequency / _FALL
+    rising = (times - quiet_from) * frequency / RECORD.rise
+    falling = (min(until, times[-1]) - times) * frequency / RECORD.fall
     taper = np.sin(np.pi / 2 * np.clip(np.minimum(rising, falling), 0, 1)) ** 2
-    if np.count_nonzero(taper >= 1) * step * frequency < _FEWEST_PERIODS:
+    if np.count_nonzero(taper >= 1) * step * frequency < RECORD.fewest_periods:
         raise UserError(f"{label}: it ends too soon after the drive; take more time.steps")
     return RecordClock(step, taper, frequency)

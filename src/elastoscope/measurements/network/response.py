@@ -14,14 +14,12 @@ import numpy as np
 import scipy
 from scipy import fft, interpolate, ndimage, optimize
 
+from elastoscope.criteria.network import NETWORK
 from elastoscope.geometry.mesh import Floats
 
-_MOST_STRETCH, _STRETCH_STEP = 0.08, 0.002
 _FILTER_TERMS = 3
-# In steps.
+# The spline rings for this many steps beside a gap in the reference.
 _RINGING = 3
-# The weight of the pulls that settle what the records leave open, beside a misfit of 1 for no fit at all.
-_PULL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Response:
     gains: Floats
     """(2, transducer): for sending, and for receiving."""
     delays: Floats
-    """The same."""
+    """They have the shape of the gains."""
     shared: Floats
     """W's phase, and the slope and the curvature of its logarithm over the frequency."""
     patterns: Floats
@@ -86,7 +84,6 @@ class Fitter:
     ) -> None:
         self._clock = clock
         self._count = len(reference)
-        # The spline rings beside a gap in the reference.
         near_a_gap = ndimage.maximum_filter1d(np.isnan(reference), 2 * _RINGING + 1)
         self.valid = ~near_a_gap & np.isfinite(measured) & (clock.taper >= 1)
         self._measured = np.where(self.valid, self._centred(measured), 0)
@@ -150,7 +147,9 @@ class Fitter:
             sizes = np.sqrt(squares * np.sum(self._measured**2, axis=2))
             return float(np.linalg.norm(products / np.where(sizes > 0, sizes, np.inf), 2))
 
-        stretch = max(np.arange(-_MOST_STRETCH, _MOST_STRETCH, _STRETCH_STEP).tolist(), key=coherence)
+        stretch = max(
+            np.arange(-NETWORK.most_stretch, NETWORK.most_stretch, NETWORK.stretch_step).tolist(), key=coherence
+        )
         factors = _rank_one(*correlations(stretch))
         # A turn by half a period is a reversed transducer. Most are taken to be the right way round.
         axes = np.angle(np.sum((factors / np.maximum(np.abs(factors), 1e-300)) ** 2, axis=1, keepdims=True)) / 2
@@ -178,7 +177,7 @@ class Fitter:
 
         def residuals(steps: Floats) -> Floats:
             difference = self.weights * (self.predicted(response_at(steps)) - self._measured)
-            return np.concatenate([difference[self.valid], _PULL * steps])
+            return np.concatenate([difference[self.valid], NETWORK.pull * steps])
 
         return response_at(optimize.least_squares(residuals, np.zeros(len(scales)), ftol=1e-5, max_nfev=15).x)
 

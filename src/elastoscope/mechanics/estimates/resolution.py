@@ -72,7 +72,7 @@ def _cell_size(physics: Physics, mesh: Mesh) -> float:
 
 
 def resolution(physics: Physics, mesh: Mesh) -> Resolution:
-    """At the frequency below which 90 % of the signal's energy lies, for the shortest wave that the sources excite."""
+    """Judge the shortest excited wave, at the frequency below which 90 % of the signal's energy lies."""
     frequency = observed_frequency(physics, 0.9)
     if physics.observe.band:
         frequency = min(frequency, physics.observe.band[1])

@@ -37,7 +37,7 @@ class Size:
     depth: float
     """Unknowns in one line through the thickness."""
     substeps: int = 1
-    """Of the spectral engine."""
+    """Only the spectral engine divides its steps."""
 
     @property
     def entries(self) -> float:

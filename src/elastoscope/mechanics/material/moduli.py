@@ -74,7 +74,7 @@ def cell_tensors(mesh: Mesh, material: Material) -> tuple[np.ndarray, Floats]:
 
 
 def engineering_moduli(tensors: Floats) -> dict[str, Floats]:
-    """From tensors (cell, 6, 6): Voigt's averages over all directions, exact for an isotropic material."""
+    """Take Voigt's averages of tensors (cell, 6, 6) over all directions. They are exact if those are isotropic."""
     normal = np.trace(tensors[:, :3, :3], axis1=1, axis2=2)
     shear = np.trace(tensors[:, 3:, 3:], axis1=1, axis2=2)
     total = tensors[:, :3, :3].sum(axis=(1, 2))

@@ -27,11 +27,11 @@ class Curve:
     """One mode, at rising wavenumbers. Its frequencies need not rise, since a wave may run backwards."""
 
     wavenumbers: Floats
-    """In radians per length."""
+    """They are in radians per length."""
     frequencies: Floats
     phase_speeds: Floats
     group_speeds: Floats
-    """Along the wave's direction."""
+    """They are measured along the wave's direction."""
 
 
 def wavelengths_thick(material: Material, thickness: float, frequency: float) -> float:

@@ -112,7 +112,7 @@ class DiscreteDispersion:
         return self.stepped(2 * math.pi * self.frequency_in_space(mode, wavenumber)) / (2 * math.pi)
 
     def frequency_in_space(self, mode: Mode, wavenumber: float) -> float:
-        """With time steps that make no error."""
+        """Return the mode's frequency on the mesh, as if the time steps made no error."""
         cells = self._cells
         mass = np.kron(cells.products(cells.mass_rule, wavenumber)[1, :, 1], self._mass)
         products = cells.products(cells.stiffness_rule, wavenumber)

@@ -146,7 +146,7 @@ class DispersionComparison:
 def measure_modes(
     fields: np.ndarray, frequencies: Floats, raster: Raster, plate: Dispersion, speeds: float
 ) -> list[Measured]:
-    """Both modes' wavenumbers, near those of the plate with its speeds times `speeds`. An absent mode has no weight."""
+    """Seek A0 and S0 near those of the plate with its speeds times `speeds`. An absent mode has no weight."""
     measured = []
     for frequency, field in zip(frequencies.tolist(), fields, strict=True):
         wavenumbers = np.array([plate.wavenumber(mode, frequency / speeds) for mode in MODES])

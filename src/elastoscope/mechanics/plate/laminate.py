@@ -130,7 +130,7 @@ class LaminateScan:
         return LaminateFit(constants(departures), speed_factor, 1 - self._unexplained(exponents)[0])
 
     def _improved(self, start: Floats, model: Callable[[Floats], np.ndarray]) -> Floats:
-        """With the logarithms of the decays and the wavenumbers taken as linear around the start."""
+        """Improve the fit, with the logarithms of the decays and the wavenumbers taken as linear round the start."""
 
         def logarithms(departures: Floats) -> Floats:
             exponents = model(departures)

@@ -20,7 +20,7 @@ from elastoscope.study.material import Damping, Material
 _DEGREE, _FREQUENCIES = 7, 3
 # In ln c_T and in ln(c_L/c_T): where the search starts.
 _SPEEDS, _RATIOS = np.linspace(-1.25, 1.25, 11) * METAL.most_speed_change, np.linspace(-0.04, 0.04, 5)
-# Of the band's middle. Down there, S0 tells a model of the longitudinal speed.
+# At this share of the band's middle, S0 tells a model of the longitudinal speed.
 _LOW = 0.3
 
 

@@ -54,7 +54,7 @@ class Form:
     """Whether each node has an inverse Jacobian of its own."""
     viscous: bool
     taper: Floats | None = None
-    """For a wall whose thickness varies: the section's stretch and its turn, as (2, shape, shape)."""
+    """A wall whose thickness varies stretches and turns the section. The array is (2, shape, shape)."""
     cubic: Cubic | None = None
 
     @property

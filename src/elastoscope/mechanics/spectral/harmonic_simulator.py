@@ -101,7 +101,7 @@ class HarmonicSimulator(SpectralSimulator):
         return propagator, _Scales(first_scale, second_scale)
 
     def strain_watch(self) -> StrainWatch | None:
-        """None while the ring drives u₂, which then says nothing of the strain."""
+        """There is no watch while the ring drives u₂, which then says nothing of the strain."""
         incoming = self.coefficients.incoming
         if self.physics.observe.harmonic and incoming is not None and incoming.any():
             return None

@@ -12,7 +12,7 @@ from elastoscope.mechanics.communicator import WORLD
 
 # A point on a node has weights of this size, by rounding, on that node's neighbours.
 _NEGLIGIBLE = 1e-9
-# In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
+# A finer mesh cuts a curved boundary differently, so its neighbours' points may lie this many cell sizes outside.
 _REACH = 0.5
 
 
@@ -95,7 +95,7 @@ class Lattice:
         return np.lexsort([centres[:, axes[0]], *slices.T[axes[1:]]])
 
     def _shared_columns(self, on_the_rim: Indices) -> dict[int, Indices]:
-        """For each other rank, the columns that both hold."""
+        """Find the columns that this rank shares with each of the others."""
         rims = enumerate(WORLD.allgather(on_the_rim))
         common = {rank: np.intersect1d(on_the_rim, theirs) for rank, theirs in rims if rank != WORLD.rank}
         return {rank: columns for rank, columns in common.items() if len(columns)}

@@ -71,7 +71,7 @@ class Medium:
         self._intact_eigenvalue = None if scheme.mapped else scheme.highest_eigenvalue()
 
     def _supports(self) -> tuple[Indices, Floats]:
-        """Each node's held components as bits, and for each such number the shapes that move."""
+        """Return each node's held components as bits, and for each such number the shapes that move."""
         lattice = self._lattice
         support = np.zeros(len(lattice.columns), dtype=int)
         for name, component in held_components(self._physics.structure):
@@ -233,7 +233,7 @@ class Medium:
         return Change(stiffness, self._field(-scale * inertia) if change.changes_masses else None)
 
     def derivative(self, correlations: Reals, work: Reals, sought: Coefficients) -> Coefficients:
-        """From the kernel's sums, and the net force's work on each amplitude, to this rank's part on its nodes."""
+        """Turn the kernel's sums, and the net force's work on each amplitude, into this rank's nodal derivative."""
         lattice = self._lattice
         terms = self._scheme.terms
         by_terms = -correlations[:, :, : len(terms)].astype(float)

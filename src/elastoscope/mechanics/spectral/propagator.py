@@ -22,7 +22,7 @@ class Snapshots:
     """What the derivatives need of the forward wave."""
 
     every: int
-    """In substeps."""
+    """The interval is counted in substeps."""
     sought: Coefficients
     """Its parts that are not None get a derivative."""
 

@@ -19,7 +19,7 @@ class QuadraticPart:
     correlations: Floats
     """What adds to the medium's own, since α scales an energy's third order too."""
     nonlinearity: Floats
-    """On this rank's nodes."""
+    """It is given on this rank's nodes."""
 
 
 class QuadraticForces:

@@ -78,7 +78,7 @@ class Scheme(ABC):
     components: Indices
     """The one that each shape moves."""
     carrier_heights: Floats
-    """Of the vertices that carry a node's coefficients."""
+    """The vertices that carry a node's coefficients lie at these heights."""
     mean: Floats
     """The share of each of those vertices in their mean."""
 

@@ -42,9 +42,9 @@ class FiniteElements(Protocol):
     """What a study with sources takes from Firedrake. One that is driven by its ring alone needs none."""
 
     cell_centres: Floats
-    """Of this rank's cells."""
+    """Only this rank's cells are listed."""
     node_sensors: Sensors | None
-    """Where the data norm integrates over the nodes."""
+    """These are needed only where the data norm integrates over the nodes."""
 
     def load_of(self, source: Source) -> tuple[Floats, Floats]:
         """The forces on this rank's nodes, and those nodes' positions."""
@@ -217,7 +217,7 @@ class SpectralSimulator:
         return (self.on_the_carrier(state[0], scale) for state in states_at(propagator, steps))
 
     def tape_size(self, fields: int) -> tuple[float, int]:
-        """For so many fields in a snapshot: the megabytes of the whole wave, and the steps of an interval."""
+        """Return the whole wave's megabytes and an interval's steps, if a snapshot holds so many fields."""
         clocks = self.clocks
         budget = self.physics.solver.tape_memory_mb
         step_megabytes = self.field_megabytes * fields * clocks.substeps / clocks.snapshots_apart

@@ -50,7 +50,7 @@ class SolidScheme(Scheme):
         return [*terms, self._term(fixed, None)] if fixed else terms
 
     def highest_eigenvalue(self) -> float:
-        """As if each cell were a box of its shortest edges, and held the fastest wave along all three."""
+        """Estimate it as if each cell were a box of its shortest edges, with the fastest wave along all three."""
         mesh = self._mesh
         corners = mesh.vertices[mesh.cells[:, HEXAHEDRON_CORNERS]].reshape(-1, 2, 2, 2, 3)
         edges = [np.linalg.norm(np.diff(corners, axis=axis), axis=-1).min(axis=(1, 2, 3)) for axis in (1, 2, 3)]

@@ -89,7 +89,7 @@ def _taper_products(form: Form) -> dict[str, str]:
 
 
 def _cubic_macros(form: Form) -> dict[str, object]:
-    """Each entry of H at the folded heights h from g, and the transpose of that. T has the values."""
+    """Write the macros for H at the folded heights h from g, and for their transpose. T has the values."""
     if not form.cubic:
         return {}
     pattern = form.cubic.folded != 0

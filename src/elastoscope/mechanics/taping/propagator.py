@@ -19,7 +19,7 @@ class Propagator(Protocol):
         """The state after the interval. No method changes a state that it is given."""
 
     def remember(self, interval: int, state: Floats, record: Record | None) -> tuple[Floats, Any]:
-        """As `advance`, and also the memory of the interval that its derivatives need."""
+        """Do as `advance` does, and also return the memory of the interval that its derivatives need."""
 
     def tangent(self, interval: int, memory: Any, state_change: Floats, change: Coefficients, record: Record) -> Floats:
         """The change of the state after the interval. That of the samples goes to `record`."""

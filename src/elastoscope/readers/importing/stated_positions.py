@@ -12,7 +12,7 @@ from elastoscope.readers.lab.labels import factor_of
 from elastoscope.readers.lab.recording import Recording
 from elastoscope.scales import quantity_text
 
-# As a share of a step. Stages report where they stopped, and files round that.
+# Stages report where they stopped, and files round that. So positions within this share of a step are one.
 _SAME_PLACE = 0.1
 
 

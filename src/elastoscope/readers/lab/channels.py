@@ -34,7 +34,7 @@ class Channel:
     counts: bool = False
     """Whether it is known to only count the samples."""
     clock: EvenClock | None = field(default=None, compare=False)
-    """Its own, where the file states one."""
+    """A channel has a clock of its own where the file states one."""
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else f"number {self.number}"
@@ -73,7 +73,7 @@ def refuse_spectrum(path: Path) -> NoReturn:
 
 
 def matching(path: Path, channels: Sequence[Channel], words: Sequence[str], option: str) -> list[Channel]:
-    """By name, by a pattern such as `ch*`, or else by number or by a range such as 2-9. In the order of the words."""
+    """Choose channels in the order of the words: names, patterns such as `ch*`, numbers or ranges such as 2-9."""
     found = []
     for word in map(plain, words):
         matches = [channel for channel in channels if channel.name == word]

@@ -9,7 +9,7 @@ import numpy as np
 from elastoscope.geometry.mesh import Floats
 from elastoscope.readers.lab.recording import Joined
 
-# As a share of a step. Files round their starts.
+# Files round their starts, so a shift below this share of a step is ignored.
 NEGLIGIBLE_SHIFT = 0.01
 
 
@@ -25,7 +25,7 @@ class EvenClock:
 
 
 def _delayed(read: Callable[[], np.ndarray], shift: float, count: int) -> Floats:
-    """So many samples of a trace that starts `shift` steps late. NaN where it has none."""
+    """Read `count` samples of a trace that starts `shift` steps late. They are NaN where it has none."""
     from scipy import ndimage
 
     trace = np.ravel(read()).astype(float)

@@ -25,7 +25,7 @@ _SHOWN = 10
 class _Name:
     file: Path
     texts: tuple[str, ...]
-    """Before, between and after the numbers."""
+    """These stand before, between and after the numbers."""
     signs: tuple[str, ...]
     """The dashes before each number, which may be signs or only separate."""
     digits: tuple[str, ...]
@@ -41,7 +41,7 @@ class Counter:
     """A number that varies among the names."""
 
     values: Floats
-    """For each file."""
+    """There is one value for each file."""
     rounding: float
     letter: str | None
     """x or y, if that stands before it."""
@@ -62,7 +62,7 @@ class Counter:
 @dataclass(frozen=True)
 class Series:
     files: list[Path]
-    """By their first counter, and then by their second."""
+    """They are sorted by their first counter, and then by their second."""
     counters: list[Counter]
 
     @property

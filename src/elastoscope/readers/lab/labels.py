@@ -24,7 +24,7 @@ class Unit:
     kind: str
     """`time`, `voltage`, one of MOTIONS, or what else it measures. A length counts as a displacement."""
     factor: float
-    """Its value in SI."""
+    """This is the unit's value in SI."""
 
 
 def factor_of(unit: Unit | None) -> float | None:

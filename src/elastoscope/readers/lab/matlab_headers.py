@@ -23,9 +23,9 @@ class Variable:
     """NUMBERS, or else its class."""
     is_complex: bool = False
     position: int = 0
-    """Of its element in the file."""
+    """Its element starts here in the file."""
     size: int = 0
-    """In bytes, unpacked."""
+    """It has this many bytes once it is unpacked."""
     header_size: int = 0
 
 

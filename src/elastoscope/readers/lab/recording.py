@@ -64,7 +64,7 @@ class Dimension:
     """What a file says of one axis of an array."""
 
     letter: str | None = None
-    """As in the option axes, or f for a frequency."""
+    """The letter is one of the option axes, or f for a frequency."""
     values: Floats | None = None
     """The positions or the times along it."""
     unit: Unit | None = None
@@ -80,7 +80,7 @@ class StoredArray:
     axes: str | None = None
     """Where the file's own form tells them."""
     dimensions: tuple[Dimension, ...] = ()
-    """In the order in which users know the axes."""
+    """They stand in the order in which users know the axes."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -109,7 +109,7 @@ class Recording:
     channels_chosen: bool = True
     """False for a plain array, whose channels are known only once its axes are."""
     coordinates: dict[str, Dimension] = field(default_factory=dict)
-    """By the letter of their axis."""
+    """The key is the letter of the axis."""
     bare_rate: tuple[str, float] | None = None
     """The name and the value of a sample rate without a unit."""
     pairs: str | None = None

@@ -230,7 +230,7 @@ def _sample(filled: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
 
 
 def _separator(lines: list[str]) -> str | None:
-    """None for white space. The later lines decide, since titles come first."""
+    """Return None for white space. The later lines decide, since titles come first."""
     body = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[len(lines) // 2 :]]
     for candidate in "\t;|,":
         holders = [line for line in body if candidate in line.rstrip()]

@@ -34,7 +34,7 @@ class _Record:
     unit: Unit | None
     time_unit: Unit | None
     clock: int
-    """Its index among the file's distinct clocks."""
+    """This is its index among the file's distinct clocks."""
     offset: int
 
     @property

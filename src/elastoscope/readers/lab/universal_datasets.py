@@ -23,7 +23,7 @@ _ORDINATES = {2: (4, 1), 4: (8, 1), 5: (4, 2), 6: (8, 2)}
 class Dataset:
     path: Path
     number: int
-    """Its place in the file, from 1."""
+    """The file's datasets are counted from 1."""
     kind: int
     lines: list[str]
     binary: Floats | None = None

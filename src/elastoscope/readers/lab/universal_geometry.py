@@ -50,7 +50,7 @@ class Geometry:
                 self._add_by_matrix(dataset, dataset.lines[first : first + 6])
 
     def _add_by_points(self, dataset: Dataset, lines: list[str]) -> None:
-        """Its origin, a point on its x axis, and one in its plane of x and z."""
+        """Add a coordinate system from its origin, a point on its x axis, and one in its plane of x and z."""
         number, shape, parent = dataset.numbers(lines[:1], 3)[:3].astype(int).tolist()
         base = self.systems.get(parent, _GLOBAL)
         origin, on_x, in_xz = (base or _GLOBAL).to_global(dataset.numbers(lines[2:], 9)[:9].reshape(3, 3))

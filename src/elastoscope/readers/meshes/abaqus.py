@@ -178,7 +178,7 @@ class _Assembly:
         return found
 
     def joined_by_ties(self) -> Indices:
-        """For each node, the one that stands for it."""
+        """Return for each node the one that stands for all that are tied to it."""
         from scipy import sparse
 
         pairs = [np.empty((2, 0), dtype=np.int64)]

@@ -44,7 +44,7 @@ class Member:
     item: list[int] | range | str
     instance: str | None = None
     of_elements: bool = False
-    """In a node set: the nodes of this element set."""
+    """A node set may stand for the nodes of an element set."""
 
 
 @dataclass
@@ -77,7 +77,7 @@ class Scope:
 @dataclass
 class Instance:
     name: str
-    """Empty for the assembly's own nodes, and for a file without parts."""
+    """It is empty for the assembly's own nodes, and for a file without parts."""
     scope: Scope
     placing: list[Line] = field(default_factory=list)
 

@@ -11,7 +11,7 @@ from elastoscope.geometry.mesh import Floats
 class Frame:
     origin: Floats
     axes: Floats
-    """Its x, y and z as rows."""
+    """The rows are its x, y and z."""
 
     @classmethod
     def of(cls, origin: Floats, x: Floats, z: Floats) -> "Frame | None":
@@ -27,7 +27,7 @@ class Frame:
 
 
 def cartesian(points: Floats, system: str) -> Floats:
-    """From R (x, y, z), C (r, angle, z) or S (r, angle from z, angle round z), in degrees."""
+    """Convert from R (x, y, z), C (r, angle, z) or S (r, angle from z, angle round z). Angles are in degrees."""
     if system == "R":
         return points
     radii = points[:, 0]

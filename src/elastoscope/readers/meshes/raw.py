@@ -34,5 +34,5 @@ class RawMesh:
     blocks: list[CellBlock] = field(default_factory=list)
     regions: dict[str, Indices] = field(default_factory=dict)
     faces: dict[str, list[Indices]] = field(default_factory=dict)
-    """For each name, arrays (face, corner) of triangles or of quadrilaterals."""
+    """Each name has arrays (face, corner) of triangles or of quadrilaterals."""
     node_sets: dict[str, Indices] = field(default_factory=dict)

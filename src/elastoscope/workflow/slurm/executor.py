@@ -23,7 +23,7 @@ from elastoscope.workflow.slurm.queue import Queue
 from elastoscope.workflow.slurm.submissions import Submission, new_name, reporting_script, stored_submissions
 from elastoscope.workflow.slurm.tracker import Timeouts, Tracked, Tracker
 
-# In seconds. A tick only looks for files.
+# A tick lasts this many seconds, and only looks for files.
 _TICK = 0.5
 _FIRST_PAUSE_AFTER_REFUSAL = 2
 

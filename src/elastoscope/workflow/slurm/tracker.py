@@ -15,7 +15,7 @@ from elastoscope.workflow.slurm.states import INTERRUPTED, Listed
 from elastoscope.workflow.slurm.submissions import Submission
 
 _MOST_INTERRUPTIONS = 20
-# In seconds.
+# These times are in seconds.
 _LONGEST_SILENCE = 3600
 _LONG_WAIT = 30
 _SHORTEST_RETRY, _LONGEST_RETRY = 2, 120
@@ -49,7 +49,7 @@ class Tracked:
     told_wait: float = 0.0
     give_up_at: float | None = None
     untried: list[str] = field(default_factory=list)
-    """Of its partitions."""
+    """These of its partitions have not been tried yet."""
 
     def end(self, failure: str | None = None) -> None:
         self.ended = True

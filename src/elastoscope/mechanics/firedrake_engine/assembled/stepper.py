@@ -11,7 +11,7 @@ from elastoscope.mechanics.firedrake_engine.assembled.ring_load import RingLoad
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
 from elastoscope.mechanics.firedrake_engine.elements.loads import nodal_load
 
-# Before and after a step.
+# These are the states before and after a step.
 States = tuple[Floats, Floats]
 
 

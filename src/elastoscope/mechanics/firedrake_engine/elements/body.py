@@ -98,7 +98,7 @@ class Body:
 
     @cached_property
     def _damping_rate(self) -> Any:
-        """Of the damping that goes with the mass, or None."""
+        """Return the rate of the mass-proportional damping, or None if there is none."""
         rate = self.physics.material.damping.mass
         layer = self.physics.with_absorbing_rate().structure.absorbing
         if not layer:

@@ -11,7 +11,7 @@ from elastoscope.mechanics.firedrake_engine.backend import MPI, PETSc
 from elastoscope.mechanics.firedrake_engine.elements.algebra import Matrix
 from elastoscope.mechanics.firedrake_engine.elements.body import Body
 
-# In cell sizes. A finer mesh cuts a curved boundary differently, so its neighbours' points may lie just outside.
+# A finer mesh cuts a curved boundary differently, so its neighbours' points may lie this many cell sizes outside.
 _REACH = 0.5
 
 
