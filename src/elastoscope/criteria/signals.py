@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Sampling:
+class Resampling:
     """How a record's times are read, and which samples survive a resampling."""
 
     rounded: float = 0.3
@@ -15,7 +15,7 @@ class Sampling:
     """A resampled value is masked once dropouts make up this share of its weights."""
 
 
-SAMPLING = Sampling()
+RESAMPLING = Resampling()
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse, special
 
-from elastoscope.criteria.signals import SAMPLING
+from elastoscope.criteria.signals import RESAMPLING
 from elastoscope.geometry.mesh import Floats
 
 
@@ -34,14 +34,14 @@ def covered(times: Floats, targets: Floats) -> np.ndarray:
 
 def is_even(times: Floats) -> bool:
     even, step = np.linspace(times[0], times[-1], len(times), retstep=True)
-    return bool(np.abs(times - even).max() <= SAMPLING.rounded * step)
+    return bool(np.abs(times - even).max() <= RESAMPLING.rounded * step)
 
 
 def lost_samples(times: Floats) -> np.ndarray:
     """For each of the clock's steps, how many samples are missing from it."""
     steps = np.diff(times)
     ratios = steps / ndimage.median_filter(steps, 9, mode="mirror")
-    return np.where((ratios > SAMPLING.gap) & (not is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
+    return np.where((ratios > RESAMPLING.gap) & (not is_even(times)), np.round(ratios) - 1, 0).astype(np.int64)
 
 
 def resampling_matrix(times: Floats, targets: Floats, sinc: Sinc = PLAIN) -> Any:
@@ -105,5 +105,5 @@ def bridged(traces: Floats) -> Floats:
 def resampled(matrix: Any, filled: Floats, missing: np.ndarray) -> Floats:
     """NaN where too much of a value would rest on dropouts, or on nothing."""
     weights = abs(matrix)
-    masked = weights @ missing.astype(float) >= SAMPLING.masked_share * weights.sum(axis=1)[:, None]
+    masked = weights @ missing.astype(float) >= RESAMPLING.masked_share * weights.sum(axis=1)[:, None]
     return np.where(masked, np.nan, matrix @ filled)
