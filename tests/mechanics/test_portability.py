@@ -50,7 +50,6 @@ def test_clang_gives_the_same_waves(native, tmp_path):
     assert_alike(computed(sys.executable, tmp_path, CC="clang"), native)
 
 
-@pytest.mark.long
 @needs("apt-get", "qemu-aarch64", "aarch64-linux-gnu-gcc", "clang")
 @pytest.mark.parametrize("compiler", ["aarch64-linux-gnu-gcc", "clang --target=aarch64-linux-gnu"])
 def test_arm_gives_the_same_waves(compiler, native, emulated, tmp_path):

@@ -45,7 +45,7 @@ def lobatto_in_the_plane(mesh, degree):
     return fd.dx(domain=mesh, scheme=rule)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("material", "unknown"),
     [

@@ -151,7 +151,7 @@ def strip(length, cells, steps, direction, scheme="implicit", **structure):
     return model.physics.time.times, model.points[:, 0], model.simulate(model.ones)[0, :, :, 0]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("direction", "speed", "scheme"),
     [([1, 0, 0], 5.3310, "implicit"), ([0, 0, 1], 1.8617, "implicit"), ([0, 0, 1], 1.8617, "explicit")],

@@ -117,7 +117,6 @@ def test_beside_firedrake_it_runs_a_study_in_any_folder(with_firedrake, finished
     assert relative(alpha(tmp_path), alpha(finished[0])) < 1e-12 and (tmp_path / "out/report.html").exists()
 
 
-@pytest.mark.long
 def test_pip_alone_maps_a_scan_once_there_is_a_compiler(plain, scanned, mapped_with_firedrake, tmp_path):
     command = [plain / "elastoscope", *words(scanned, FIND_MASS | {"--cores": None})]
     bare = {"PATH": str(plain), "CC": ""}
